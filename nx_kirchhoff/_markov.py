@@ -17,6 +17,8 @@ from ._estimate import Floats
 
 # The relative error of a moment that was summed in double precision, with room to spare.
 ROUND_OFF = 8 * 2.0**-52
+# A moment whose round-off could move the bounds by more than this, on a very short interval, is not used.
+MAX_TRACE = 1e-7
 
 
 def is_admissible(moments: Sequence[float], a: float, b: float) -> bool:
@@ -43,7 +45,7 @@ def markov_bounds(moments: Sequence[float], a: float, b: float, y: float) -> tup
 
 def canonical_representation(moments: Sequence[float], a: float, b: float, y: float) -> tuple[Floats, Floats]:
     """The increasing atoms, and the weights, of the measure with these moments that has most mass at y."""
-    canonical, t = _regular(_admissible(moments, a, b), a, b), (y - a) / (b - a)
+    canonical, t = _regular(moments, a, b), (y - a) / (b - a)
     # It is the measure whose canonical moments go on with some p and end with 0 or with 1.
     candidates = [(_crossing(canonical, last, t), last) for last in ([], [1.0])]
     p, last = min(candidates, key=lambda candidate: abs(candidate[0] - 0.5))
@@ -82,17 +84,20 @@ def _admissible(moments: Sequence[float], a: float, b: float) -> list[float]:
     return canonical
 
 
-def _regular(canonical: list[float], a: float, b: float) -> list[float]:
-    """Cut the sequence where round-off cannot tell it from a singular one, which would claim too much."""
-    width = 1.0
-    for k, p in enumerate(canonical, 1):
-        if 2 * _slack(k, a, b) >= width:
-            return canonical[: k - 1]
-        margin = _slack(k, a, b) / width
-        if not margin < p < 1 - margin:
-            return [*canonical[: k - 1], min(max(p, margin), 1 - margin)]
-        width *= p * (1 - p)
-    return canonical
+def _regular(moments: Sequence[float], a: float, b: float) -> list[float]:
+    """The canonical moments of the measure mixed with a trace of the arcsine law.
+
+    Round-off could make a nearly singular sequence claim too much. The trace is just large enough to absorb
+    it, so the mixture's bounds hold for the measure itself, to within the trace.
+    """
+    _admissible(moments, a, b)
+    order = max(k for k in range(len(moments) + 1) if 4**k * _slack(k, a, b) <= MAX_TRACE)
+    trace = 4**order * _slack(order, a, b)
+    mixed = [
+        (1 - trace) * _centred(moments, a, k) / (b - a) ** k + trace * math.comb(2 * k, k) / 4**k
+        for k in range(1, order + 1)
+    ]
+    return _admissible(mixed, 0, 1)
 
 
 def _zetas(canonical: list[float]) -> list[float]:

@@ -53,7 +53,13 @@ class MaxEntropy:
         """Nodes in u and weights, on panels that end at the `cuts` and shrink towards the ends and peaks."""
         low, high, *marks = ((y - self.centre) / self.scale for y in (self.a, self.b, *cuts))
         length = high - low
-        edges = [marks, [high], low + length * EVEN_PANELS[:-1], PEAK_GRADING, [0.0]]
+        edges: list[Floats | list[float]] = [
+            marks,
+            [high],
+            low + length * EVEN_PANELS[:-1],
+            PEAK_GRADING,
+            [0.0],
+        ]
         edges += [low + length * END_GRADING, high - length * END_GRADING]
         edges += [peak + width * PEAK_GRADING for peak, width in self._peaks(low, high)]
         ends = np.unique(np.clip(np.concatenate(edges), low, high))
@@ -62,8 +68,14 @@ class MaxEntropy:
 
     def _peaks(self, low: float, high: float) -> list[tuple[float, float]]:
         """The position and width of each local maximum in (low, high)."""
-        slope = (self.beta * np.arange(1, len(self.beta) + 1))[::-1]
-        roots = [root.real for root in np.roots(slope) if root.imag == 0 and low < root.real < high]
+        slope = [k * c for k, c in enumerate(self.beta.tolist(), 1)]
+        while slope and slope[-1] == 0:
+            slope.pop()
+        if len(slope) < 3:  # A Gaussian's one peak is resolved by the panels around the mean.
+            return []
+        companion = np.eye(len(slope) - 1, k=-1)
+        companion[:, -1] = [-c / slope[-1] for c in slope[:-1]]
+        roots = [z.real for z in np.linalg.eigvals(companion).tolist() if z.imag == 0 and low < z.real < high]
         curvatures = [_substitute(self.beta, root, 1.0)[1] for root in roots]
         return [(root, c**-0.5) for root, c in zip(roots, curvatures, strict=True) if c > 0]
 
@@ -114,7 +126,10 @@ def _substitute(beta: Floats, offset: float, stretch: float) -> list[float]:
 
 
 def _powers(u: Floats, order: int) -> Floats:
-    return np.cumprod(np.broadcast_to(u, (order, len(u))), axis=0)
+    powers = [u]
+    while len(powers) < order:
+        powers.append(powers[-1] * u)
+    return np.array(powers)
 
 
 def _normalise(beta: Floats, features: Floats, log_weights: Floats) -> tuple[float, Floats]:
@@ -148,8 +163,7 @@ def _newton(density: MaxEntropy, target: Floats, budget: int) -> tuple[Floats, i
 
 
 def _newton_step(features: Floats, masses: Floats) -> tuple[Floats, float]:
-    """The step and its squared decrement. The gradient is minus the features' mean, the Hessian their
-    covariance."""
+    """The step and its squared decrement, from the gradient -mean and the Hessian, a covariance."""
     mean = features @ masses
     centred = features - mean[:, None]
     covariance = (centred * masses) @ centred.T

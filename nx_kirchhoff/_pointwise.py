@@ -32,7 +32,7 @@ VALID_RADIUS = critical_value(0.05)
 MARKOV_ACCURACY = 0.01
 # Each q bounds F at these multiples of itself, so that a few qs still give a band at every x.
 BAND_RATIOS = np.exp(np.linspace(-6, 6, 25))
-# Where the band's polynomials may touch the step. Twice as many narrow it by under 1%.
+# Where the band's polynomials may touch the step. They crowd at the ends, where Y does for extreme q.
 TOUCH_POINTS = (1 - np.cos(np.linspace(0, np.pi, 28)[1:-1])) / 2
 # Touching closer than this to the step takes coefficients that the noise would make useless.
 MIN_TOUCH_DISTANCE = 0.005
