@@ -29,6 +29,8 @@ POINTS = 600
 MIN_BINS, MAX_BINS = 10, 70
 # A repeated eigenvalue gets a stem from this share of n on; lighter ones would be a thicket.
 STEM_SHARE = 0.004
+# matplotlib's default of 15 makes the labels of a symlog axis overlap.
+SYMLOG_TICKS = 6
 # The paper's colours and symbols for 0 to 4 valid moments (it draws nothing for 0).
 MOMENT_STYLES = (("0.6", "."), ("goldenrod", "|"), ("tab:green", "x"), ("tab:cyan", "*"), ("blue", "*"))
 
@@ -46,7 +48,8 @@ class _View:
         """Where x is drawn: itself on a linear axis, else in decades."""
         if self.scale == "symlog":
             size = abs(x) / self.threshold
-            return np.sign(x) * (np.minimum(size, 1) + np.log10(np.maximum(size, 1)))
+            decades: Floats = np.minimum(size, 1) + np.log10(np.maximum(size, 1))
+            return np.where(x < 0, -decades, decades)
         return np.log10(x) if self.scale == "log" else x
 
     def grid(self, points: int) -> Floats:
@@ -113,7 +116,7 @@ def _view(cdf: SpectralCDF, log: bool) -> _View:
         return _logarithmic_view(cdf, low, high)
     if low == high:
         return _View(low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
-    width = end - start
+    width = (end - start) or 4 * abs(end)  # A bulk that is one atom is shown with the origin.
     if width > 0:
         low = start - width / 4 if start - low > FAR * width else low
         high = end + width / 4 if high - end > FAR * width else high
@@ -134,6 +137,7 @@ def _logarithmic_view(cdf: SpectralCDF, low: float, high: float) -> _View:
 def _set_scale(ax: Axes, cdf: SpectralCDF, view: _View) -> None:
     if view.scale == "symlog":
         ax.set_xscale("symlog", linthresh=view.threshold, linscale=0.9)  # 0.9 makes it one decade wide.
+        ax.locator_params(axis="x", numticks=SYMLOG_TICKS)
     else:
         ax.set_xscale(view.scale)
     below = cdf.n - cdf.count(view.low, np.inf)
