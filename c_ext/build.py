@@ -1,0 +1,24 @@
+"""The cffi recipe of the extension."""
+
+import sys
+from pathlib import Path
+
+from cffi import FFI
+
+HERE = Path("c_ext")
+# No fused multiply-adds, so that every instruction set gives the same bits.
+FLAGS = ["/O2", "/std:c11"] if sys.platform == "win32" else ["-O3", "-std=c11", "-ffp-contract=off"]
+
+ffi = FFI()
+ffi.cdef((HERE / "kirchhoff.h").read_text())
+ffi.set_source(
+    "nx_kirchhoff._native",
+    '#include <stdint.h>\n#include "kirchhoff.h"',
+    sources=sorted(str(path) for path in HERE.glob("*.c")),
+    depends=sorted(str(path) for path in HERE.glob("*.h")),
+    include_dirs=[str(HERE)],
+    libraries=[] if sys.platform == "win32" else ["m"],
+    extra_compile_args=FLAGS,
+    define_macros=[("Py_LIMITED_API", "0x030B0000")],
+    py_limited_api=True,
+)

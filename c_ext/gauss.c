@@ -1,0 +1,57 @@
+/* Gauss rules by the method of Golub and Welsch, in memory linear in the number of nodes.
+ * LAPACK, as scipy offers it, would form every eigenvector in full. */
+#include <float.h>
+
+#include "common.h"
+
+#define MAX_SWEEPS 60
+
+INLINE void rotate(double *row, int32_t i, double c, double s) {
+    double upper = row[i], lower = row[i + 1];
+    row[i] = c * upper - s * lower;
+    row[i + 1] = s * upper + c * lower;
+}
+
+/* One implicit QL sweep, with Wilkinson's shift, over the unreduced rows top to bottom. */
+static void sweep(int32_t top, int32_t bottom, double *d, double *e, double *first, double *last) {
+    double half = (d[top + 1] - d[top]) / 2;
+    double shift = d[top] - e[top] * (e[top] / (half + copysign(hypot(half, e[top]), half)));
+    double pivot = d[bottom] - shift, c = 1, s = 1, carried = 0;
+    for (int32_t i = bottom - 1; i >= top; i--) {
+        double bulge = s * e[i], off = c * e[i], radius = sqrt(bulge * bulge + pivot * pivot);
+        e[i + 1] = radius;
+        s = radius > 0 ? bulge / radius : 0;
+        c = radius > 0 ? pivot / radius : 1;
+        double lower = d[i + 1] - carried, mixed = (d[i] - lower) * s + 2 * c * off;
+        carried = s * mixed;
+        d[i + 1] = lower + carried;
+        pivot = c * mixed - off;
+        rotate(first, i, c, s);
+        rotate(last, i, c, s);
+    }
+    d[top] -= carried;
+    e[top] = pivot;
+    e[bottom] = 0;
+}
+
+/* Overwrites `diagonal` with the eigenvalues, unsorted, of a tridiagonal matrix of norm about 1 or less, and
+ * writes the first and last entries of the eigenvectors. `off` has m places and is destroyed.
+ * Returns 0 if the iteration does not converge. */
+int kf_gauss_rule(int32_t m, double *diagonal, double *off, double *first, double *last) {
+    for (int32_t i = 0; i < m; i++) {
+        first[i] = i == 0;
+        last[i] = i == m - 1;
+    }
+    for (int32_t top = 0; top < m; top++) {
+        for (int sweeps = 0;; sweeps++) {
+            int32_t bottom = top;
+            while (bottom < m - 1 &&
+                   fabs(off[bottom]) > DBL_EPSILON * (fabs(diagonal[bottom]) + fabs(diagonal[bottom + 1])) + 1e-100)
+                bottom++;
+            if (bottom == top) break;
+            if (sweeps == MAX_SWEEPS) return 0;
+            sweep(top, bottom, diagonal, off, first, last);
+        }
+    }
+    return 1;
+}

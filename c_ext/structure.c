@@ -1,0 +1,111 @@
+/* Exact structure: components, twins and equal branches. Equality is by 64-bit hashes. */
+#include "common.h"
+
+/* Edges per node that are joined before the giant component is guessed. */
+#define EARLY_EDGES 2
+/* Nodes polled to guess it; a wrong guess costs time only. */
+#define POLLED 1024
+
+INLINE int32_t find(int32_t *up, int32_t x) {
+    while (up[x] != x) x = up[x] = up[up[x]];
+    return x;
+}
+
+INLINE void join(int32_t *up, int32_t x, int32_t y) {
+    x = find(up, x);
+    y = find(up, y);
+    up[x > y ? x : y] = x > y ? y : x;
+}
+
+/* Numbers the components by their first nodes and returns how many there are.
+ * Rows already inside the giant one are skipped: their edges are met from the other end. */
+int32_t kf_components(const kf_network *net, int32_t *label) {
+    const int64_t *indptr = net->indptr;
+    int32_t n = net->n, giant = 0, votes = 0, count = 0;
+    for (int32_t x = 0; x < n; x++) label[x] = x;
+    for (int32_t x = 0; x < n; x++) {
+        if (x + 16 < n) PREFETCH(net->indices + indptr[x + 16]);
+        for (int64_t e = indptr[x]; e < indptr[x + 1] && e < indptr[x] + EARLY_EDGES; e++)
+            join(label, x, net->indices[e]);
+    }
+    for (int32_t x = 0; x < n; x += n / POLLED + 1) {
+        int32_t root = find(label, x);
+        if (votes == 0) giant = root;
+        votes += root == giant ? 1 : -1;
+    }
+    for (int32_t x = 0; x < n; x++) {
+        if (find(label, x) == (giant = find(label, giant))) continue;
+        for (int64_t e = indptr[x] + EARLY_EDGES; e < indptr[x + 1]; e++) join(label, x, net->indices[e]);
+    }
+    for (int32_t x = 0; x < n; x++) label[x] = label[x] == x ? count++ : label[label[x]];
+    return count;
+}
+
+/* Rounds off the last 6 bits, so that sums taken in different orders nearly always agree. */
+INLINE uint64_t number_hash(double value) { return mix(((bits_of(value) + 32) >> 6) + GOLDEN); }
+
+INLINE uint64_t entry_hash(uint64_t rate, int32_t y) { return (rate | 1) * node_hash(y); }
+
+/* A hash of each row's rates and of its sum: equal for twins that are not adjacent. */
+void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes) {
+    for (int32_t x = 0; x < net->n; x++) {
+        uint64_t hash = number_hash(at(row_sums, x));
+        for (int64_t e = net->indptr[x]; e < net->indptr[x + 1]; e++)
+            hash += entry_hash(number_hash(at(net->gain, x) * weight(net, e)), net->indices[e]);
+        hashes[x] = hash;
+    }
+}
+
+/* The same without weights, from kf_scan's hashes; if `closed`, equal for adjacent twins instead. */
+void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
+                     uint64_t *keys) {
+    for (int32_t x = 0; x < net->n; x++)
+        keys[x] = number_hash(at(row_sums, x)) +
+                  (number_hash(at(net->gain, x)) | 1) * (pattern[x] + (closed ? node_hash(x) : 0));
+}
+
+/* first[x] becomes the least neighbour whose row equals x's but for their own edge, if it is below x. */
+void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *first) {
+    int64_t entries = net->indptr[net->n];
+    for (int32_t x = 0; x < net->n; x++) {
+        for (int64_t e = net->indptr[x]; e < net->indptr[x + 1] && net->indices[e] < x; e++) {
+            int32_t y = net->indices[e];
+            if (e + 64 < entries) PREFETCH(hashes + net->indices[e + 64]);
+            double rate = at(net->gain, x) * weight(net, e);
+            double back = net->mass.step ? rate * at(net->mass, x) / at(net->mass, y) : rate;
+            if (hashes[x] - entry_hash(number_hash(rate), y) == hashes[y] - entry_hash(number_hash(back), x)) {
+                first[x] = y;
+                break;
+            }
+        }
+    }
+}
+
+/* Peels off the trees of at most `limit` nodes that hang from the network, leaves first.
+ *
+ * A peeled node gets its `parent` (else -1), and the `size` and a hash of the `shape` of the branch that it
+ * heads, rates included. `pending` and `order` are work space.
+ */
+void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t *order, int32_t *parent,
+                 int32_t *size, uint64_t *shape) {
+    int32_t queued = 0;
+    for (int32_t x = 0; x < net->n; x++) {
+        pending[x] = (int32_t)(net->indptr[x + 1] - net->indptr[x]);
+        parent[x] = -1;
+        size[x] = 1;
+        shape[x] = number_hash(at(net->diagonal, x));
+        if (pending[x] == 1) order[queued++] = x;
+    }
+    for (int32_t i = 0; i < queued; i++) {
+        int32_t x = order[i];
+        if (pending[x] != 1 || size[x] > limit) continue;
+        int64_t e = net->indptr[x];
+        while (parent[net->indices[e]] >= 0) e++;
+        int32_t y = parent[x] = net->indices[e];
+        double rate = at(net->gain, x) * weight(net, e);
+        shape[x] = mix(shape[x] + GOLDEN * number_hash(rate));
+        shape[y] += mix(shape[x] + number_hash(at(net->mass, x) / at(net->mass, y)));
+        size[y] += size[x];
+        if (--pending[y] == 1) order[queued++] = y;
+    }
+}

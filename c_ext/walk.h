@@ -1,0 +1,64 @@
+/* One step of the killed walk, shared by the three samplers. */
+#ifndef KF_WALK_H
+#define KF_WALK_H
+
+#include "common.h"
+
+/* Steps between two looks at the leash, less one: well under a millisecond. */
+#define LEASH_MASK 1023
+
+/* What `root` holds at a node that is not frozen: its arrow is still unread, or it needs a new one. */
+enum { FRESH = -1, SPENT = -2 };
+
+INLINE uint64_t random_bits(uint64_t *state) { return mix(*state += GOLDEN); }
+
+INLINE double random_mark(uint64_t *state) { return (double)(int64_t)(random_bits(state) >> 11) * 0x1p-53; }
+
+INLINE int32_t sink_of(const kf_walk *walk) { return walk->n << walk->cover; }
+
+INLINE int gives_up(const kf_run *run) { return *run->stop || run->steps > run->limit; }
+
+/* A uniform entry of a row that is not empty. The bits that are left over go to `fraction`. */
+INLINE int64_t random_entry(const kf_walk *walk, int32_t row, uint64_t *state, uint64_t *fraction) {
+    uint64_t bits = random_bits(state), length = (uint64_t)(walk->indptr[row + 1] - walk->indptr[row]);
+    *fraction = bits * length;
+    return walk->indptr[row] + (int64_t)multiply_high(bits, length);
+}
+
+INLINE int32_t entry_target(const kf_walk *walk, int32_t x, int64_t e, uint64_t fraction) {
+    int32_t sheet = x & walk->cover;
+    if (!walk->slots) return (walk->indices[e] << walk->cover | walk->cover) ^ sheet;
+    const kf_slot *slot = walk->slots + e;
+    int32_t keep = -(int32_t)(fraction < slot->threshold); /* a mask, as a branch would be a coin toss */
+    return ((slot->keep & keep) | (slot->other & ~keep)) ^ sheet;
+}
+
+enum outcome { STOPS, LEAKS, MOVES };
+
+/* Reads a mark: a stop at rate q, a leak, or a move. With q = 0 it is the step of a woken root. */
+INLINE enum outcome read_mark(const kf_walk *walk, int32_t row, double q, double mark) {
+    double time = mark * (q + at(walk->total, row));
+    if (time < q) return STOPS;
+    if (time < q + at(walk->leak, row) || walk->indptr[row] == walk->indptr[row + 1]) return LEAKS;
+    return MOVES;
+}
+
+/* The next node: x itself for a stop, the sink for a leak. */
+INLINE int32_t step(const kf_walk *walk, int32_t x, double q, uint64_t *state, double *mark) {
+    int32_t row = x >> walk->cover;
+    enum outcome outcome = read_mark(walk, row, q, *mark = random_mark(state));
+    if (outcome != MOVES) return outcome == STOPS ? x : sink_of(walk);
+    uint64_t fraction;
+    int64_t e = random_entry(walk, row, state, &fraction);
+    return entry_target(walk, x, e, fraction);
+}
+
+/* The q below which a root stopped by `mark` wakes. */
+INLINE double waking_rate(const kf_walk *walk, int32_t x, double mark) {
+    return mark * at(walk->total, x >> walk->cover) / (1 - mark);
+}
+
+/* Empties the forest and draws every node's first arrow, at qs[0]. */
+void kf_first_arrows(const kf_walk *walk, const double *qs, int32_t levels, kf_forest *forest, kf_run *run);
+
+#endif

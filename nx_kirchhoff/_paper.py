@@ -1,0 +1,53 @@
+"""The paper's own procedure: its grid, its counts, and one inversion for each q. Nothing is reduced."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._cdf import SpectralCDF
+from ._counts import Counter
+from ._jobs import Job
+from ._kernels import MAX_LEVELS, Floats
+from ._pointwise import ORDER, pointwise_cdf
+from ._sampler import MANY_STEPS, Orientation
+from ._subject import Subject
+from ._tally import ENOUGH
+
+# The paper's defaults: ε₀, 1 / ε₀ values of q, and s.
+SMALLEST_Q, GRID, SAMPLES = 0.01, 100, 400
+
+
+def sampler_grid(qs: Floats, orientation: Orientation) -> Floats:
+    """The user's qs, on A's scale, as a rising grid on the sampler's."""
+    shifted = np.unique(orientation.sign * qs + orientation.shift)
+    if shifted[0] <= 0:
+        side = "above" if orientation.sign > 0 else "below"
+        raise ValueError(
+            f"every value in qs must be {side} {-orientation.sign * orientation.shift + 0.0:g}, the end of the "
+            f"interval that holds the spectrum{' (that is, positive)' * (orientation == Orientation(1, 0, orientation.cover))}"
+        )
+    if len(shifted) > MAX_LEVELS:
+        raise ValueError(f"qs may hold at most {MAX_LEVELS:,} distinct values, not {len(shifted):,}")
+    return shifted
+
+
+def paper_cdf(subject: Subject, samples: int | None, qs: Floats | None, job: Job) -> SpectralCDF:
+    sampler = subject.sampler(subject.network('method="pointwise"'))
+    orientation, total, samples = sampler.orientation, sampler.walk.total, samples or SAMPLES
+    # A multiple of the identity has no scale of its own.
+    mean, top = (total.mean(), 2 * total.max()) if total.any() else (orientation.shift or 1.0,) * 2
+    grid = np.geomspace(SMALLEST_Q * mean, top, GRID) if qs is None else sampler_grid(qs, orientation)
+    tally = Counter(sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS).halves(range(samples)).whole
+    counts = tally.mean[::-1, :ORDER]
+    variance = tally.variance[::-1, :ORDER] if samples >= ENOUGH else subject.n + 0 * counts if orientation.cover else counts
+    return pointwise_cdf(
+        grid,
+        counts / subject.n,
+        np.sqrt(variance / samples) / subject.n,
+        top=float(top),
+        n=subject.n,
+        samples=samples,
+        shift=orientation.shift,
+        sign=orientation.sign,
+        signed=orientation.cover,
+    )
