@@ -40,6 +40,35 @@ INLINE double at(kf_field field, int64_t x) { return field.at[x * field.step]; }
 
 INLINE double weight(const kf_network *net, int64_t e) { return net->weights ? net->weights[e] : 1.0; }
 
+/* Nodes handled together, in loops that vectorise. */
+#define TILE 64
+
+INLINE int lowest_bit(uint64_t mask) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(mask);
+#else
+    int bit = 0;
+    while (!(mask >> bit & 1)) bit++;
+    return bit;
+#endif
+}
+
+/* Lists start + i wherever flags[i], of TILE, is 1, at a cost per flag that is set. Returns their number. */
+INLINE int32_t list_flagged(const uint8_t *flags, int32_t start, int32_t *list) {
+    uint64_t mask = 0;
+    int32_t count = 0;
+    for (int i = 0; i < TILE; i += 8) {
+        uint64_t word;
+        memcpy(&word, flags + i, sizeof word);
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+        word = __builtin_bswap64(word);
+#endif
+        mask |= (word * UINT64_C(0x0102040810204080) >> 56) << i; /* gathers the low bit of each byte */
+    }
+    for (; mask; mask &= mask - 1) list[count++] = start + lowest_bit(mask);
+    return count;
+}
+
 /* The upper half of the 128-bit product. */
 INLINE uint64_t multiply_high(uint64_t a, uint64_t b) {
 #ifdef __SIZEOF_INT128__

@@ -6,9 +6,6 @@
  */
 #include "walk.h"
 
-/* Nodes handled together, in loops that vectorise; also the grain of a block of nodes. */
-#define TILE 64
-#define LANES 8
 #define MAX_ORDER 32
 
 typedef struct {
@@ -19,78 +16,102 @@ typedef struct {
     double q;
 } replicas;
 
-/* Adds, by length, the closed chains along one ordering; with `moving`, only those that left their node.
- * On a cover, a chain that ends on the other sheet counts -1. */
-INLINE void add_chains(const replicas *r, const int32_t *ordering, int32_t start, int32_t length, int moving,
-                       double share, double *counts) {
-    int32_t here[TILE], moved[TILE], cover = r->walk->cover;
-    const int32_t *root = r->forests[ordering[0]].root;
-    int32_t closed = 0;
+/* Adds, by length, the chains along one ordering that leave their node and come back.
+ * On a cover, one that ends on the other sheet counts -1. */
+INLINE void add_chains(const replicas *r, const int32_t *ordering, const int32_t *nodes, int32_t length,
+                       const int order, const int cover, double share, double *counts) {
+    const int32_t *roots[MAX_ORDER];
+    int32_t closed[MAX_ORDER];
+    for (int k = 0; k < order; k++) {
+        roots[k] = r->forests[ordering[k]].root;
+        closed[k] = 0;
+    }
     for (int32_t i = 0; i < length; i++) {
-        int32_t x = start + i, y = here[i] = root[x];
-        moved[i] = (y != x) | !moving;
-        closed += ((y == x) & !moving) - ((y == (x ^ 1)) & cover);
-    }
-    counts[0] += share * closed;
-    for (int32_t k = 1; k < r->order; k++) {
-        root = r->forests[ordering[k]].root;
-        closed = 0;
-        for (int32_t i = 0; i < length; i++) {
-            int32_t x = start + i, y = root[here[i]];
-            moved[i] |= y != x;
-            here[i] = y;
-            closed += ((y == x) & moved[i]) - ((y == (x ^ 1)) & cover);
+        int32_t x = nodes[i], y = x, moved = 0;
+        for (int k = 0; k < order; k++) {
+            y = roots[k][y];
+            closed[k] += (moved & (y == x)) - (cover & (y == (x ^ 1)));
+            moved |= y != x;
         }
-        counts[k] += share * closed;
     }
+    for (int k = 0; k < order; k++) counts[k] += share * closed[k];
 }
 
 /* Adds the mean, over all sets of k replicas, of the product of their estimates of K(x, x). */
-INLINE void add_visits(const replicas *r, int32_t start, int32_t length, double share, double *counts) {
-    double stop[TILE], estimate[TILE] = {0}, symmetric[MAX_ORDER][TILE], sets = 1;
-    for (int32_t i = 0; i < length; i++) stop[i] = at(r->walk->total, (start + i) >> r->walk->cover);
-    for (int32_t i = 0; i < length; i++) stop[i] = r->q / (r->q + stop[i]);
-    for (int32_t j = 0; j < r->order; j++) {
-        const int64_t *visits = r->forests[j].visits + start;
-        for (int32_t i = 0; i < length; i++) estimate[i] = stop[i] * (double)visits[i];
-        for (int32_t i = 0; i < TILE; i++) symmetric[j][i] = 0;
-        for (int32_t k = j; k > 0; k--)
-            for (int32_t i = 0; i < TILE; i++) symmetric[k][i] += estimate[i] * symmetric[k - 1][i];
-        for (int32_t i = 0; i < TILE; i++) symmetric[0][i] += estimate[i];
+INLINE void add_visits(const replicas *r, int32_t start, int32_t length, const int order, double share,
+                       double *counts) {
+    double stop[TILE], products[MAX_ORDER][TILE], sets = 1;
+    const uint32_t *visits[MAX_ORDER];
+    const kf_field total = r->walk->total;
+    double q = r->q, common = q / (q + total.at[0]);
+    if (!total.step)
+        for (int32_t i = 0; i < length; i++) stop[i] = common;
+    else if (!r->walk->cover)
+        for (int32_t i = 0; i < length; i++) stop[i] = q / (q + total.at[start + i]);
+    else
+        for (int32_t i = 0; i < length; i++) stop[i] = q / (q + total.at[(start + i) >> 1]);
+    for (int j = 0; j < order; j++) visits[j] = r->forests[j].visits + start;
+    for (int32_t i = 0; order == 4 && i < length; i++) {
+        double a = stop[i] * (int32_t)visits[0][i], b = stop[i] * (int32_t)visits[1][i];
+        double c = stop[i] * (int32_t)visits[2][i], d = stop[i] * (int32_t)visits[3][i];
+        products[0][i] = (a + b) + (c + d);
+        products[1][i] = a * b + c * d + (a + b) * (c + d);
+        products[2][i] = a * b * (c + d) + c * d * (a + b);
+        products[3][i] = a * b * (c * d);
     }
-    for (int32_t k = 0; k < r->order; k++) {
-        double *sums = symmetric[k], sum = 0;
-        for (int32_t i = LANES; i < TILE; i += LANES)
-            for (int32_t lane = 0; lane < LANES; lane++) sums[lane] += sums[i + lane];
-        for (int32_t lane = 0; lane < LANES; lane++) sum += sums[lane];
-        sets = sets * (r->order - k) / (k + 1);
-        counts[k] += share * sum / sets;
+    for (int j = 0; order != 4 && j < order; j++) {
+        for (int32_t i = 0; i < length; i++) products[j][i] = 0;
+        for (int k = j; k > 0; k--)
+            for (int32_t i = 0; i < length; i++) products[k][i] += stop[i] * (int32_t)visits[j][i] * products[k - 1][i];
+        for (int32_t i = 0; i < length; i++) products[0][i] += stop[i] * (int32_t)visits[j][i];
+    }
+    for (int k = 0; k < order; k++) {
+        double *terms = products[k];
+        for (int32_t i = length; i < TILE; i++) terms[i] = 0;
+        for (int i = 0; i < TILE / 4; i++) terms[i] = (terms[i] + terms[i + 16]) + (terms[i + 32] + terms[i + 48]);
+        for (int i = 0; i < TILE / 16; i++) terms[i] = (terms[i] + terms[i + 4]) + (terms[i + 8] + terms[i + 12]);
+        sets = sets * (order - k) / (k + 1);
+        counts[k] += share / sets * ((terms[0] + terms[1]) + (terms[2] + terms[3]));
     }
 }
 
-INLINE void add_roots(const replicas *r, int32_t start, int32_t length, double share, double *count) {
-    int32_t roots = 0, cover = r->walk->cover;
-    for (int32_t j = 0; j < r->order; j++) {
-        const int32_t *root = r->forests[j].root;
-        for (int32_t x = start; x < start + length; x++) roots += (root[x] == x) - ((root[x] == (x ^ 1)) & cover);
+INLINE void add_tile(const replicas *r, int32_t start, int32_t length, const int order, const int cover,
+                     double *counts) {
+    double share = cover ? 0.5 : 1;
+    int32_t rooted[TILE] = {0}, nodes[TILE], roots = 0;
+    for (int j = 0; j < order; j++) {
+        const int32_t *root = r->forests[j].root + start;
+        int32_t stays = 0;
+        for (int32_t i = 0; i < length; i++) {
+            rooted[i] += root[i] == start + i;
+            roots += (root[i] == start + i) - (cover & (root[i] == ((start + i) ^ 1)));
+            stays += rooted[i] == j + 1;
+        }
+        if (!r->forests[0].visits) counts[j] += share * stays;
     }
-    *count += share * roots / r->order;
-}
-
-INLINE void add_tile(const replicas *r, int32_t start, int32_t length, double *counts) {
-    double share = r->walk->cover ? 0.5 : 1;
-    int refined = r->forests[0].visits != NULL;
+    counts[order] += share * roots / order;
+    if (r->forests[0].visits) add_visits(r, start, length, order, share, counts);
+    if (order == 1 && !cover) return;
+    /* To leave and come back, a node must be a root in some replicas but not in all. */
+    uint8_t mixed[TILE] = {0};
+    for (int32_t i = 0; i < length; i++) mixed[i] = (uint8_t)(cover | ((rooted[i] > 0) & (rooted[i] < order)));
+    int32_t candidates = list_flagged(mixed, start, nodes);
     for (int32_t c = 0; c < r->chains; c++)
-        add_chains(r, r->orderings + c * r->order, start, length, refined, share / r->chains, counts);
-    if (refined) add_visits(r, start, length, share, counts);
-    add_roots(r, start, length, share, counts + r->order);
+        add_chains(r, r->orderings + c * order, nodes, candidates, order, cover, share / r->chains, counts);
 }
 
-INLINE void count(const replicas *r, double *counts) {
+INLINE void add_all(const replicas *r, const int order, const int cover, double *counts) {
     int32_t size = sink_of(r->walk), start = 0, block = 0;
     for (; size - start >= TILE; start += TILE, block = block + 1 < r->blocks ? block + 1 : 0)
-        add_tile(r, start, TILE, counts + block * (r->order + 1));
-    add_tile(r, start, size - start, counts + block * (r->order + 1));
+        add_tile(r, start, TILE, order, cover, counts + block * (order + 1));
+    add_tile(r, start, size - start, r->order, r->walk->cover, counts + block * (order + 1));
+}
+
+/* The usual orders are compiled apart, so that their loops unroll. */
+INLINE void count(const replicas *r, double *counts) {
+    if (r->order == 1 && !r->walk->cover) add_all(r, 1, 0, counts);
+    else if (r->order == 4 && !r->walk->cover) add_all(r, 4, 0, counts);
+    else add_all(r, r->order, r->walk->cover, counts);
 }
 
 VARIANTS(count, (const replicas *r, double *counts), (r, counts))
@@ -103,15 +124,14 @@ VARIANTS(count, (const replicas *r, double *counts), (r, counts))
  */
 int kf_count_samples(const kf_walk *walk, const double *qs, int32_t levels, kf_forest *forests, int32_t order,
                      const int32_t *orderings, int32_t chains, int32_t blocks, uint64_t key, int64_t first,
-                     int32_t samples, int32_t *work, kf_run *run, int simd, double *counts) {
+                     int32_t samples, kf_run *run, int simd, double *counts) {
     replicas r = {walk, forests, orderings, order, chains, blocks, 0};
     int64_t allowance = run->limit;
     for (int32_t sample = 0; sample < samples; sample++) {
         kf_seed(run, key, (uint64_t)(first + sample));
         run->limit = run->steps + allowance;
         for (int32_t level = 0; level < levels; level++, counts += (size_t)blocks * (size_t)(order + 1)) {
-            for (int32_t j = 0; j < order; j++)
-                if (!kf_forest_at(walk, qs, levels, level, forests + j, work, run)) return 0;
+            if (!kf_forests_at(walk, qs, levels, level, forests, order, run, simd)) return 0;
             r.q = qs[level];
             count_variants[simd](&r, counts);
         }

@@ -1,7 +1,7 @@
 /* Everything Python calls. cffi parses this file, so it holds declarations only.
  *
  * No routine allocates, keeps global state or checks its input, except kf_scan, which is the check.
- * Nodes are int32 (at most 2^30 - 1, so that a double cover fits) and entries are int64.
+ * Nodes are int32 (at most 10^9, so that a double cover fits) and entries are int64.
  * Arguments named `simd` select a compiled variant, up to kf_simd_level(); all give the same bits.
  */
 
@@ -66,7 +66,7 @@ typedef struct {
     int32_t *next;
     int32_t *root;
     uint16_t *until; /* the level of the q grid at which this node's tree wakes */
-    int64_t *visits; /* stack entries read; NULL when not wanted */
+    uint32_t *visits; /* stack entries read; NULL when not wanted */
 } kf_forest;
 
 /* A random stream and its leash: sampling gives up when *stop is set or steps pass the limit. */
@@ -91,11 +91,11 @@ typedef struct {
 void kf_alias_tables(const kf_network *net, int cover, int flip, double *scaled, int32_t *queue,
                      kf_slot *slots);
 void kf_seed(kf_run *run, uint64_t key, uint64_t sample);
-int kf_forest_at(const kf_walk *walk, const double *qs, int32_t levels, int32_t level, kf_forest *forest,
-                 int32_t *work, kf_run *run);
+int kf_forests_at(const kf_walk *walk, const double *qs, int32_t levels, int32_t level, kf_forest *forests,
+                  int32_t replicas, kf_run *run, int simd);
 int kf_count_samples(const kf_walk *walk, const double *qs, int32_t levels, kf_forest *forests, int32_t order,
                      const int32_t *orderings, int32_t chains, int32_t blocks, uint64_t key, int64_t first,
-                     int32_t samples, int32_t *work, kf_run *run, int simd, double *counts);
+                     int32_t samples, kf_run *run, int simd, double *counts);
 int kf_loops(const kf_walk *walk, double q, kf_forest *forest, int32_t *path, int64_t *loops, kf_run *run,
              double *harmonic);
 void kf_all_roots(const kf_walk *walk, kf_trajectory *state, kf_run *run);

@@ -11,8 +11,8 @@
 #define TABULATED 64
 #define AHEAD 16
 #define BASEL 1.6449340668482264 /* pi^2 / 6 */
-/* In `root`, beside FRESH and SPENT. */
-#define ON_PATH (-3)
+/* In `root`. No node is numbered high enough for this to be an unread arrow. */
+#define ON_PATH (SPENT + 1)
 
 static double large_harmonic(double r) {
     double square = 1 / (r * r);
@@ -50,8 +50,8 @@ int kf_loops(const kf_walk *shared, double q, kf_forest *forest, int32_t *path, 
                 loops[length] = 0;
                 path[length++] = x;
             }
-            if (status == FRESH) {
-                x = next[x];
+            if (status > ON_PATH) {
+                x = ~status;
                 continue;
             }
             if (!(++run->steps & LEASH_MASK) && gives_up(run)) return 0;

@@ -7,8 +7,8 @@
 /* Steps between two looks at the leash, less one: well under a millisecond. */
 #define LEASH_MASK 1023
 
-/* What `root` holds at a node that is not frozen: its arrow is still unread, or it needs a new one. */
-enum { FRESH = -1, SPENT = -2 };
+/* At a node that is not frozen `root` is negative: ~next while its arrow is unread, and then this. */
+#define SPENT INT32_MIN
 
 INLINE uint64_t random_bits(uint64_t *state) { return mix(*state += GOLDEN); }
 

@@ -15,7 +15,15 @@ if _typing.TYPE_CHECKING:
     from ._estimate import AccuracyWarning, Estimate, Moments
     from ._estimator import Estimator
 
-__all__ = ["AccuracyWarning", "Estimate", "Estimator", "Moments", "SpectralCDF"]
+__all__ = [
+    "AccuracyWarning",
+    "Estimate",
+    "Estimator",
+    "Moments",
+    "SpectralCDF",
+    "spectral_cdf",
+    "stieltjes_moments",
+]
 
 _MODULES = {
     "AccuracyWarning": "_estimate",

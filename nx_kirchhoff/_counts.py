@@ -32,16 +32,24 @@ def _counts(walk: Walk, stop: Flag, plan: _Plan, samples: range) -> Iterator[tup
     size = BUFFER // (len(plan.qs) * plan.blocks * (order + 1)) + 1
     for start in range(0, len(samples), size):
         part = samples[start : start + size]
-        yield part.start, replicas.count(plan.qs, plan.orderings, plan.blocks, plan.key, part, order * plan.limit)
+        yield (
+            part.start,
+            replicas.count(plan.qs, plan.orderings, plan.blocks, plan.key, part, order * plan.limit),
+        )
 
 
 def _halves_task(walk: Walk, stop: Flag, plan: _Plan, samples: range) -> Halves:
-    return sum((Halves.of(counts[:, :, 0], first) for first, counts in _counts(walk, stop, plan, samples)), Halves())
+    return sum(
+        (Halves.of(counts[:, :, 0], first) for first, counts in _counts(walk, stop, plan, samples)), Halves()
+    )
 
 
 def _joint_task(walk: Walk, stop: Flag, plan: _Plan, samples: range) -> Tally:
     by_block = (counts.transpose(0, 2, 1, 3) for _, counts in _counts(walk, stop, plan, samples))
-    return sum((Tally.of(counts.reshape(len(counts), plan.blocks, -1), True) for counts in by_block), Tally(joint=True))
+    return sum(
+        (Tally.of(counts.reshape(len(counts), plan.blocks, -1), True) for counts in by_block),
+        Tally(joint=True),
+    )
 
 
 class Counter:
@@ -50,7 +58,17 @@ class Counter:
     `refined` counts use visits and several orderings of the replicas; the others are the paper's.
     """
 
-    def __init__(self, sampler: Sampler, qs: Floats, order: int, job: Job, *, samples: int, refined: bool = True, patience: float = FEW_STEPS) -> None:
+    def __init__(
+        self,
+        sampler: Sampler,
+        qs: Floats,
+        order: int,
+        job: Job,
+        *,
+        samples: int,
+        refined: bool = True,
+        patience: float = FEW_STEPS,
+    ) -> None:
         """`samples` is about how many will be wanted. Raises OutOfReach."""
         self.sampler, self.qs, self.order, self._job = sampler, np.ascontiguousarray(qs), order, job
         self._pace = sampler.pace(qs[-1], samples * order, job, patience)
@@ -62,7 +80,9 @@ class Counter:
         return _Plan(self.qs, chains, self._refined, blocks, self._key, self._pace.limit)
 
     def halves(self, samples: range) -> Halves:
-        return sum(self.sampler.run(self._job, _halves_task, self._plan(1), samples, self.sample_work), Halves())
+        return sum(
+            self.sampler.run(self._job, _halves_task, self._plan(1), samples, self.sample_work), Halves()
+        )
 
     def joint(self, samples: range, blocks: int) -> Tally:
         """By block of nodes, with every count of a sample in one row."""

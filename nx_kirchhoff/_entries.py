@@ -14,7 +14,7 @@ from . import _kernels
 from ._kernels import Counts, Floats, Hashes, Nodes
 
 # A double cover and its sink must be numbered in 31 bits. Entries are numbered in 63.
-MAX_NODES = 2**30 - 1
+MAX_NODES = 10**9
 # Asymmetry that passes as round-off, in machine epsilons of the largest entries of the two rows.
 ROUND_OFF = 100
 # Values compared at a time when looking for an unweighted matrix: they stay in cache.
@@ -87,12 +87,16 @@ def _dense(matrix: Any, rules: Rules) -> NDArray[Any]:
     if hasattr(matrix, "adjacency"):
         raise TypeError(f"the {rules.noun} must be an array, not a graph; use Estimator.from_graph")
     if hasattr(matrix, "matvec"):
-        raise TypeError(f"the {rules.noun} needs its entries, which an operator hides; use Estimator.from_matrix")
+        raise TypeError(
+            f"the {rules.noun} needs its entries, which an operator hides; use Estimator.from_matrix"
+        )
     if np.ma.is_masked(matrix):
         raise ValueError(f"the {rules.noun} has masked entries; say what they are with .filled(0)")
     array = np.asarray(matrix)
     if array.dtype == object and array.ndim == 0:
-        raise TypeError(f"the {rules.noun} must be a scipy sparse or a dense array, not {type(matrix).__name__}")
+        raise TypeError(
+            f"the {rules.noun} must be a scipy sparse or a dense array, not {type(matrix).__name__}"
+        )
     return array
 
 
@@ -171,10 +175,14 @@ def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[A
         return
     _check_range(indices, len(indptr) - 1, rules)
     row, value = int(np.searchsorted(indptr, at, "right")) - 1, values[at]
-    raise ValueError(f"{rules.entry(row, int(indices[at]))} is {'NaN' if np.isnan(value) else value}, but {cause}")
+    raise ValueError(
+        f"{rules.entry(row, int(indices[at]))} is {'NaN' if np.isnan(value) else value}, but {cause}"
+    )
 
 
-def _scan(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules) -> tuple[int, Entries]:
+def _scan(
+    indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules
+) -> tuple[int, Entries]:
     common = _common_value(values)
     weights = None if common else np.ascontiguousarray(values, np.float64)
     _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, rules)

@@ -45,7 +45,9 @@ class Resources:
 
     def __init__(self, rng: Any, workers: int | None, executor: Any, progress: bool | None) -> None:
         if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}")
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}"
+            )
         if progress is not None and not isinstance(progress, bool | np.bool_):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.workers = None if workers is None else _arguments.whole(workers, "workers")
@@ -168,7 +170,9 @@ class Job:
             try:
                 _result(future)
                 break
-            except CancelledError:  # Dask reruns the tasks of a dead worker, but cannot remake scattered data.
+            except (
+                CancelledError
+            ):  # Dask reruns the tasks of a dead worker, but cannot remake scattered data.
                 flying[0] = self._submit(task, shared, batch, lost=handle)
         results = _result(flying[0][0])
         flying.popleft()

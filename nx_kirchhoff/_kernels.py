@@ -33,7 +33,7 @@ _SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int
 _DTYPES = {
     "double": np.dtype(np.float64),
     "kf_slot": _SLOT,
-    **{f"{name}_t": np.dtype(name) for name in ("int32", "int64", "uint8", "uint16", "uint64")},
+    **{f"{name}_t": np.dtype(name) for name in ("int32", "int64", "uint8", "uint16", "uint32", "uint64")},
 }
 
 
@@ -116,7 +116,9 @@ def _network(rows: Rows) -> Any:
 
 def _walk(walk: Walk) -> Any:
     arrays = _int64s(walk.indptr), _int32s(walk.indices), _pointer("kf_slot", walk.slots)
-    return ffi.new("kf_walk *", (len(walk.indptr) - 1, walk.cover, *arrays, _field(walk.total), _field(walk.leak)))
+    return ffi.new(
+        "kf_walk *", (len(walk.indptr) - 1, walk.cover, *arrays, _field(walk.total), _field(walk.leak))
+    )
 
 
 def _run(stop: Flag, limit: int, key: int = 0, sample: int = 0) -> Any:
@@ -138,7 +140,14 @@ def scan(
     pattern = np.empty(n, np.uint64) if values is None else None
     outputs = _int64s(starts), _int32s(columns), _doubles(kept), _doubles(diagonal), _uint64s(pattern)
     flags = lib.kf_scan(n, _int64s(indptr), _int32s(indices), _doubles(values), *outputs)
-    return flags, starts, columns[: starts[-1]], None if kept is None else kept[: starts[-1]], diagonal, pattern
+    return (
+        flags,
+        starts,
+        columns[: starts[-1]],
+        None if kept is None else kept[: starts[-1]],
+        diagonal,
+        pattern,
+    )
 
 
 def row_sums(rows: Rows) -> tuple[Floats, Floats]:
@@ -196,24 +205,29 @@ def alias_tables(rows: Rows, cover: bool, flip: bool) -> NDArray[Any]:
     longest = int(np.diff(rows.indptr).max())
     scaled, queue = np.empty(longest), np.empty(longest, np.int32)
     slots = np.empty(len(rows.indices), _SLOT)
-    lib.kf_alias_tables(_network(rows), cover, flip, _doubles(scaled), _int32s(queue), _pointer("kf_slot", slots))
+    lib.kf_alias_tables(
+        _network(rows), cover, flip, _doubles(scaled), _int32s(queue), _pointer("kf_slot", slots)
+    )
     return slots
 
 
 class Replicas:
-    """Forests of one walk, and their work space. Index `walk.size` is the sink, where leaks go."""
+    """Forests of one walk. Index `walk.size` is the sink, where leaks go."""
 
     def __init__(self, walk: Walk, stop: Flag, *, count: int = 1, visits: bool = False) -> None:
         shape = count, walk.size + 1
         self.next, self.root = np.empty(shape, np.int32), np.empty(shape, np.int32)
-        self.visits = np.empty(shape if visits else (count, 0), np.int64)
+        self.visits = np.empty(shape if visits else (count, 0), np.uint32)
         self.steps = 0
         self._walk, self._stop = walk, stop
-        self._until, self._work = np.empty(shape, np.uint16), np.empty(2 * shape[1], np.int32)
+        self._until = np.empty(shape, np.uint16)
         arrays = zip(self.next, self.root, self._until, self.visits, strict=True)
         self._forests = ffi.new(
             "kf_forest[]",
-            [(_int32s(n), _int32s(r), _pointer("uint16_t", u), _int64s(v if visits else None)) for n, r, u, v in arrays],
+            [
+                (_int32s(n), _int32s(r), _pointer("uint16_t", u), _pointer("uint32_t", v if visits else None))
+                for n, r, u, v in arrays
+            ],
         )
 
     def _finish(self, run: Any, finished: int) -> None:
@@ -225,7 +239,7 @@ class Replicas:
         """Takes the first forest along the falling `qs`, yielding at each."""
         run, walk = _run(self._stop, limit, key, sample), _walk(self._walk)
         for level in range(len(qs)):
-            if not lib.kf_forest_at(walk, _doubles(qs), len(qs), level, self._forests, _int32s(self._work), run):
+            if not lib.kf_forests_at(walk, _doubles(qs), len(qs), level, self._forests, 1, run, SIMD):
                 self._finish(run, False)
             yield
         self._finish(run, True)
@@ -235,21 +249,23 @@ class Replicas:
         for _ in self.follow(np.array([float(q)]), key, sample, limit):
             pass
 
-    def count(self, qs: Floats, orderings: Nodes, blocks: int, key: int, samples: range, limit: int) -> Floats:
+    def count(
+        self, qs: Floats, orderings: Nodes, blocks: int, key: int, samples: range, limit: int
+    ) -> Floats:
         """Counts by sample, falling q, block of nodes, and k; the last column is the mean number of roots."""
         order = len(self.next)
         counts, run = np.zeros((len(samples), len(qs), blocks, order + 1)), _run(self._stop, limit)
         forests = _walk(self._walk), _doubles(qs), len(qs), self._forests, order
         plan = _int32s(orderings), len(orderings), blocks, key, samples.start, len(samples)
-        self._finish(run, lib.kf_count_samples(*forests, *plan, _int32s(self._work), run, SIMD, _doubles(counts)))
+        self._finish(run, lib.kf_count_samples(*forests, *plan, run, SIMD, _doubles(counts)))
         return counts
 
     def harmonic_loops(self, q: float, key: int, sample: int, limit: int) -> tuple[float, float]:
         """The sum over the nodes of H(r(x)) for one forest, and its variance: see loops.c."""
         run, total = _run(self._stop, limit, key, sample), ffi.new("double[2]")
-        loops = np.empty(self._walk.size + 1, np.int64)
+        path, loops = np.empty(self._walk.size, np.int32), np.empty(self._walk.size, np.int64)
         self._finish(
-            run, lib.kf_loops(_walk(self._walk), q, self._forests, _int32s(self._work), _int64s(loops), run, total)
+            run, lib.kf_loops(_walk(self._walk), q, self._forests, _int32s(path), _int64s(loops), run, total)
         )
         return total[0], total[1]
 
@@ -277,7 +293,13 @@ class Jumps:
             if not outcome:
                 raise GaveUp
             jumps, changes = slice(self._state.jumps), slice(self._state.changes)
-            yield qs[jumps].copy(), roots[jumps].copy(), sizes[jumps].copy(), nodes[changes].copy(), parents[changes].copy()
+            yield (
+                qs[jumps].copy(),
+                roots[jumps].copy(),
+                sizes[jumps].copy(),
+                nodes[changes].copy(),
+                parents[changes].copy(),
+            )
 
 
 class LanczosBlock:

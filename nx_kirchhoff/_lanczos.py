@@ -73,7 +73,9 @@ class Jacobi:
         steps = max(1, round(share * len(self.alpha))) if self.beta[-1] else len(self.alpha)
         nodes, first, last = _kernels.tridiagonal_eigen(self.alpha[:steps], self.beta[:steps])
         kept = first**2 > NEGLIGIBLE
-        return Rule(nodes[kept] / self.unit, first[kept] ** 2, abs(self.beta[steps - 1] * last[kept]) / self.unit)
+        return Rule(
+            nodes[kept] / self.unit, first[kept] ** 2, abs(self.beta[steps - 1] * last[kept]) / self.unit
+        )
 
     def radau(self, lowest: float) -> Rule:
         """The rule with one more node, at `lowest`. With Gauss's it brackets a completely monotone function."""
@@ -82,7 +84,9 @@ class Jacobi:
             pivot = alpha - at - beta**2 / pivot
             if pivot <= 0:  # A node has converged to the bound, so there is nothing below it to allow for.
                 return self.gauss()
-        return Jacobi(np.append(self.alpha, at + self.beta[-1] ** 2 / pivot), np.append(self.beta, 0), self.unit).gauss()
+        return Jacobi(
+            np.append(self.alpha, at + self.beta[-1] ** 2 / pivot), np.append(self.beta, 0), self.unit
+        ).gauss()
 
 
 def round_off(matrix: Matrix) -> float:
@@ -130,7 +134,11 @@ class _OpaqueBlock:
             image -= alpha * self._current
             beta[:] = np.sqrt((image**2).sum(self._axis))
             beta[beta <= BREAKDOWN * (abs(alpha) + self._beta)] = 0
-            self._previous, self._current, self._beta = self._current, image / np.where(beta, beta, np.inf), beta
+            self._previous, self._current, self._beta = (
+                self._current,
+                image / np.where(beta, beta, np.inf),
+                beta,
+            )
         return alphas, betas
 
 
@@ -140,11 +148,15 @@ class Lanczos:
     Pooled probes run as one long vector: that gives a single rule, of their mean measure.
     """
 
-    def __init__(self, matrix: Matrix, deflated: Any, seed: tuple[int, int], lanes: int, pooled: bool) -> None:
+    def __init__(
+        self, matrix: Matrix, deflated: Any, seed: tuple[int, int], lanes: int, pooled: bool
+    ) -> None:
         self.matrix, self.lanes, self.step_work = matrix, lanes, step_work(matrix, lanes)
         self.dimension: int = matrix.n - deflated.shape[1]
         rng, self.norms = np.random.default_rng(seed), np.zeros(lanes)
-        while (self.norms.max() if pooled else self.norms.min()) < 1e-6:  # Signs can lie along a short null vector.
+        while (
+            self.norms.max() if pooled else self.norms.min()
+        ) < 1e-6:  # Signs can lie along a short null vector.
             probes, self.norms = _probes(matrix, deflated, lanes, rng)
         probes /= np.sqrt(self.norms.sum() if pooled else self.norms)
         self._columns = 1 if pooled else lanes
@@ -192,7 +204,10 @@ class Lanczos:
     def jacobis(self) -> list[Jacobi]:
         ends = np.minimum(np.count_nonzero(self._betas, axis=0) + 1, self.steps)
         unit = self.matrix.unit
-        return [Jacobi(self._alphas[:end, j].copy(), self._betas[:end, j].copy(), unit) for j, end in enumerate(ends)]
+        return [
+            Jacobi(self._alphas[:end, j].copy(), self._betas[:end, j].copy(), unit)
+            for j, end in enumerate(ends)
+        ]
 
 
 def _chunks(network: Network, work: float) -> Any:
@@ -213,7 +228,9 @@ class Probing:
     steps: int
 
     def work(self, matrix: Matrix) -> float:
-        return self.steps * (step_work(matrix, self.lanes) + RULE_WORK * self.steps * (1 if self.pooled else self.lanes))
+        return self.steps * (
+            step_work(matrix, self.lanes) + RULE_WORK * self.steps * (1 if self.pooled else self.lanes)
+        )
 
 
 def _probe(reduction: Reduction, stop: Flag, task: Probing) -> tuple[list[Rule], Floats]:

@@ -77,7 +77,9 @@ class _Forests(Sampled):
         return mean, spread
 
 
-def _forests(subject: Subject, reduction: Reduction, qs: Floats, order: int, samples: int, job: Job) -> _Forests | None:
+def _forests(
+    subject: Subject, reduction: Reduction, qs: Floats, order: int, samples: int, job: Job
+) -> _Forests | None:
     """The forests for as many of the falling `qs` as they reach."""
     if not isinstance(reduction.core, Network):
         return None
@@ -97,7 +99,9 @@ def _forests(subject: Subject, reduction: Reduction, qs: Floats, order: int, sam
 
 def _without_forests(reduction: Reduction, integrand: Integrand, job: Job) -> Quadrature | Reading:
     known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
-    return Reading(known, 0 * known) if reduction.core is None else Quadrature(reduction, integrand, known, job)
+    return (
+        Reading(known, 0 * known) if reduction.core is None else Quadrature(reduction, integrand, known, job)
+    )
 
 
 def stieltjes_moments(
@@ -108,7 +112,9 @@ def stieltjes_moments(
         raise ValueError(f"qs may hold at most {MAX_LEVELS:,} distinct values, not {len(levels):,}")
     levels, row = levels[::-1], len(levels) - 1 - row
     allowed: Callable[[Floats], Floats] = (
-        (lambda value: DEFAULT_RTOL * abs(value).max(axis=1, keepdims=True)) if rtol is None else (lambda value: rtol * abs(value))
+        (lambda value: DEFAULT_RTOL * abs(value).max(axis=1, keepdims=True))
+        if rtol is None
+        else (lambda value: rtol * abs(value))
     )
     goal, readings = Goal(allowed), []
     reduction = subject.solved if samples is None else subject.reduction
@@ -124,7 +130,14 @@ def stieltjes_moments(
         rest = _without_forests(subject.solved, _integrand(levels[reached:], order), job)
         if isinstance(rest, Quadrature):
             budget = budget_for(subject.matrix)
-            rest = rest.take(samples * order, goal) if samples else refine([rest], goal, budget, "stieltjes_moments")
+            rest = (
+                rest.take(samples * order, goal)
+                if samples
+                else refine([rest], goal, budget, "stieltjes_moments")
+            )
         readings.append(rest)
-    value, error = (np.concatenate(parts)[row] / subject.n for parts in zip(*((r.value, r.error) for r in readings), strict=True))
+    value, error = (
+        np.concatenate(parts)[row] / subject.n
+        for parts in zip(*((r.value, r.error) for r in readings), strict=True)
+    )
     return Moments(qs, value, error, dof=min(reading.dof for reading in readings))

@@ -115,7 +115,9 @@ class Network(Rows):
         inside = rows[:, nodes]
         gain, diagonal, mass = (compact(field[nodes]) for field in (self.gain, self.diagonal, self.mass))
         weights = None if self.weights is None else inside.data
-        part = Rows(inside.indptr.astype(np.int64), inside.indices.astype(np.int32), weights, gain, diagonal, mass)
+        part = Rows(
+            inside.indptr.astype(np.int64), inside.indices.astype(np.int32), weights, gain, diagonal, mass
+        )
         whole = np.diff(part.indptr) == np.diff(rows.indptr)
         sums = absolute_sums(part)
         return assemble(part, sums, self.excess[nodes] + np.where(whole, 0, self.degree[nodes] - sums[0]))
@@ -142,10 +144,14 @@ def absolute_sums(rows: Rows) -> tuple[Floats, Floats]:
     return degree, degree if rows.gain[0] < 0 else constant(0, rows.n)
 
 
-def assemble(rows: Rows, sums: tuple[Floats, Floats], excess: Floats, pattern: Hashes | None = None) -> Network:
+def assemble(
+    rows: Rows, sums: tuple[Floats, Floats], excess: Floats, pattern: Hashes | None = None
+) -> Network:
     fields = map(compact, (rows.gain, rows.diagonal, rows.mass, *sums, excess))
     gain, diagonal, mass, degree, negative, excess = fields
-    return Network(rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess, pattern)
+    return Network(
+        rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess, pattern
+    )
 
 
 def _rows(entries: Entries, sign: int) -> Rows:
@@ -158,7 +164,9 @@ def _rows(entries: Entries, sign: int) -> Rows:
 def _in_range(network: Network) -> Network:
     size = max(-network.floor, network.ceiling)
     if size and not (SIZES[0] < size < SIZES[1] and np.isfinite(distinct(network.mass)).all()):
-        raise ValueError(f"the matrix has a norm near {size:.1g}, outside {SIZES[0]} to {SIZES[1]}; rescale it")
+        raise ValueError(
+            f"the matrix has a norm near {size:.1g}, outside {SIZES[0]} to {SIZES[1]}; rescale it"
+        )
     return network
 
 
@@ -183,7 +191,9 @@ def graph_network(entries: Entries, matrix: str) -> Network:
     if matrix in ("signless", "signed"):
         excess = abs(loops) + (loops if matrix == "signless" else -loops)
         diagonal = degree + excess
-    network = _in_range(assemble(replace(rows, diagonal=diagonal), (degree, negative), excess, entries.pattern))
+    network = _in_range(
+        assemble(replace(rows, diagonal=diagonal), (degree, negative), excess, entries.pattern)
+    )
     if matrix == "normalized":
         mass = np.where(degree + loops > 0, degree + loops, 1.0)
         network = _in_range(replace(network.rescaled(mass), mass=compact(mass)))

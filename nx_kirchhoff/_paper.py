@@ -37,9 +37,19 @@ def paper_cdf(subject: Subject, samples: int | None, qs: Floats | None, job: Job
     # A multiple of the identity has no scale of its own.
     mean, top = (total.mean(), 2 * total.max()) if total.any() else (orientation.shift or 1.0,) * 2
     grid = np.geomspace(SMALLEST_Q * mean, top, GRID) if qs is None else sampler_grid(qs, orientation)
-    tally = Counter(sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS).halves(range(samples)).whole
+    tally = (
+        Counter(sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS)
+        .halves(range(samples))
+        .whole
+    )
     counts = tally.mean[::-1, :ORDER]
-    variance = tally.variance[::-1, :ORDER] if samples >= ENOUGH else subject.n + 0 * counts if orientation.cover else counts
+    variance = (
+        tally.variance[::-1, :ORDER]
+        if samples >= ENOUGH
+        else subject.n + 0 * counts
+        if orientation.cover
+        else counts
+    )
     return pointwise_cdf(
         grid,
         counts / subject.n,

@@ -19,7 +19,9 @@ class Progress:
     """Shown at once if `show`, never if it is False, and else to someone watching once work is long."""
 
     def __init__(self, show: bool | None) -> None:
-        self._due = time.monotonic() + (0 if show else PATIENCE if show is None and _watched() else float("inf"))
+        self._due = time.monotonic() + (
+            0 if show else PATIENCE if show is None and _watched() else float("inf")
+        )
         self._planned = self._done = 0.0
         self._bar: Any = None
 

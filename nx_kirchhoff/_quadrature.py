@@ -46,7 +46,9 @@ class Integrand:
         if lowest < self.pole - error:
             raise NotPositiveDefinite(f"{self.name} is not positive definite: it has a negative eigenvalue")
         if lowest <= self.pole + error:
-            raise NotPositiveDefinite(f"{self.name} is not positive definite: it is singular to working precision")
+            raise NotPositiveDefinite(
+                f"{self.name} is not positive definite: it is singular to working precision"
+            )
 
     def total(self, eigenvalues: Floats) -> Floats:
         """The sum over eigenvalues that are known."""
@@ -100,7 +102,9 @@ class Quadrature(Source):
         else:
             most = min(MOST_GROWTH * self._blocks, allowance / self._task.work(self._core))
             self._add(max(1, math.ceil(min(self._wanted_blocks(goal), most))))
-        while self.reading and self._blocks == 1 and goal.shortfall(self.reading.value, self.reading.error) <= 1:
+        while (
+            self.reading and self._blocks == 1 and goal.shortfall(self.reading.value, self.reading.error) <= 1
+        ):
             if self._wants_steps(goal):
                 self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
             elif spare := int(min(OPENING_SAMPLES / LANES - 1, OPENING_WORK / self._task.work(self._core))):
@@ -125,8 +129,14 @@ class Quadrature(Source):
     def _wants_steps(self, goal: Goal) -> bool:
         assert self.reading is not None
         assert self._pilot is not None
-        can = not self._pilot.exhausted and self._task.steps < MAX_STEPS and self._task.work(self._core) < self._limit
-        share = BIAS_SHARE if self._blocks == 1 else 2 * BIAS_SHARE  # Longer rules would void the other blocks.
+        can = (
+            not self._pilot.exhausted
+            and self._task.steps < MAX_STEPS
+            and self._task.work(self._core) < self._limit
+        )
+        share = (
+            BIAS_SHARE if self._blocks == 1 else 2 * BIAS_SHARE
+        )  # Longer rules would void the other blocks.
         return can and goal.shortfall(self.reading.value, np.maximum(self._bias - self._blur, 0)) > share
 
     @property
@@ -145,7 +155,9 @@ class Quadrature(Source):
 
     def _take_pilot_to(self, steps: int) -> None:
         task = self._task = replace(self._task, steps=steps)
-        pilot = self._pilot = self._pilot or Lanczos(*task.view(self._reduction), task.seed, task.lanes, False)
+        pilot = self._pilot = self._pilot or Lanczos(
+            *task.view(self._reduction), task.seed, task.lanes, False
+        )
         pilot.extend(steps, self._job.stop, self._job)
         jacobis = pilot.jacobis()
         self.rules = [jacobi.gauss() for jacobi in jacobis]
@@ -154,9 +166,14 @@ class Quadrature(Source):
         self._centre = means.mean(axis=0)
         with np.errstate(all="ignore"):  # A bound that overflows asks for more steps.
             self._scale = np.maximum(np.max([abs(own).max(axis=0) for own in values], axis=0), 1e-300)
-            spreads = [_weighted(r.weights, ((v - self._centre) / self._scale) ** 2) for r, v in zip(self.rules, values, strict=True)]
+            spreads = [
+                _weighted(r.weights, ((v - self._centre) / self._scale) ** 2)
+                for r, v in zip(self.rules, values, strict=True)
+            ]
             self._spread = np.mean(spreads, axis=0)
-            errors = [self._errors(*triple) for triple in list(zip(jacobis, self.rules, means, strict=True))[:4]]
+            errors = [
+                self._errors(*triple) for triple in list(zip(jacobis, self.rules, means, strict=True))[:4]
+            ]
         truncation, self._blur = pilot.dimension * np.mean(errors, axis=0)
         self._bias = np.maximum(truncation, self._blur)
         self._tally = Tally()
@@ -196,7 +213,9 @@ class Quadrature(Source):
 
     def _radau_gap(self, rule: Rule, lowest: float, mean: Floats) -> Floats:
         try:
-            values = self._integrand.function(rule.nodes.clip(lowest, self._core.ceiling if not self._integrand.monotone else None))
+            values = self._integrand.function(
+                rule.nodes.clip(lowest, self._core.ceiling if not self._integrand.monotone else None)
+            )
         except ValueError:  # A user's function need not be defined off the spectrum.
             return 0 * mean
         return np.nan_to_num(abs(_weighted(rule.weights, values) - mean), nan=np.inf, posinf=np.inf)
@@ -218,4 +237,6 @@ class Quadrature(Source):
         variance = self._tally.variance if count >= ENOUGH else 2 * dimension * self._spread
         self._noise = self._scale * np.sqrt(variance / count)
         value = self._known + dimension * self._centre + self._scale * self._tally.mean
-        self.reading = Reading(value, np.hypot(self._noise, self._bias), count - 1 if count >= ENOUGH else math.inf)
+        self.reading = Reading(
+            value, np.hypot(self._noise, self._bias), count - 1 if count >= ENOUGH else math.inf
+        )

@@ -161,7 +161,9 @@ def null_vectors(network: Network, labels: Nodes) -> Any:
     signs = _gauge(network) if network.signed and singular.any() else np.ones(network.n)
     singular &= np.bincount(labels, signs == 0) == 0
     nodes = np.flatnonzero(singular[labels])
-    return sp.csr_array((signs[nodes], (nodes, (np.cumsum(singular) - 1)[labels[nodes]])), (network.n, singular.sum()))
+    return sp.csr_array(
+        (signs[nodes], (nodes, (np.cumsum(singular) - 1)[labels[nodes]])), (network.n, singular.sum())
+    )
 
 
 def _gauge(network: Network) -> Floats:

@@ -106,7 +106,9 @@ def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> R
     """The first reading to meet the goal, or the best one, with a warning, when the budget is spent."""
     while True:
         source = min(sources, key=lambda candidate: candidate.need(goal))
-        readings = [(goal.shortfall(s.reading.value, s.reading.error), s.reading) for s in sources if s.reading]
+        readings = [
+            (goal.shortfall(s.reading.value, s.reading.error), s.reading) for s in sources if s.reading
+        ]
         left = budget - sum(s.work for s in sources)
         if readings:
             shortfall, reading = min(readings, key=lambda pair: pair[0])

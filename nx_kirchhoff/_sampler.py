@@ -44,7 +44,10 @@ class Orientation:
 
     @classmethod
     def of(cls, network: Network) -> Orientation:
-        diagonal, all_negative = distinct(network.diagonal), network.signed and np.array_equal(network.negative, network.degree)
+        diagonal, all_negative = (
+            distinct(network.diagonal),
+            network.signed and np.array_equal(network.negative, network.degree),
+        )
         lacking = float((diagonal + distinct(network.degree)).max())
         # The smaller shift wins. With a zero diagonal they are equal, and then it is best to need no cover.
         if network.floor < 0 and (lacking < -network.floor or (all_negative and diagonal.min() <= 0)):
@@ -77,7 +80,9 @@ class Sampler:
         leak = compact(np.broadcast_to(np.maximum(leak + orientation.shift, 0), network.n))
         total = compact(network.degree + leak) if distinct(leak).any() else network.degree
         slots = None if network.weights is None else _kernels.alias_tables(network, orientation.cover, flip)
-        self.walk = Walk(network.indptr, network.indices if slots is None else None, slots, total, leak, orientation.cover)
+        self.walk = Walk(
+            network.indptr, network.indices if slots is None else None, slots, total, leak, orientation.cover
+        )
 
     @cached_property
     def unsigned(self) -> Sampler:
@@ -131,7 +136,9 @@ class Sampler:
     def sample_work(self, pace: Pace, levels: int, order: int) -> float:
         return order * (STEP_WORK * pace.steps + levels * (LEVEL_WORK * self.walk.size + CALL_WORK))
 
-    def run(self, job: Job, task: Callable[..., T], plan: Any, samples: range, work: float, least: int = 1) -> Iterator[T]:
+    def run(
+        self, job: Job, task: Callable[..., T], plan: Any, samples: range, work: float, least: int = 1
+    ) -> Iterator[T]:
         """Results of task(walk, stop, plan, part), for parts of `samples` that depend on counted work alone."""
         size = max(least, min(int(TASK_WORK / work), 4096))
         starts = range(0, len(samples), size)
@@ -139,7 +146,9 @@ class Sampler:
         try:
             yield from job.map(task, self.walk, parts, len(starts), work * min(size, len(samples)))
         except GaveUp:
-            raise OutOfReach("a walk is stuck behind very heavy or very light edges; use a larger q") from None
+            raise OutOfReach(
+                "a walk is stuck behind very heavy or very light edges; use a larger q"
+            ) from None
 
 
 def orderings(order: int, size: int) -> Nodes:

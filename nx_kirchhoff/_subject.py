@@ -62,7 +62,11 @@ class Subject:
     @cached_property
     def solved(self) -> Reduction:
         """It diagonalises all that is cheap."""
-        return Reduction(diagonalise(self.matrix), None) if self.n <= NOT_WORTH_MERGING else self.reduction.solved
+        return (
+            Reduction(diagonalise(self.matrix), None)
+            if self.n <= NOT_WORTH_MERGING
+            else self.reduction.solved
+        )
 
     def sampler(self, network: Network) -> Sampler:
         """The sampler of the matrix or of one of its cores."""

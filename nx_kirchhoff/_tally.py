@@ -38,7 +38,9 @@ class Tally:
             return self if self.count else other
         count, gap = self.count + other.count, other.mean - self.mean
         between = _squares(np.asarray(gap)[None], self.joint) * (self.count * other.count / count)
-        return Tally(count, self.mean + gap * (other.count / count), self.squares + other.squares + between, self.joint)
+        return Tally(
+            count, self.mean + gap * (other.count / count), self.squares + other.squares + between, self.joint
+        )
 
     @property
     def variance(self) -> Any:

@@ -159,6 +159,8 @@ def matched_eigenvalues(network: Network) -> Floats:
         columns = network.indices[entries]
         # If no column is asked for more than its whole, the rows can share them out: none is missed.
         if np.bincount(columns, 1 / lengths[nodes][rows]).max(initial=0) > 1 + 1e-9:
-            pattern = sp.csr_array((np.ones(len(rows), bool), (rows.astype(np.int32), columns)), (len(nodes), network.n))
+            pattern = sp.csr_array(
+                (np.ones(len(rows), bool), (rows.astype(np.int32), columns)), (len(nodes), network.n)
+            )
             found.append(np.full(np.sum(maximum_bipartite_matching(pattern, "column") < 0), value))
     return np.concatenate(found)
