@@ -1,0 +1,40 @@
+# Needs Python 3.11 or later and a C compiler. Everything else is installed into $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+RUN := $(VENV)/bin/python
+INSTALL := $(RUN) -m pip install --quiet
+
+.PHONY: demo test lint clean
+
+# `make demo NODES=20000` tries another size.
+demo: $(VENV)/.built
+	$(RUN) examples/demo.py $(NODES)
+
+test: $(VENV)/.test
+	$(RUN) -m pytest $(PYTEST_FLAGS)
+
+lint: $(VENV)/.lint
+	$(RUN) -m ruff check .
+	$(RUN) -m mypy
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info nx_kirchhoff/*.so spectrum.png
+
+# Dependency groups need pip 25.1.
+$(VENV)/.created:
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) 'pip>=25.1'
+	touch $@
+
+$(VENV)/.built: $(VENV)/.created pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/*.py)
+	$(INSTALL) --editable '.[plot]'
+	touch $@
+
+# The extra's requirements are read from the installed package, so it is not compiled again.
+$(VENV)/.test: $(VENV)/.built
+	$(INSTALL) --group test 'nx-kirchhoff[dask]'
+	touch $@
+
+$(VENV)/.lint: $(VENV)/.built
+	$(INSTALL) --group lint
+	touch $@
