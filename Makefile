@@ -3,11 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet
+SOURCES := pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/*.py)
 
 .PHONY: demo test lint clean
 
 # `make demo NODES=20000` tries another size.
-demo: $(VENV)/.built
+demo: $(VENV)/.demo
 	$(RUN) examples/demo.py $(NODES)
 
 test: $(VENV)/.test
@@ -26,15 +27,14 @@ $(VENV)/.created:
 	$(INSTALL) 'pip>=25.1'
 	touch $@
 
-$(VENV)/.built: $(VENV)/.created pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/*.py)
+$(VENV)/.demo: $(VENV)/.created $(SOURCES)
 	$(INSTALL) --editable '.[plot]'
 	touch $@
 
-# The extra's requirements are read from the installed package, so it is not compiled again.
-$(VENV)/.test: $(VENV)/.built
-	$(INSTALL) --group test 'nx-kirchhoff[dask]'
-	touch $@
+$(VENV)/.test: $(VENV)/.created $(SOURCES)
+	$(INSTALL) --group test --editable '.[plot,dask]'
+	touch $@ $(VENV)/.demo
 
-$(VENV)/.lint: $(VENV)/.built
+$(VENV)/.lint: $(VENV)/.demo
 	$(INSTALL) --group lint
 	touch $@
