@@ -1,0 +1,76 @@
+"""What every format is read into: the edges as the file lists them, before any are merged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Weight = str | int | None
+Notes = list[str]
+
+# Nodes that a header may claim beyond those its edges can touch. Each costs memory, but no bytes of the file.
+MAX_ISOLATED = 10**7
+# What a column or an attribute of weights is called, the likeliest name first.
+WEIGHT_NAMES = ("weight", "weights", "value", "w", "edgeweight", "strength")
+# Characters of the file that a message quotes: enough to recognise them on one line.
+QUOTED = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Edges as indices into `nodes`. `weights` is None where each weighs 1."""
+
+    nodes: list[Hashable]
+    sources: Integers
+    targets: Integers
+    weights: Floats | None
+    # None where the file does not say, as in most edge lists.
+    directed: bool | None = None
+    # Whether these are a matrix's entries, of which repeated ones add up by convention.
+    is_matrix: bool = False
+    # The line on which an edge is listed, where the format keeps track.
+    line_of: Callable[[int], int] | None = None
+
+
+def malformed(line: int, cause: str) -> ValueError:
+    return ValueError(f"line {line}: {cause}")
+
+
+def quote(value: Any) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return repr(text if len(text) <= QUOTED else text[:QUOTED] + "...")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def check_claim(nodes: int, edges: int, where: str) -> None:
+    """Refuses a number of nodes that the file cannot back, before anything of that size is allocated."""
+    if nodes < 1:
+        raise ValueError(f"{where}: the file declares no nodes")
+    if nodes > 2 * edges + MAX_ISOLATED:
+        raise ValueError(
+            f"{where}: the size of {nodes:,} nodes is absurd for at most {plural(edges, 'edge')}; "
+            f"the limit is {MAX_ISOLATED:,} nodes without an edge"
+        )
+
+
+def uses_values(weight: Weight, present: bool, kind: str) -> bool:
+    """Whether to read the values of a format that has at most one for each edge."""
+    if weight is None or weight == "auto":
+        return present and weight is not None
+    if not present:
+        raise ValueError(f"weight={weight!r} was asked for, but this {kind} file has no weights")
+    if weight not in (3, "3", *WEIGHT_NAMES):
+        raise ValueError(
+            f"weight={weight!r} names nothing in a {kind} file, which has one value for each edge; "
+            'use weight="auto" or weight=None'
+        )
+    return True
