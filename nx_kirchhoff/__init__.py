@@ -14,23 +14,57 @@ if _typing.TYPE_CHECKING:
     from ._cdf import SpectralCDF
     from ._estimate import AccuracyWarning, Estimate, Moments
     from ._estimator import Estimator
+    from ._files import read_adjacency
+    from ._forest import Forest, Trajectory
+    from ._functions import (
+        forest_trajectory,
+        heat_trace,
+        log_spanning_trees,
+        logdet,
+        random_forest,
+        random_spanning_tree,
+        resolvent,
+        resolvent_diagonal,
+        spectral_cdf,
+        stieltjes_moments,
+        trace_function,
+    )
+    from ._operator import SpectralOperator
 
 __all__ = [
     "AccuracyWarning",
     "Estimate",
     "Estimator",
+    "Forest",
     "Moments",
     "SpectralCDF",
+    "SpectralOperator",
+    "Trajectory",
+    "forest_trajectory",
+    "heat_trace",
+    "log_spanning_trees",
+    "logdet",
+    "random_forest",
+    "random_spanning_tree",
+    "read_adjacency",
+    "resolvent",
+    "resolvent_diagonal",
     "spectral_cdf",
     "stieltjes_moments",
+    "trace_function",
 ]
 
+# Where each name lives, if not in _functions.
 _MODULES = {
     "AccuracyWarning": "_estimate",
     "Estimate": "_estimate",
     "Estimator": "_estimator",
+    "Forest": "_forest",
     "Moments": "_estimate",
     "SpectralCDF": "_cdf",
+    "SpectralOperator": "_operator",
+    "Trajectory": "_forest",
+    "read_adjacency": "_files",
 }
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypeVar
@@ -22,6 +22,16 @@ from ._kernels import Flag
 from ._progress import Progress
 
 T = TypeVar("T")
+Seed = (
+    int
+    | np.integer[Any]
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+Executor = Any  # A concurrent.futures.Executor, a Dask Client, or None.
 Task = Callable[..., T]  # task(shared, stop, *arguments)
 
 # Counted work, in nanoseconds on a typical core, that a task should hold to be worth handing to a thread.

@@ -13,7 +13,7 @@ from ._estimate import Moments
 from ._jobs import Job
 from ._kernels import MAX_LEVELS, Floats
 from ._network import Network, distinct
-from ._quadrature import Integrand, Quadrature
+from ._quadrature import Integrand, Quadrature, by_quadrature
 from ._reduction import Reduction
 from ._refine import OPENING_SAMPLES, Goal, Reading, Sampled, Source, budget_for, refine
 from ._sampler import Orientation, OutOfReach
@@ -97,13 +97,6 @@ def _forests(
     return None
 
 
-def _without_forests(reduction: Reduction, integrand: Integrand, job: Job) -> Quadrature | Reading:
-    known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
-    return (
-        Reading(known, 0 * known) if reduction.core is None else Quadrature(reduction, integrand, known, job)
-    )
-
-
 def stieltjes_moments(
     subject: Subject, qs: Floats, order: int, rtol: float | None, samples: int | None, job: Job
 ) -> Moments:
@@ -123,11 +116,11 @@ def stieltjes_moments(
     if forests and samples:
         readings.append(forests.add(samples))
     elif forests:
-        rival = _without_forests(reduction, _integrand(levels[:reached], order), job)
+        rival = by_quadrature(reduction, _integrand(levels[:reached], order), job)
         assert isinstance(rival, Source)
         readings.append(refine([forests, rival], goal, budget_for(subject.matrix), "stieltjes_moments"))
     if reached < len(levels):
-        rest = _without_forests(subject.solved, _integrand(levels[reached:], order), job)
+        rest = by_quadrature(subject.solved, _integrand(levels[reached:], order), job)
         if isinstance(rest, Quadrature):
             budget = budget_for(subject.matrix)
             rest = (

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from ._entries import check_shape
 from ._kernels import Floats
@@ -52,6 +53,19 @@ class Opaque:
         if not np.isfinite(image).all():
             raise ValueError("the operator returns NaN or infinite numbers for a finite vector")
         return image.astype(np.float64).ravel()
+
+    def operator(self) -> LinearOperator:
+        """For scipy: it also takes columns, and complex vectors."""
+
+        def matvec(vector: Any) -> Any:
+            flat = np.ravel(vector)
+            return (
+                self.product(flat.real) + 1j * self.product(flat.imag)
+                if flat.dtype.kind == "c"
+                else self.product(flat)
+            )
+
+        return LinearOperator((self.n, self.n), matvec, dtype=np.float64)
 
     def dense(self) -> Floats:
         columns = np.array([self.product(np.eye(1, self.n, i)[0]) for i in range(self.n)])

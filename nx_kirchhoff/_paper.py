@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from . import _arguments
 from ._cdf import SpectralCDF
 from ._counts import Counter
+from ._estimate import real_array
 from ._jobs import Job
 from ._kernels import MAX_LEVELS, Floats
+from ._network import Network
 from ._pointwise import ORDER, pointwise_cdf
 from ._sampler import MANY_STEPS, Orientation
 from ._subject import Subject
@@ -17,18 +21,26 @@ from ._tally import ENOUGH
 SMALLEST_Q, GRID, SAMPLES = 0.01, 100, 400
 
 
-def sampler_grid(qs: Floats, orientation: Orientation) -> Floats:
-    """The user's qs, on A's scale, as a rising grid on the sampler's."""
-    shifted = np.unique(orientation.sign * qs + orientation.shift)
-    if shifted[0] <= 0:
-        side = "above" if orientation.sign > 0 else "below"
-        raise ValueError(
-            f"every value in qs must be {side} {-orientation.sign * orientation.shift + 0.0:g}, the end of the "
-            f"interval that holds the spectrum{' (that is, positive)' * (orientation == Orientation(1, 0, orientation.cover))}"
+def checked_grid(qs: ArrayLike, network: Network) -> Floats:
+    """The user's qs, on A's scale, which must lie beyond the end of the spectrum that forests start from."""
+    orientation = Orientation.of(network)
+    if orientation.sign > 0 and not orientation.shift:
+        grid = _arguments.positive_grid(qs, "qs")
+    else:
+        grid = np.atleast_1d(real_array(qs, "qs"))
+        side = (
+            f"{'above' if orientation.sign > 0 else 'below'} {-orientation.sign * orientation.shift + 0.0:g}"
         )
-    if len(shifted) > MAX_LEVELS:
-        raise ValueError(f"qs may hold at most {MAX_LEVELS:,} distinct values, not {len(shifted):,}")
-    return shifted
+        _arguments.positive_grid(
+            sampler_scale(grid, orientation), f"qs, measured from the bound it must lie {side},"
+        )
+    if len(grid) > MAX_LEVELS:
+        raise ValueError(f"qs may hold at most {MAX_LEVELS:,} values, not {len(grid):,}")
+    return grid
+
+
+def sampler_scale(x: Floats, orientation: Orientation) -> Floats:
+    return orientation.sign * x + orientation.shift
 
 
 def paper_cdf(subject: Subject, samples: int | None, qs: Floats | None, job: Job) -> SpectralCDF:
@@ -36,7 +48,11 @@ def paper_cdf(subject: Subject, samples: int | None, qs: Floats | None, job: Job
     orientation, total, samples = sampler.orientation, sampler.walk.total, samples or SAMPLES
     # A multiple of the identity has no scale of its own.
     mean, top = (total.mean(), 2 * total.max()) if total.any() else (orientation.shift or 1.0,) * 2
-    grid = np.geomspace(SMALLEST_Q * mean, top, GRID) if qs is None else sampler_grid(qs, orientation)
+    grid = (
+        np.geomspace(SMALLEST_Q * mean, top, GRID)
+        if qs is None
+        else np.unique(sampler_scale(qs, orientation))
+    )
     tally = (
         Counter(sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS)
         .halves(range(samples))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ._extremes import DEFLATION_WORK, extreme_pairs, noisy_end
 from ._jobs import Job
 from ._kernels import Floats
 from ._lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, probe, round_off
@@ -78,7 +79,7 @@ class Quadrature(Source):
         lanes = LANES if self._core.product_work < BLOCK_PRODUCT else 1
         self._task = Probing(view, (job.key(), 0), lanes, False, FIRST_STEPS)
         self._pilot: Lanczos | None = None
-        self._tally = Tally()
+        self._tally, self._deflated = Tally(), False
 
     def need(self, goal: Goal) -> float:
         if self.reading is None:
@@ -99,7 +100,7 @@ class Quadrature(Source):
             self._take_pilot_to(FIRST_STEPS)
         elif self._wants_steps(goal):
             self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
-        else:
+        elif not self._deflate(goal):
             most = min(MOST_GROWTH * self._blocks, allowance / self._task.work(self._core))
             self._add(max(1, math.ceil(min(self._wanted_blocks(goal), most))))
         while (
@@ -111,6 +112,32 @@ class Quadrature(Source):
                 self._add(spare)  # A few probes may look more alike than they are.
             else:
                 break
+
+    def _deflate(self, goal: Goal) -> bool:
+        """Where a few extreme eigenvalues make most of the noise, computes them, once, and probes the rest."""
+        assert self.reading is not None
+        if self._task.view is not deflated_core or self._deflated or self.need(goal) < DEFLATION_WORK:
+            return False
+        self._deflated = True
+        with np.errstate(all="ignore"):
+            worst = np.argmax(np.nan_to_num(self._noise / goal.allowed(self.reading.value)))
+        nodes, weights = (
+            np.concatenate([getattr(rule, name) for rule in self.rules]) for name in ("nodes", "weights")
+        )
+        values = ((self._integrand.function(nodes) - self._centre) / self._scale).reshape(len(nodes), -1)[
+            :, worst
+        ]
+        end = noisy_end(nodes, weights * self._core.n / len(self.rules), values)
+        if end is None or (found := extreme_pairs(self._reduction, end, self._job)) is None:
+            return False
+        eigenvalues, view = found
+        self._known = self._known + self._integrand.total(
+            eigenvalues.clip(self._core.floor, self._core.ceiling)
+        )
+        self._task, self._pilot = replace(self._task, view=view), None
+        self.work += DEFLATION_WORK
+        self._take_pilot_to(max(FIRST_STEPS, self._task.steps // 2))
+        return True
 
     def take(self, probes: int, goal: Goal) -> Reading:
         """A fixed number of probes, with the steps that the goal needs."""
@@ -240,3 +267,11 @@ class Quadrature(Source):
         self.reading = Reading(
             value, np.hypot(self._noise, self._bias), count - 1 if count >= ENOUGH else math.inf
         )
+
+
+def by_quadrature(reduction: Reduction, integrand: Integrand, job: Job) -> Quadrature | Reading:
+    """The source of a trace, or the trace itself if every eigenvalue is known."""
+    known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
+    return (
+        Reading(known, 0 * known) if reduction.core is None else Quadrature(reduction, integrand, known, job)
+    )

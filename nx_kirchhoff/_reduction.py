@@ -55,6 +55,11 @@ class Reduction:
             return np.empty((self.core.n if self.core else 0, 0))
         return null_vectors(self.core, self.labels)
 
+    @classmethod
+    def connected(cls, network: Network) -> Reduction:
+        """A connected network as it is."""
+        return cls(Exact(), network, np.zeros(network.n, np.int32), np.array([network.n]))
+
     @property
     def nullity(self) -> int:
         return int(self.null.shape[1])

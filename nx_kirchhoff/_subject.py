@@ -54,6 +54,14 @@ class Subject:
             )
         return self.matrix
 
+    def laplacian(self, purpose: str) -> Network:
+        if self.kind not in ("laplacian", "normalized"):
+            raise ValueError(
+                f'{purpose} needs a graph, with matrix="laplacian" or "normalized", not {self.kind!r}; '
+                "use Estimator.from_graph or from_adjacency"
+            )
+        return self.network(purpose)
+
     @cached_property
     def reduction(self) -> Reduction:
         """It never diagonalises the largest component."""

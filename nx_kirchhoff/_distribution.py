@@ -1,0 +1,252 @@
+"""The distribution of the eigenvalues: how much of which evidence to gather, by counted work alone.
+
+Lanczos comes first, since on most graphs it is enough. Where its nodes stay heavy, forests are added if the
+spectrum spreads over many scales above zero, and slices if that is not enough or they cannot reach.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._band import Bracket, FittedBand
+from ._cdf import SpectralCDF
+from ._curve import Curve
+from ._fit import Fit, FitFailed, Measurements, fit
+from ._forest_evidence import ForestEvidence, exact_traces
+from ._jobs import Job
+from ._kernels import Floats
+from ._network import Network
+from ._probe_evidence import ProbeEvidence
+from ._quadrature import MAX_STEPS
+from ._refine import HOPELESS, TOKEN_SHARE, budget_for, warn_short
+from ._sampler import Orientation
+from ._slice_evidence import STEPS as SLICE_STEPS
+from ._slice_evidence import SliceEvidence
+from ._subject import Subject
+from ._target import Target
+
+# By default the mean error aims at DEFAULT_TOL, and goes on to FINE_TOL while the work stays CHEAP.
+DEFAULT_TOL, FINE_TOL, CHEAP_WORK = 0.002, 0.0008, 4e8
+# The default's budget: this counted work, about a second, plus so many products. It warns above POOR.
+DEFAULT_WORK, DEFAULT_PRODUCTS, POOR = 1.2e9, 400, 0.01
+# An estimate of the error this many times `tol` is clearly short of it.
+CLEARLY = 1.5
+# The share of the tolerance for each of noise and resolution, and for slowing the hubs.
+SHARE, HUB_SHARE = 0.7, 0.5
+# Steps begin here and grow by this factor. Cheap ones go on to BAND_STEPS, which narrows the band.
+FIRST_STEPS, STEP_GROWTH, BAND_STEPS = 16, 1.4, 128
+# Forests: nodes times samples for method="forest" and beside Lanczos, and limits on the samples.
+FOREST_NODES, RESCUE_NODES, SAMPLES = 2e6, 2e5, (2, 2000)
+# Forests help if this share of the eigenvalues lies below the second node, within their reach.
+LOW_LUMP = 0.1
+# The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
+DOUBT_FACTOR = 0.2
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Mean errors as shares of the unknown eigenvalues: `needed` within the budget, `fine` if cheap."""
+
+    needed: float
+    fine: float
+    budget: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    curve: Curve
+    brackets: tuple[Bracket, ...]
+    error: float
+
+
+def _fitted(prior: Curve, evidence: list[Measurements]) -> Fit | None:
+    try:
+        return fit(prior, evidence)
+    except FitFailed:
+        warn_short(
+            "no distribution fits all the evidence, so some was set aside; rely on confidence_interval"
+        )
+        return None
+
+
+def _fit_error(fitted: Fit) -> float:
+    return math.hypot(fitted.mean(fitted.noise), DOUBT_FACTOR * fitted.mean(fitted.doubt))
+
+
+def _forest_samples(target: Target, nodes: float) -> int:
+    return int(np.clip(nodes / target.core.n, *SAMPLES))
+
+
+def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim | None) -> Outcome:
+    """Without an aim, from just so many samples."""
+    prior, traces, before = forests.prior(), exact_traces(target), math.inf
+    while True:
+        forests.fill(samples)
+        if (fitted := _fitted(prior, [forests.measurements(), traces])) is None:
+            return Outcome(prior, (Bracket(prior.x, 0 * prior.y, 0 * prior.y + 1, 0 * prior.y),), 0.0)
+        error = _fit_error(fitted)
+        # The error falls ever more slowly: stop when the budget would not close the gap at this pace.
+        rounds = math.log(aim.budget / forests.work, 4) if aim else 0
+        if (
+            aim is None
+            or error <= aim.needed
+            or rounds < 1
+            or error * min(error / before, 1) ** rounds > CLEARLY * aim.needed
+        ):
+            return Outcome(fitted.curve, (fitted.bracket(),), error)
+        samples, before = 4 * samples, error
+
+
+def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -> None:
+    """Takes the first block further: as needed, while that promises to cost under `patience`, or as is cheap."""
+    blocks = probes.blocks_for(probes.probes_for(target, SHARE * aim.needed))
+    fine_blocks = probes.blocks_for(probes.probes_for(target, SHARE * aim.fine))
+    while not probes.exhausted and probes.steps < MAX_STEPS:
+        steps = min(max(round(STEP_GROWTH * probes.steps), FIRST_STEPS), MAX_STEPS)
+        wanted = probes.resolution > SHARE * aim.fine or steps < STEP_GROWTH * BAND_STEPS
+        cheap = (
+            wanted
+            and aim.fine < aim.needed
+            and probes.block_work(steps) * math.sqrt(blocks * fine_blocks) < CHEAP_WORK
+        )
+        needed = probes.resolution > SHARE * aim.needed and probes.block_work(steps) * blocks < patience
+        if probes.steps and not cheap and not needed:
+            return
+        probes.extend(steps)
+
+
+def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None = None) -> None:
+    work = probes.block_work(probes.steps)
+    needed, fine = (
+        probes.blocks_for(probes.probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine)
+    )
+    most = aim.budget * (TOKEN_SHARE if needed * work > HOPELESS * aim.budget else 1) / work
+    blocks = (
+        min(max(needed, min(fine, CHEAP_WORK / work)), most)
+        if samples is None
+        else probes.blocks_for(samples)
+    )
+    probes.fill(max(int(blocks), 1))
+
+
+def _new_probes(target: Target, aim: Aim, job: Job, samples: int | None = None) -> ProbeEvidence:
+    cheap = target.core.product_work * BAND_STEPS < CHEAP_WORK
+    wanted = samples or ProbeEvidence.probes_for(target, SHARE * (aim.fine if cheap else aim.needed))
+    return ProbeEvidence(target, wanted, HUB_SHARE * (aim.fine if cheap else aim.needed), job)
+
+
+def _of_probes(probes: ProbeEvidence) -> Outcome:
+    return Outcome(probes.curve(), (probes.bracket(),), math.hypot(probes.noise, probes.resolution))
+
+
+def _by_probes(target: Target, aim: Aim, samples: int | None, job: Job) -> Outcome:
+    probes = _new_probes(target, aim, job, samples)
+    _resolve(probes, target, aim, aim.budget)
+    _fill(probes, target, aim, samples)
+    return _of_probes(probes)
+
+
+def _forests_help(probes: ProbeEvidence, target: Target) -> bool:
+    """Whether much of the spectrum hides under the first nodes, and forests would reach down into it."""
+    assert isinstance(target.core, Network)
+    orientation, first = Orientation.of(target.core), probes.first
+    lumped = (first.weights + first.placed)[:1].sum() > LOW_LUMP
+    return bool(orientation.sign > 0 and lumped and orientation.shift * target.unit < 0.01 * first.nodes[0])
+
+
+def _by_all(
+    subject: Subject, target: Target, aim: Aim, samples: int | None, qs: Floats | None, job: Job
+) -> Outcome:
+    core, asked = target.core, samples is not None or qs is not None
+    assert isinstance(core, Network)
+    probes, forests = _new_probes(target, aim, job), None
+    # Steps enough to show what is hard cost about a fifth of the budget.
+    _resolve(probes, target, aim, aim.budget / 5)
+    if asked or (probes.resolution > aim.needed and _forests_help(probes, target)):
+        samples = samples or _forest_samples(target, RESCUE_NODES * (DEFAULT_TOL / aim.fine) ** 2)
+        forests = ForestEvidence(target, subject.sampler(core), qs, samples, job)
+        forests.fill(
+            samples if asked else int(np.clip(aim.budget / 3 / forests.sample_work, SAMPLES[0], samples))
+        )
+    elif probes.resolution < 3 * aim.needed:
+        _resolve(probes, target, aim, aim.budget / 2)
+    _fill(
+        probes, target, Aim(aim.needed, aim.fine, aim.budget / (1 if probes.resolution <= aim.needed else 3))
+    )
+    outcome = _of_probes(probes)
+    if forests is None and probes.resolution <= aim.needed:
+        return outcome
+    evidence = [probes.measurements(outcome.curve)]
+    if forests is not None:
+        evidence.append(forests.measurements())
+        if fitted := _fitted(forests.prior(probes), evidence):
+            outcome = Outcome(fitted.curve, (*outcome.brackets, fitted.bracket()), _fit_error(fitted))
+    left = aim.budget - probes.work - (forests.work if forests else 0)
+    if outcome.error > aim.needed and left > 8 * probes.block_work(SLICE_STEPS):
+        outcome = _with_slices(outcome, probes, evidence, target, Aim(aim.needed, aim.fine, left), job)
+    return outcome
+
+
+def _with_slices(
+    outcome: Outcome, probes: ProbeEvidence, evidence: list[Measurements], target: Target, aim: Aim, job: Job
+) -> Outcome:
+    affordable = aim.budget / 24 / probes.block_work(2 * SLICE_STEPS) * probes.lanes
+    wanted = min(probes.probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes))
+    slices = SliceEvidence(target, probes, outcome.curve, wanted, job)
+    while slices.work < aim.budget and slices.resolution > SHARE * aim.fine and slices.cut():
+        pass
+    if not slices.x.size or (fitted := _fitted(slices.curve(), [*evidence, slices.measurements()])) is None:
+        return outcome
+    error = min(math.hypot(slices.noise, slices.resolution), outcome.error)
+    return Outcome(fitted.curve, (*outcome.brackets, slices.bracket()), error)
+
+
+def _estimate(
+    subject: Subject,
+    target: Target,
+    method: str,
+    tol: float | None,
+    samples: int | None,
+    qs: Floats | None,
+    job: Job,
+) -> Outcome:
+    core, scale = target.core, subject.n / target.count
+    if tol is None:
+        aim = Aim(DEFAULT_TOL * scale, FINE_TOL * scale, DEFAULT_WORK + DEFAULT_PRODUCTS * core.product_work)
+    else:
+        aim = Aim(tol * scale, tol * scale, budget_for(core))
+    if method == "forest":
+        assert isinstance(core, Network)
+        first = samples or _forest_samples(target, FOREST_NODES / (1 if tol is None else 16))
+        forests = ForestEvidence(target, subject.sampler(core), qs, first, job)
+        return _by_forests(forests, target, first, None if tol is None else aim)
+    if method == "lanczos" or not isinstance(core, Network):
+        return _by_probes(target, aim, samples, job)
+    return _by_all(subject, target, aim, samples, qs, job)
+
+
+def fitted_cdf(
+    subject: Subject, method: str, tol: float | None, samples: int | None, qs: Floats | None, job: Job
+) -> SpectralCDF:
+    """For the methods "auto", "forest" and "lanczos"."""
+    if method == "forest" or qs is not None:
+        subject.network(f'method="{method}"' if qs is None else "qs")
+    reduction = subject.solved if method == "auto" else subject.reduction
+    if reduction.core is None:
+        return SpectralCDF(subject.n, method, reduction.exact.atoms())
+    target = Target(reduction)
+    if not target.count:
+        return SpectralCDF(subject.n, method, target.atoms)
+    outcome = _estimate(subject, target, method, tol, samples, qs, job)
+    error = outcome.error * target.count / subject.n
+    if error > (CLEARLY * tol if tol else POOR if samples is None and method != "forest" else math.inf):
+        warn_short(
+            f"spectral_cdf stopped at its budget of work with a mean error near {error:.2g}, short of "
+            f"tol={tol or DEFAULT_TOL:g}; confidence_interval shows where the doubt lies"
+        )
+    curve = Curve(outcome.curve.x / target.unit, outcome.curve.y * target.count)
+    band = FittedBand(outcome.brackets, target.count, target.unit, target.core.floor, target.core.ceiling)
+    return SpectralCDF(subject.n, method, target.atoms, curve, band)

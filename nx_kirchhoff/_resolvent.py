@@ -1,0 +1,144 @@
+"""(A + qI)⁻¹ as an operator, on scipy's solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, minres, splu
+
+from . import _kernels
+from ._kernels import Floats
+from ._network import Network
+from ._reduction import Matrix, null_vectors
+
+# The relative residual that is asked of a solver, and the one that is accepted.
+ASKED, ACCEPTED = 1e-12, 1e-8
+# A matrix is factorised if a banded ordering bounds the cost by this many operations.
+DIRECT_OPERATIONS = 2e9
+# Iterations allowed, per node and in all.
+ITERATIONS_PER_NODE, MAX_ITERATIONS = 10, 50_000
+# Each solve starts again from its true residual, at most so many times.
+RESTARTS = 3
+
+
+class NotConverged(np.linalg.LinAlgError, RuntimeError):
+    """A linear system was not solved."""
+
+
+def _band_operations(matrix: sp.csr_array) -> float:
+    rank = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    first = rank.copy()
+    np.minimum.at(first, np.repeat(np.arange(len(rank)), np.diff(matrix.indptr)), rank[matrix.indices])
+    return float(((rank - first) ** 2.0).sum())
+
+
+class Resolvent(LinearOperator):  # type: ignore[misc]
+    """Factorises where that is cheap, and else iterates. Every solution is checked by its residual."""
+
+    def __init__(self, matrix: Matrix, q: float) -> None:
+        super().__init__(np.float64, (matrix.n, matrix.n))
+        self._matrix, self._q = matrix, q
+        self._null: Any = np.empty((matrix.n, 0))
+        if isinstance(matrix, Network):
+            self._shifted = sp.csr_array((matrix.symmetric() + q * sp.eye_array(matrix.n)) * matrix.unit)
+            null = sp.diags_array(np.sqrt(matrix.mass)) @ sp.csr_array(
+                null_vectors(matrix, _kernels.components(matrix))
+            )
+            self._null = null @ sp.diags_array(null.power(2).sum(axis=0) ** -0.5) if null.shape[1] else null
+            if null.shape[1] and not q:
+                raise NotConverged("the matrix is singular, so q must be positive")
+        else:
+            self._shifted = (matrix.operator() + aslinearoperator(q * sp.eye_array(matrix.n))) * matrix.unit
+
+    def __repr__(self) -> str:
+        return f"<resolvent of {self.shape[0]} nodes at q={self._q:g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resolvent, (self._matrix, self._q)
+
+    @cached_property
+    def factors(self) -> Any:
+        if not sp.issparse(self._shifted) or _band_operations(self._shifted) > DIRECT_OPERATIONS:
+            return None
+        try:
+            return splu(self._shifted.tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        except RuntimeError:  # Singular: only iteration can still solve it, clear of the null vectors.
+            return None
+
+    def _projected(self, vectors: Floats) -> Floats:
+        return vectors - self._null @ (self._null.T @ vectors) if self._null.shape[1] else vectors
+
+    def _iterations(self, right: Floats) -> Iterator[Floats]:
+        """Conjugate gradients, then MINRES, which also takes indefinite matrices."""
+        options = {"rtol": ASKED, "maxiter": min(ITERATIONS_PER_NODE * len(right) + 100, MAX_ITERATIONS)}
+        diagonal = self._shifted.diagonal() if sp.issparse(self._shifted) else np.ones(len(right))
+        if diagonal.min() > 0:
+            jacobi = LinearOperator(self.shape, lambda x: self._projected(x / diagonal), dtype=float)
+            yield cg(self._shifted, right, M=jacobi, **options)[0]
+        yield minres(self._shifted, right, **options)[0]
+
+    def _refined(self, right: Floats, solution: Floats) -> Floats:
+        """`right` has norm 1."""
+        residual = right - self._shifted @ solution
+        for _ in range(RESTARTS):
+            before = np.linalg.norm(residual)
+            for step in self._iterations(self._projected(residual)):
+                trial = solution + self._projected(step)
+                if np.isfinite(trial).all() and np.linalg.norm(
+                    left := right - self._shifted @ trial
+                ) < np.linalg.norm(residual):
+                    solution, residual = trial, left
+                if np.linalg.norm(residual) <= ACCEPTED:
+                    return solution
+            if np.linalg.norm(residual) > before / 10:
+                break
+        raise NotConverged(
+            f"the solver did not converge at q = {self._q:g}: the relative residual is {np.linalg.norm(residual):.1g}. "
+            "A + qI is singular or too ill-conditioned; use a larger q"
+        )
+
+    def _matmat(self, vectors: Any) -> Any:
+        vectors = np.asarray(vectors.toarray() if sp.issparse(vectors) else vectors)
+        if vectors.dtype.kind == "c":
+            return self._matmat(vectors.real) + 1j * self._matmat(vectors.imag)
+        if not np.isfinite(vectors).all():
+            raise ValueError("the vector must be finite, but holds NaN or infinity")
+        size = np.maximum(abs(vectors.astype(np.float64)).max(axis=0), 1e-300)
+        scaled = vectors / size
+        scaled /= (norms := np.maximum(np.linalg.norm(scaled, axis=0), 1))
+        right = self._projected(scaled)
+        with np.errstate(all="ignore"):  # A breakdown shows in the residual.
+            solutions = (
+                0 * right
+                if self.factors is None
+                else np.nan_to_num(self._projected(self.factors.solve(right)), posinf=0, neginf=0)
+            )
+            for j in np.flatnonzero(
+                ~(np.linalg.norm(right - self._shifted @ solutions, axis=0) <= ACCEPTED / 100)
+            ):
+                solutions[:, j] = self._refined(right[:, j], solutions[:, j])
+        # Null vectors are solved apart, since at a tiny q they would swamp the residual with round-off.
+        return (
+            solutions * self._matrix.unit + ((scaled - right) / self._q if self._null.shape[1] else 0)
+        ) * (size * norms)
+
+    def _matvec(self, vector: Any) -> Any:
+        return self._matmat(np.reshape(vector, (-1, 1)))
+
+    def _adjoint(self) -> Resolvent:
+        return self
+
+    _transpose = _adjoint
+
+    def null_diagonal(self) -> Floats:
+        """The diagonal of the projection on the known null vectors."""
+        return self._null.power(2).sum(axis=1) if self._null.shape[1] else np.zeros(self.shape[0])
+
+    def beyond_null(self, vectors: Floats) -> Floats:
+        """The product, less the part of the null vectors."""
+        return self._projected(self._matmat(self._projected(vectors)))
