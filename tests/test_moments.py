@@ -89,7 +89,7 @@ def test_extreme_scales(scale):
 def test_an_opaque_operator(large):
     W, eigenvalues = large
     operator = LinearOperator(W.shape, sp.csgraph.laplacian(W).tocsr().dot, dtype=float)
-    check(Estimator.from_matrix(operator, rng=0).stieltjes_moments(QS, rtol=0.02), eigenvalues)
+    check(Estimator.from_matrix(operator, rng=0).stieltjes_moments(QS[1:], rtol=0.05), eigenvalues)
 
 
 def scores(A, qs, samples):

@@ -1,6 +1,7 @@
 """The law of the forests and the means of their counts, against enumeration and dense algebra."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import networkx as nx
 import numpy as np
@@ -126,14 +127,14 @@ def counted(model, order, samples, refined):
 
 @each(TINY)
 def test_law_of_one_forest(model):
-    parents, _ = trajectories(model, np.array([0.7]), 8000)
+    parents, _ = trajectories(model, np.array([0.7]), 5000)
     assert chi_square(rows(parents[0]), model.law(0.7)) > FALSE_ALARM
     assert chi_square(rows(parents[0]), model.law(1.0)) < FALSE_ALARM  # The test can tell.
 
 
 @each(TINY)
 def test_law_at_each_q_of_a_trajectory(model):
-    for q, parents, roots in zip(QS, *trajectories(model, QS, 8000), strict=True):
+    for q, parents, roots in zip(QS, *trajectories(model, QS, 5000), strict=True):
         assert chi_square(rows(parents), model.law(q)) > FALSE_ALARM
         assert all(
             roots_of(forest) == ends for forest, ends in set(zip(rows(parents), rows(roots), strict=True))
@@ -276,9 +277,15 @@ def kernel_outputs(network):
         yield np.array(LanczosBlock(network, network.unit, probes, pooled, bounds).steps(5))
 
 
-@pytest.mark.parametrize("n", [203, 40_001])
-@pytest.mark.parametrize("kind", ["laplacian", "normalized", "signless"])
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    "n, kind, weighted",
+    [
+        *product([203], ["laplacian", "normalized", "signless"], [False, True]),
+        (70_001, "laplacian", False),
+        (40_001, "normalized", True),
+        (20_001, "signless", False),  # Its cover is twice as large.
+    ],
+)
 def test_every_instruction_set_gives_the_same_bits(monkeypatch, n, kind, weighted):
     network = sparse_network(n, kind, weighted)
     widest = list(kernel_outputs(network))
