@@ -15,6 +15,7 @@ from ._text import line_at
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b[\s,;]*(\w*)")
 KONECT_SIZE = re.compile(r"%\s*(?P<edges>\d+)\s+(?P<nodes>\d+)\s+(?P<right>\d+)[\s,;]*$")
 SNAP_SIZE = re.compile(r"#\s*Nodes:\s*(?P<nodes>\d+),?\s+Edges:\s*(?P<edges>\d+)")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 NOT_WEIGHTS = re.compile(r".*(time|date|stamp).*|t|ts|year|month|day|id|edgeid|key|index|label|type|layer")
 # Unnamed numbers that all lie above this are taken for Unix times: it is March 1973.
 EARLIEST_TIME = 10**8
@@ -31,7 +32,8 @@ def read_edge_list(text: bytes, weight: Weight, notes: Notes) -> Listing:
     _refuse_other_formats(text)
     layout = find_layout(text, notes)
     table = _table(text, layout, notes)
-    _refuse_matrix(layout, table)
+    _refuse_other_tables(layout, table)
+    _doubt_comments(text, layout, notes)
     konect = next(filter(None, map(KONECT.match, layout.comments.values())), None)
     structure, values = konect.groups() if konect else ("", "")
     if structure == "bip":
@@ -81,13 +83,14 @@ def _table(text: bytes, layout: Layout, notes: Notes) -> Table:
         ):
             notes.append(f"skipped line {first.line}, which gives a size; only nodes with an edge are read")
             return table
-    if tag := re.search(rb"\n[#%]\w+[ \t,;]", text[first.offset : first.offset + HEAD]):
-        line = line_at(text, first.offset + tag.end())
-        notes.append(f"skipped comments such as line {line}; quote any label that starts with # or %")
     return Table(text[first.offset :], first.line, layout.separator, layout.width)
 
 
-def _refuse_matrix(layout: Layout, table: Table) -> None:
+def _refuse_other_tables(layout: Layout, table: Table) -> None:
+    if layout.names and any(plain(layout.names[index]) == "weight" for index in layout.ends):
+        raise malformed(
+            layout.rows[0].line, "an edge needs two nodes, but one of their columns holds weights"
+        )
     if table.width < 3 or table.width - table.rows not in (0, 1):
         return
     block = [table.column(index) for index in range(table.width - table.rows, table.width)]
@@ -105,6 +108,16 @@ def _two_sides(table: Table, notes: Notes) -> tuple[list[Hashable], Integers]:
     nodes: list[Hashable] = [("left", label) for label in left]
     nodes.extend(("right", label) for label in right)
     return nodes, np.concatenate([sources, targets + len(left)])
+
+
+def _doubt_comments(text: bytes, layout: Layout, notes: Notes) -> None:
+    """A hashtag, or a spreadsheet's #N/A, at the start of a row makes it look like a comment."""
+    start = layout.rows[0].offset
+    lines = [line for line, comment in layout.comments.items() if SPREADSHEET_ERROR.match(comment)]
+    if text.find(b"#", start) >= 0 and (tag := re.compile(rb"\n#\w").search(text, start)):
+        lines.append(line_at(text, tag.end()))
+    if lines:
+        notes.append(f"skipped lines that start with #, such as line {lines[0]}; quote a label that does")
 
 
 def _doubt_first_row(layout: Layout, nodes: list[Hashable], ends: Integers, notes: Notes) -> None:

@@ -136,6 +136,8 @@ def _first_edge(rows: list[Row], settled: list[Row], width: int) -> int:
     start = 0
     while start < min(len(rows), PREAMBLE) and _is_preamble(rows[start:], numeric):
         start += 1
+        if _is_header(rows[start - 1].fields):
+            return start
     # Among labels that are words, a title can pass for an edge, until a header follows it.
     for index, row in enumerate(rows[start : start + 3], start):
         if _is_header(row.fields) and not any(is_number(above.fields[0]) for above in rows[start:index]):
@@ -145,8 +147,11 @@ def _first_edge(rows: list[Row], settled: list[Row], width: int) -> int:
 
 def _is_preamble(rows: list[Row], numeric: list[bool]) -> bool:
     fields = rows[0].fields
-    if not fields or _is_header(fields) or (not fields[0] and len(fields) > 2):
+    if not fields or _is_header(fields):
         return True
+    if not fields[0] and len(fields) > 2:  # The header over a row index, or else an edge that lacks a node.
+        index = [row.fields[0] for row in rows[1:] if row.fields]
+        return all(map(str.isdecimal, index)) and len(set(index)) == len(index) and _is_named(fields[1:])
     if all(map(is_number, fields[:2])):
         return False
     later = {field for row in rows[1:] for field in row.fields[:2]}
@@ -157,6 +162,11 @@ def _is_preamble(rows: list[Row], numeric: list[bool]) -> bool:
     if any(map(is_number, fields[:2])):
         return False
     return any(column and not is_number(field) for column, field in zip(numeric, fields, strict=True))
+
+
+def _is_named(fields: list[str]) -> bool:
+    """pandas numbers the columns that have no name."""
+    return not any(map(is_number, fields)) or fields == [str(index) for index in range(len(fields))]
 
 
 def _names(fields: list[str], rows: list[Row], width: int) -> list[str]:

@@ -174,6 +174,14 @@ def _report_oddities(listing: Listing, pairs: _Pairs, values: Floats, notes: Not
 
 def _symmetric(n: int, pairs: _Pairs, values: Floats) -> sp.csr_array:
     index = np.int32 if 2 * len(values) < 2**31 else np.int64
+    if len(values) and values[0] and (values == values[0]).all():
+        # With no weights to carry along, sorting both triangles is faster than transposing one.
+        keys = np.concatenate(
+            [pairs.low << 32 | pairs.high, (pairs.high << 32 | pairs.low)[pairs.low != pairs.high]]
+        )
+        keys.sort()
+        starts = np.searchsorted(keys, np.arange(n + 1) << 32).astype(index)
+        return sp.csr_array((np.full(len(keys), values[0]), keys.astype(np.int32), starts), shape=(n, n))
     indptr = np.concatenate([[0], np.cumsum(np.bincount(pairs.low, minlength=n))]).astype(index)
     columns = pairs.high.astype(index)
     upper = sp.csr_array((values, columns, indptr), shape=(n, n))

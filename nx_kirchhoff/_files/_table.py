@@ -6,7 +6,9 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from typing import Any
 
@@ -20,11 +22,13 @@ from ._text import filled_lines
 # As a separator, this stands for any run of spaces and tabs.
 BLANKS = " "
 # A whole number as programs write one: 7, 7.0, numpy's 7.000e+00 and R's 1e+05, but not 007.
-WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?e\+[01][0-9]")
+WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?[eE]\+[01][0-9]")
 # A comma that may as well group thousands.
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # Numbers are indexed by a table, faster than by hashing, while it has at most this many slots for each.
 DENSE = 4
+# Bytes parsed at a time, so that buffers stay in cache, and threads, past which memory sets the pace.
+PIECE, THREADS = 2**21, 4
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -47,15 +51,15 @@ class Table:
     def __init__(self, body: bytes, first_line: int, separator: str, width: int) -> None:
         self._first_line, self._separator, self.width = first_line, separator, width
         self._body = _without_comments(body, separator)
-        self._frame = self._parse()
-        self.rows = len(self._frame)
+        self._columns = self._parse()
+        self.rows = len(self._columns[0])
 
     def line_of(self, row: int) -> int:
         number, _, _ = next(itertools.islice(filled_lines(self._body), row, None), (1, 0, ""))
         return self._first_line + number - 1
 
     def column(self, index: int) -> NDArray[Any]:
-        return self._frame[index].to_numpy()
+        return self._columns[index]
 
     def numbers(self, index: int, noun: str, advice: str = "") -> Floats:
         """A column of finite numbers, which may have decimal commas."""
@@ -69,37 +73,51 @@ class Table:
 
     def labels(self, columns: list[int], notes: Notes) -> tuple[list[Hashable], Integers]:
         """The sorted labels of the columns together, and the indices into them, a row for each column."""
-        if all(self._frame[index].dtype == np.int64 for index in columns) and not self._has_padded_number():
+        whole = all(self.column(index).dtype == np.int64 for index in columns)
+        if whole and not any(_in_pieces(self._has_padded_number, self._body)):
             labels, codes = _index_numbers(np.concatenate([self.column(index) for index in columns]))
         else:
-            frame = self._parse(usecols=columns, dtype=object)
-            labels, codes = self._index_texts(np.concatenate([frame[i].to_numpy() for i in columns]), notes)
+            texts = self._parse(dtype=dict.fromkeys(columns, object))
+            labels, codes = self._index_texts(np.concatenate([texts[index] for index in columns]), notes)
         return labels, codes.reshape(len(columns), -1)
 
-    def _parse(self, **options: Any) -> Any:
-        _, _, first = next(filled_lines(self._body), (0, 0, ""))
-        # Spare columns take trailing separators. pandas would drop what the first row has beyond its names.
-        spare = 0 if self._separator == BLANKS else len(first) - len(first.rstrip(self._separator)) + 1
-        if len(split(first, self._separator)) > self.width:
+    def _parse(self, **options: Any) -> dict[int, NDArray[Any]]:
+        pieces = _in_pieces(lambda piece: self._parse_piece(piece, options), self._body)
+        parts = [piece for piece in pieces if piece]
+        return {index: np.concatenate([part[index] for part in parts]) for index in parts[0]}
+
+    def _parse_piece(self, piece: bytes, options: dict[str, Any]) -> dict[int, NDArray[Any]]:
+        _, _, first = next(filled_lines(piece), (0, 0, ""))
+        if not first:
+            return {}
+        if len(split(first, self._separator)) > self.width:  # pandas would cut a first row short.
             raise self._fault()
+        spare = self._spare_columns(piece, first)
         try:
             frame = pd.read_csv(
-                io.BytesIO(self._body),
+                io.BytesIO(piece),
                 sep=r"\s+" if self._separator == BLANKS else self._separator,
                 header=None,
-                names=None if options else range(self.width + spare),
+                names=range(self.width + spare),
                 index_col=False,
                 na_filter=False,
                 skipinitialspace=True,
                 low_memory=False,
-                float_precision="round_trip",
                 **options,
             )
         except (pd.errors.ParserError, OverflowError) as error:
             raise self._fault() from error
-        if not options and any((frame[self.width + extra] != "").any() for extra in range(spare)):
+        if any((frame[self.width + extra] != "").any() for extra in range(spare)):
             raise self._fault()
-        return frame
+        columns = {index: frame[index].to_numpy() for index in options.get("dtype", range(self.width))}
+        return {i: column.astype(object) if column.dtype == bool else column for i, column in columns.items()}
+
+    def _spare_columns(self, piece: bytes, first: str) -> int:
+        """How many empty fields may follow the last real one."""
+        if self._separator == BLANKS:
+            return 0
+        trailing = first[len(first.rstrip(self._separator + " ")) :].count(self._separator)
+        return max(trailing, int(self._separator.encode() + b"\n" in piece))
 
     def _fault(self) -> ValueError:
         """Finds the line that pandas refused: its own count leaves some lines out."""
@@ -111,20 +129,17 @@ class Table:
                 return malformed(at, f"{quote(line)} has a quote that is not closed")
         return malformed(self._first_line, "the rows from here on do not have the same number of fields")
 
-    def _has_padded_number(self) -> bool:
+    def _has_padded_number(self, piece: bytes) -> bool:
         """Whether some field starts like 007, +7 or -0, whose spelling pandas's integers forget."""
-        chars = np.frombuffer(b"\n" + self._body, np.uint8)
-        starts = np.zeros(256, bool)
-        starts[list(b'\n\t "' + self._separator.encode())] = True
-        padded = np.flatnonzero((chars[1:-1] == ord("0")) & (chars[2:] - ord("0") < 10))
-        if starts[chars[padded]].any():
-            return True
-        signs = [sign for sign in (rb"\+", rb"-0(?![.,])") if sign.lstrip(b"\\")[:1] in self._body]
-        return any(re.search(sign + rb"(?<![eE]\+)(?<![eE\d]-0)", self._body) for sign in signs)
+        chars = np.frombuffer(b"\n" + piece + b"\n", np.uint8)
+        before, first, second, third = chars[:-3], chars[1:-2], chars[2:-1], chars[3:]
+        odd = (first == ord("0")) & (second - ord("0") < 10) | (first == ord("+"))
+        odd |= (first == ord("-")) & (second == ord("0")) & (third != ord("."))
+        return bool(np.isin(before[odd], list(b'\n\t "' + self._separator.encode())).any())
 
     def _index_texts(self, texts: NDArray[Any], notes: Notes) -> tuple[list[Hashable], Integers]:
         codes, distinct = pd.factorize(texts)
-        labels: list[Any] = [text.strip() for text in distinct]
+        labels: list[Any] = [unicodedata.normalize("NFC", text.strip()) for text in distinct]
 
         def line(index: int) -> int:
             return self.line_of(int((np.flatnonzero(codes == index) % self.rows).min()))
@@ -135,7 +150,7 @@ class Table:
             if "\n" in label:
                 raise malformed(line(index), "a quote is not closed on this line")
         words = [index for index, label in enumerate(labels) if not WHOLE.fullmatch(label)]
-        if not words and all(Decimal(label) % 1 == 0 for label in labels if "e" in label):
+        if not words and all(Decimal(label) % 1 == 0 for label in labels if "+" in label):
             labels = [int(Decimal(label)) for label in labels]
         elif 0 < len(words) < len(labels) / 2:
             notes.append(
@@ -159,6 +174,15 @@ class Table:
         return np.array([_number(text) for text in texts], dtype=np.float64)[codes]
 
 
+def _in_pieces(task: Callable[[bytes], Any], body: bytes) -> list[Any]:
+    """The task's results on runs of whole lines. pandas and numpy release the GIL, so threads help."""
+    cuts = [0]
+    while cuts[-1] < len(body):
+        cuts.append(body.find(b"\n", cuts[-1] + PIECE) + 1 or len(body))
+    with ThreadPoolExecutor(THREADS) as pool:
+        return list(pool.map(lambda start, end: task(body[start:end]), cuts, cuts[1:]))
+
+
 def _number(text: str) -> float:
     try:
         return float(text.replace(",", ".").replace("_", "?").replace("D", "e"))  # D is Fortran's exponent.
@@ -180,6 +204,7 @@ def _index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
     if numbers.min() >= 0 and numbers.max() < DENSE * len(numbers):
         used = np.zeros(numbers.max() + 1, bool)
         used[numbers] = True
-        return np.flatnonzero(used).tolist(), numbers if used.all() else (np.cumsum(used) - 1)[numbers]
+        present: list[Any] = np.flatnonzero(used).tolist()
+        return present, numbers if used.all() else (np.cumsum(used) - 1)[numbers]
     codes, labels = pd.factorize(numbers, sort=True)
     return labels.tolist(), codes
