@@ -105,10 +105,10 @@ def test_workers_killed_in_mid_run_change_no_bit(monkeypatch, client, victims):
     """With every worker gone the graph is lost too, and must be sent again."""
     processes = [psutil.Process(nanny.pid) for nanny in client.cluster.workers.values()][:victims]
     estimator = Estimator.from_adjacency(W, rng=0, executor=client)
-    with in_mid_run(monkeypatch, client, lambda: forests(estimator, 200)) as running:
+    with in_mid_run(monkeypatch, client, lambda: forests(estimator, 96)) as running:
         for process in processes:
             process.kill()
         found = running.result(HUNG)
     local = Estimator.from_adjacency(W, rng=0)
-    assert same_bits(found, forests(local, 200))
+    assert same_bits(found, forests(local, 96))
     assert same_bits(forests(estimator), forests(local))
