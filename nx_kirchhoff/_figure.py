@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Inches for one panel, and dots per inch: legible at the width of a page.
 PANEL, DPI = (5.5, 4.2), 130
-# The axis is logarithmic once the 90% quantile of the magnitudes is this many times the 25% one.
+# The axis is logarithmic once the 95% quantile of the magnitudes is this many times the 25% one.
 WIDE = 30
 # Magnitudes below this share of the largest are round-off of zero.
 NEGLIGIBLE = 1e-12
@@ -67,7 +67,7 @@ def _is_wide(cdf: SpectralCDF) -> bool:
     """Whether a linear axis would press much of the spectrum against zero."""
     sizes = abs(np.asarray(cdf.quantile(np.linspace(0, 1, 201))))
     sizes = sizes[sizes > NEGLIGIBLE * sizes.max()]
-    return bool(sizes.size and np.quantile(sizes, 0.9) > WIDE * np.quantile(sizes, 0.25))
+    return bool(sizes.size and np.quantile(sizes, 0.95) > WIDE * np.quantile(sizes, 0.25))
 
 
 def _figure(source: Source, panels: int) -> Figure:

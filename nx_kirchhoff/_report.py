@@ -107,6 +107,10 @@ def _cdf_summary(source: Source, cdf: SpectralCDF, at: Sequence[float] | None) -
     if at is None:
         quantiles = zip(LEVELS, np.asarray(cdf.quantile(LEVELS)), strict=True)
         parts.append(_aligned(("quantile", "eigenvalue"), [(f"{p:.0%}", f"{x:.5g}") for p, x in quantiles]))
+        if cdf.atoms[1].sum() < cdf.n:
+            parts[-1] += (
+                "\n  (0% and 100% are the ends of the estimate, which may pass the extreme eigenvalues)"
+            )
     else:
         rows = [
             (f"{x:.10g}", f"{share:.5f}", f"{low:.5f} to {high:.5f}", f"{share * cdf.n:,.0f}")
