@@ -133,9 +133,12 @@ class Table:
         """Whether some field starts like 007, +7 or -0, whose spelling pandas's integers forget."""
         chars = np.frombuffer(b"\n" + piece + b"\n", np.uint8)
         before, first, second, third = chars[:-3], chars[1:-2], chars[2:-1], chars[3:]
-        odd = (first == ord("0")) & (second - ord("0") < 10) | (first == ord("+"))
-        odd |= (first == ord("-")) & (second == ord("0")) & (third != ord("."))
-        return bool(np.isin(before[odd], list(b'\n\t "' + self._separator.encode())).any())
+        odd = first == ord("0")
+        odd &= second - ord("0") < 10
+        if b"+" in piece or b"-" in piece:
+            odd |= (first == ord("+")) | (first == ord("-")) & (second == ord("0")) & (third != ord("."))
+        odd &= (before <= ord('"')) | (before == ord(self._separator))  # Blanks sort below the quote.
+        return bool(odd.any())
 
     def _index_texts(self, texts: NDArray[Any], notes: Notes) -> tuple[list[Hashable], Integers]:
         codes, distinct = pd.factorize(texts)
