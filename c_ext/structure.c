@@ -1,4 +1,4 @@
-/* Exact structure: components, twins and equal branches. Equality is by 64-bit hashes. */
+/* Exact structure: components, twins, equal branches and fill. Equality is by 64-bit hashes. */
 #include "common.h"
 
 /* Edges per node that are joined before the giant component is guessed. */
@@ -108,4 +108,25 @@ void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t
         size[y] += size[x];
         if (--pending[y] == 1) order[queued++] = y;
     }
+}
+
+/* The operations of a symmetric factorisation that takes the nodes in `order`, or some number above `limit`.
+ * A row of the factor holds the paths from its entries up the elimination tree. `work` has 4n places. */
+double kf_factor_operations(const kf_network *net, const int32_t *order, double limit, int32_t *work) {
+    int32_t n = net->n, *rank = work, *up = rank + n, *seen = up + n, *column = seen + n;
+    double operations = 0;
+    for (int32_t i = 0; i < n; i++) rank[order[i]] = i;
+    for (int32_t i = 0; i < n && operations <= limit; i++) {
+        up[i] = -1;
+        seen[i] = i;
+        column[i] = 0;
+        for (int64_t e = net->indptr[order[i]]; e < net->indptr[order[i] + 1]; e++) {
+            for (int32_t j = rank[net->indices[e]]; j < i && seen[j] != i; j = up[j]) {
+                if (up[j] < 0) up[j] = i;
+                seen[j] = i;
+                operations += 2.0 * column[j]++ + 1;
+            }
+        }
+    }
+    return operations;
 }

@@ -27,7 +27,7 @@ class Bracket:
         return low[np.searchsorted(self.x, at, "right")], high[np.searchsorted(self.x, at, "left")]
 
 
-def probe_noise(low: Floats, high: Floats, dimension: int, probes: int) -> Floats:
+def probe_noise(low: Floats, high: Floats, dimension: int, probes: float) -> Floats:
     """Random signs count k of n eigenvalues with a variance of at most 2k(1 − k/n); k is taken generously."""
     share = np.clip(0.5, low, high)
     return np.sqrt(2 * (np.maximum(share * (1 - share), 0) + 4 / (dimension * probes)) / (dimension * probes))

@@ -7,7 +7,8 @@ spectrum spreads over many scales above zero, and slices if that is not enough o
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,14 +17,14 @@ from ._cdf import SpectralCDF
 from ._curve import Curve
 from ._fit import Fit, FitFailed, Measurements, fit
 from ._forest_evidence import ForestEvidence, exact_traces
+from ._inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
 from ._jobs import Job
 from ._kernels import Floats
 from ._network import Network
-from ._probe_evidence import ProbeEvidence
+from ._probe_evidence import ProbeEvidence, probes_for
 from ._quadrature import MAX_STEPS
 from ._refine import HOPELESS, TOKEN_SHARE, budget_for, warn_short
 from ._sampler import Orientation
-from ._slice_evidence import STEPS as SLICE_STEPS
 from ._slice_evidence import SliceEvidence
 from ._subject import Subject
 from ._target import Target
@@ -44,6 +45,10 @@ FOREST_NODES, RESCUE_NODES, SAMPLES = 2e6, 2e5, (2, 2000)
 LOW_LUMP = 0.1
 # The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
 DOUBT_FACTOR = 0.2
+# Lanczos gets this share of the budget to show what is hard, and all of it if its error is within reach.
+SCOUTING, WITHIN_REACH = 0.2, 2
+# Slices are of use only if the budget pays for about this many.
+FEW_SLICES = 12
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,10 @@ class Outcome:
     curve: Curve
     brackets: tuple[Bracket, ...]
     error: float
+    evidence: tuple[Measurements, ...] = ()
 
 
-def _fitted(prior: Curve, evidence: list[Measurements]) -> Fit | None:
+def _fitted(prior: Curve, evidence: Sequence[Measurements]) -> Fit | None:
     try:
         return fit(prior, evidence)
     except FitFailed:
@@ -102,8 +108,8 @@ def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim 
 
 def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -> None:
     """Takes the first block further: as needed, while that promises to cost under `patience`, or as is cheap."""
-    blocks = probes.blocks_for(probes.probes_for(target, SHARE * aim.needed))
-    fine_blocks = probes.blocks_for(probes.probes_for(target, SHARE * aim.fine))
+    blocks = probes.blocks_for(probes_for(target, SHARE * aim.needed))
+    fine_blocks = probes.blocks_for(probes_for(target, SHARE * aim.fine))
     while not probes.exhausted and probes.steps < MAX_STEPS:
         steps = min(max(round(STEP_GROWTH * probes.steps), FIRST_STEPS), MAX_STEPS)
         wanted = probes.resolution > SHARE * aim.fine or steps < STEP_GROWTH * BAND_STEPS
@@ -120,9 +126,7 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
 
 def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None = None) -> None:
     work = probes.block_work(probes.steps)
-    needed, fine = (
-        probes.blocks_for(probes.probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine)
-    )
+    needed, fine = (probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine))
     most = aim.budget * (TOKEN_SHARE if needed * work > HOPELESS * aim.budget else 1) / work
     blocks = (
         min(max(needed, min(fine, CHEAP_WORK / work)), most)
@@ -134,7 +138,7 @@ def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None =
 
 def _new_probes(target: Target, aim: Aim, job: Job, samples: int | None = None) -> ProbeEvidence:
     cheap = target.core.product_work * BAND_STEPS < CHEAP_WORK
-    wanted = samples or ProbeEvidence.probes_for(target, SHARE * (aim.fine if cheap else aim.needed))
+    wanted = samples or probes_for(target, SHARE * (aim.fine if cheap else aim.needed))
     return ProbeEvidence(target, wanted, HUB_SHARE * (aim.fine if cheap else aim.needed), job)
 
 
@@ -157,51 +161,62 @@ def _forests_help(probes: ProbeEvidence, target: Target) -> bool:
     return bool(orientation.sign > 0 and lumped and orientation.shift * target.unit < 0.01 * first.nodes[0])
 
 
+def _with_forests(outcome: Outcome, probes: ProbeEvidence, forests: ForestEvidence) -> Outcome:
+    evidence = (*outcome.evidence, forests.measurements())
+    if (fitted := _fitted(forests.prior(probes), evidence)) is None:
+        return outcome
+    return Outcome(fitted.curve, (*outcome.brackets, fitted.bracket()), _fit_error(fitted), evidence)
+
+
+def _with_slices(outcome: Outcome, slices: SliceEvidence, aim: Aim, budget: float) -> Outcome:
+    slices.refine(SHARE * aim.fine, budget)
+    if (
+        not slices.x.size
+        or (fitted := _fitted(slices.curve(), (*outcome.evidence, slices.measurements()))) is None
+    ):
+        return outcome
+    error = min(math.hypot(slices.noise, slices.resolution), outcome.error)
+    return Outcome(fitted.curve, (*outcome.brackets, slices.bracket()), error)
+
+
+def _pivots(core: Network, aim: Aim, job: Job) -> ByPivots | None:
+    counter = ByPivots(core, job) if core.cheap_to_factor(MAX_OPERATIONS) else None
+    return counter if counter and FEW_SLICES * counter.work < aim.budget else None
+
+
 def _by_all(
     subject: Subject, target: Target, aim: Aim, samples: int | None, qs: Floats | None, job: Job
 ) -> Outcome:
     core, asked = target.core, samples is not None or qs is not None
     assert isinstance(core, Network)
-    probes, forests = _new_probes(target, aim, job), None
-    # Steps enough to show what is hard cost about a fifth of the budget.
-    _resolve(probes, target, aim, aim.budget / 5)
-    if asked or (probes.resolution > aim.needed and _forests_help(probes, target)):
-        samples = samples or _forest_samples(target, RESCUE_NODES * (DEFAULT_TOL / aim.fine) ** 2)
-        forests = ForestEvidence(target, subject.sampler(core), qs, samples, job)
-        forests.fill(
-            samples if asked else int(np.clip(aim.budget / 3 / forests.sample_work, SAMPLES[0], samples))
+    probes = _new_probes(target, aim, job)
+    _resolve(probes, target, aim, SCOUTING * aim.budget)
+    pivots = _pivots(core, aim, job) if probes.resolution > SHARE * aim.needed else None
+    spread = not pivots and probes.resolution > aim.needed and _forests_help(probes, target)
+    if not pivots and not spread and probes.resolution < WITHIN_REACH * aim.needed:
+        _resolve(probes, target, aim, aim.budget)
+    resolved = probes.resolution <= aim.needed and not pivots
+    _fill(probes, target, aim if resolved else replace(aim, budget=aim.budget / 4))
+    outcome, left = _of_probes(probes), aim.budget - probes.work
+    if resolved and not asked:
+        return outcome
+    outcome = replace(outcome, evidence=(probes.measurements(outcome.curve),))
+    if asked or spread:
+        wanted = samples or _forest_samples(target, RESCUE_NODES * (DEFAULT_TOL / aim.fine) ** 2)
+        forests = ForestEvidence(target, subject.sampler(core), qs, wanted, job)
+        forests.fill(samples or int(np.clip(left / 2 / forests.sample_work, SAMPLES[0], wanted)))
+        outcome, left = _with_forests(outcome, probes, forests), left - forests.work
+    counter: Counter | None = pivots
+    if not pivots and outcome.error > aim.needed:
+        affordable = left / (2 * FEW_SLICES) / probes.block_work(2 * STEPS) * probes.lanes
+        counter = ByProbes(
+            target.reduction, min(probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes)), job
         )
-    elif probes.resolution < 3 * aim.needed:
-        _resolve(probes, target, aim, aim.budget / 2)
-    _fill(
-        probes, target, Aim(aim.needed, aim.fine, aim.budget / (1 if probes.resolution <= aim.needed else 3))
-    )
-    outcome = _of_probes(probes)
-    if forests is None and probes.resolution <= aim.needed:
-        return outcome
-    evidence = [probes.measurements(outcome.curve)]
-    if forests is not None:
-        evidence.append(forests.measurements())
-        if fitted := _fitted(forests.prior(probes), evidence):
-            outcome = Outcome(fitted.curve, (*outcome.brackets, fitted.bracket()), _fit_error(fitted))
-    left = aim.budget - probes.work - (forests.work if forests else 0)
-    if outcome.error > aim.needed and left > 8 * probes.block_work(SLICE_STEPS):
-        outcome = _with_slices(outcome, probes, evidence, target, Aim(aim.needed, aim.fine, left), job)
+    if counter and (pivots or FEW_SLICES / 2 * counter.work < left):
+        outcome = _with_slices(
+            outcome, SliceEvidence(target, probes, outcome.curve, counter), aim, max(left, aim.budget / 2)
+        )
     return outcome
-
-
-def _with_slices(
-    outcome: Outcome, probes: ProbeEvidence, evidence: list[Measurements], target: Target, aim: Aim, job: Job
-) -> Outcome:
-    affordable = aim.budget / 24 / probes.block_work(2 * SLICE_STEPS) * probes.lanes
-    wanted = min(probes.probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes))
-    slices = SliceEvidence(target, probes, outcome.curve, wanted, job)
-    while slices.work < aim.budget and slices.resolution > SHARE * aim.fine and slices.cut():
-        pass
-    if not slices.x.size or (fitted := _fitted(slices.curve(), [*evidence, slices.measurements()])) is None:
-        return outcome
-    error = min(math.hypot(slices.noise, slices.resolution), outcome.error)
-    return Outcome(fitted.curve, (*outcome.brackets, slices.bracket()), error)
 
 
 def _estimate(

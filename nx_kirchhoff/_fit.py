@@ -6,7 +6,7 @@ one unknown per measurement, so Newton's method solves it there.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,7 +128,7 @@ def _solve(log_prior: Floats, design: Floats) -> Floats | None:
     return mass if converged and ((design @ mass) ** 2).sum() <= MISFIT * (len(design) + 5) else None
 
 
-def fit(prior: Curve, evidence: list[Measurements]) -> Fit:
+def fit(prior: Curve, evidence: Sequence[Measurements]) -> Fit:
     """The fit on the cells between the knots of `prior`, which ends at 1. Raises FitFailed."""
     extra = np.setdiff1d(
         np.concatenate([prior.x[:1], *(m.edges for m in evidence if m.edges is not None)]), prior.x

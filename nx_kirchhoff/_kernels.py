@@ -200,6 +200,13 @@ def branches(rows: Rows, limit: int) -> tuple[Nodes, Nodes, Hashes]:
     return parent, size, shape
 
 
+def factor_operations(rows: Rows, order: Nodes, limit: float) -> float:
+    """Of a symmetric factorisation in this order; the count stops once it passes `limit`."""
+    return lib.kf_factor_operations(
+        _network(rows), _int32s(order), limit, _int32s(np.empty(4 * rows.n, np.int32))
+    )
+
+
 def alias_tables(rows: Rows, cover: bool, flip: bool) -> NDArray[Any]:
     """One slot per entry of weighted rows; `flip` negates the rates."""
     longest = int(np.diff(rows.indptr).max())

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from . import _kernels
 from ._entries import Entries
@@ -106,6 +107,20 @@ class Network(Rows):
             root = np.sqrt(self.mass)
             rates.data *= np.repeat(root, np.diff(self.indptr)) / root[self.indices]
         return sp.csr_array(sp.diags_array(np.array(self.diagonal)) - rates)
+
+    def cheap_to_factor(self, operations: float) -> bool:
+        """Whether an ordering by degree or by bands, which minimum degree mostly beats, needs no more."""
+        lengths = np.diff(self.indptr)
+        if self.n + len(self.indices) > operations / 500:  # Ordering alone would cost too much.
+            return False
+        orders = (
+            lambda: np.argsort(lengths, kind="stable"),
+            lambda: reverse_cuthill_mckee(self.rates(), True),
+        )
+        return any(
+            _kernels.factor_operations(self, order().astype(np.int32), operations) <= operations
+            for order in orders
+        )
 
     def restricted(self, nodes: NDArray[Any]) -> Network:
         """The principal submatrix on the sorted `nodes`: rates to other nodes become leaks."""

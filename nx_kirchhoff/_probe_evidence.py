@@ -25,6 +25,8 @@ NOISE, TILTED_NOISE = 0.44, 0.3
 SHORTER, SHORTER_FACTOR = 0.62, 0.75
 # from its squared weights, and from those that stand out.
 WEIGHT_FACTOR, LUMP_FACTOR = 0.02, 0.3
+# At an exact atom, the estimate of the rest is off by this share of a node's weight.
+ATOM_FACTOR = 0.2
 # Blocks whose knots make the grid on which all are averaged.
 GRID_BLOCKS = 4
 # In a fit, a rule is read at about this many nodes, each with an error of this share of its weight.
@@ -68,6 +70,11 @@ def _slowed_hubs(target: Target, most: int) -> SlowedHubs | None:
     return SlowedHubs(float(cap), hubs[core.diagonal[hubs] > cap]) if 0 < HUB_GAIN * cap <= top else None
 
 
+def probes_for(target: Target, noise: float) -> float:
+    factor = TILTED_NOISE if isinstance(target.core, Network) else NOISE
+    return (factor / noise) ** 2 * target.dimension / target.count**2
+
+
 def mean_distance(first: Curve, second: Curve) -> float:
     """The mean gap between two distributions, just below and above the eigenvalues of the first."""
     x = np.interp((np.arange(512) + 0.5) / 512, first.y, first.x)
@@ -104,17 +111,12 @@ class ProbeEvidence:
     def block_work(self, steps: float) -> float:
         return replace(self._task, steps=int(steps)).work(self._target.core)
 
-    @staticmethod
-    def probes_for(target: Target, noise: float) -> float:
-        factor = TILTED_NOISE if isinstance(target.core, Network) else NOISE
-        return (factor / noise) ** 2 * target.dimension / target.count**2
-
     def blocks_for(self, probes: float) -> int:
         return math.ceil(probes / self._task.lanes)
 
     @property
     def noise(self) -> float:
-        return math.sqrt(self.probes_for(self._target, 1) / (self.blocks * self._task.lanes))
+        return math.sqrt(probes_for(self._target, 1) / (self.blocks * self._task.lanes))
 
     def _profile(self, rule: Rule) -> Profile:
         unit = self._target.unit
@@ -126,11 +128,25 @@ class ProbeEvidence:
         self.work += self.block_work(steps) - self.block_work(self.steps)
         self._task = replace(self._task, steps=steps)
         jacobi = self._pilot.jacobis()[0]
-        self.first, self.shorter = self._profile(jacobi.gauss()), self._profile(jacobi.gauss(SHORTER))
-        change = mean_distance(self.first.curve, self.shorter.curve)
+        self.first, shorter = self._profile(jacobi.gauss()), self._profile(jacobi.gauss(SHORTER))
+        change = mean_distance(self.first.curve, shorter.curve)
         coarseness = WEIGHT_FACTOR * (self.first.weights**2).sum() + LUMP_FACTOR * self.first.lumps
-        self.resolution = max(SHORTER_FACTOR * change, float(coarseness))
+        self.resolution = max(SHORTER_FACTOR * change, float(coarseness)) + self._error_at_atoms()
         self._early, self._sums, self.blocks = [self.first], np.empty(0), 1
+
+    def _error_at_atoms(self) -> float:
+        """Clusters gather next to repeated eigenvalues, where F is asked for most."""
+        first, shares = self.first, self._target.exact_shares
+        if not first.nodes.size:
+            return 0.0
+        edges = np.concatenate(
+            [
+                [max(first.curve.x[0], self._target.floor)],
+                (first.nodes[1:] + first.nodes[:-1]) / 2,
+                first.curve.x[-1:],
+            ]
+        )
+        return float(ATOM_FACTOR * np.diff(shares(edges)).clip(0) @ (first.weights + first.placed))
 
     def fill(self, blocks: int) -> None:
         """Adds blocks until there are so many."""

@@ -55,6 +55,12 @@ class Target:
     def atoms(self) -> tuple[Floats, _kernels.Counts]:
         return self.exact.atoms()
 
+    @cached_property
+    def exact_shares(self) -> Curve:
+        """The eigenvalues that are known, as shares of all. An error of the estimate counts at them too."""
+        values, counts = self.atoms
+        return steps_at(values * self.unit, counts / (self.count + len(self.exact)))
+
     def clues(self, probed: Network | None) -> Clues:
         """For rules of the core, or of a network that differs from it only high in the spectrum."""
         values, counts = self.atoms

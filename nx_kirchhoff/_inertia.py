@@ -1,0 +1,116 @@
+"""Counts of the eigenvalues below a point x: by Sylvester's law, the negative ones of any C(A − x)Cᵀ.
+
+Where a sparse factorisation is cheap, its pivots give the count. Elsewhere a diagonal C that evens out the
+rows leaves a short spectrum, in which few Lanczos steps resolve the neighbourhood of 0.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from ._jobs import Job
+from ._kernels import Floats
+from ._lanczos import LANES, Probing, Rule, lanes_for, probe
+from ._network import Network
+from ._reduction import Matrix, Reduction
+
+# Lanczos steps in a count, and rounds of Sinkhorn's scaling, each as dear as a few products.
+STEPS, SCALINGS, SCALING_PRODUCTS = 80, 12, 3
+# A factorisation is tried if a simple ordering bounds its operations by this; it cannot be interrupted.
+MAX_OPERATIONS = 1e9
+# Its counted work: for the call, a node, an entry of the factors, and an operation.
+CALL_WORK, NODE_WORK, ENTRY_WORK, OPERATION_WORK = 5e5, 500, 40, 0.5
+# Pivots are not chosen for stability, so a count is trusted to this share of the eigenvalues only.
+FACTOR_SLACK = 0.001
+
+
+class Counter(Protocol):
+    """`work` is that of one count, from so many `probes`: infinite if it has no noise."""
+
+    work: float
+    probes: float
+
+    def __call__(self, x: Floats) -> Floats:
+        """For each point: the share of eigenvalues below it, then bounds on that. NaN where it failed."""
+
+
+@dataclass(frozen=True)
+class _Evened:
+    """The `View` of C(A − at)C."""
+
+    at: float
+
+    def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
+        core = reduction.core
+        assert isinstance(core, Network)
+        rates, root = abs(core.rates()) * core.unit, np.sqrt(core.mass)
+        own, scale = abs(core.diagonal - self.at) * core.unit, np.ones(core.n)
+        for _ in range(SCALINGS):
+            scale /= np.sqrt(scale * (own * scale + root * (rates @ (scale / root))))
+        return core.rescaled(scale**-2.0 / core.unit, -self.at), np.empty((core.n, 0))
+
+
+def _below_zero(rule: Rule) -> list[float]:
+    """An estimate, and the bounds of Chebyshev, Markov and Stieltjes."""
+    total = np.concatenate([[0, 0], np.cumsum(rule.weights), [1]])
+    after = int(np.searchsorted(rule.nodes, 0))
+    in_gap = np.all(abs(rule.nodes) > rule.residuals)
+    middle = total[after + 1] if in_gap else np.interp(0, rule.nodes, total[2:-1] - rule.weights / 2, 0, 1)
+    return [middle, total[after], total[after + 2]]
+
+
+class ByProbes:
+    """Every count takes the same probes, so that their noise largely cancels between neighbours."""
+
+    def __init__(self, reduction: Reduction, probes: float, job: Job) -> None:
+        assert reduction.core is not None
+        self._reduction, self._job, self._blocks = reduction, job, math.ceil(probes / LANES)
+        self._task = Probing(_Evened(0), (job.key(), 0), lanes_for(probes), True, STEPS)
+        scaling = SCALINGS * SCALING_PRODUCTS * reduction.core.product_work
+        self.work = self._blocks * (self._task.work(reduction.core) + scaling)
+        self.probes = float(self._blocks * self._task.lanes)
+
+    def __call__(self, x: Floats) -> Floats:
+        key, blocks = self._task.seed[0], range(self._blocks)
+        tasks = [replace(self._task, view=_Evened(at), seed=(key, i)) for at in x for i in blocks]
+        counts = [_below_zero(rule) for (rule,), _ in probe(self._reduction, tasks, self._job)]
+        return np.reshape(counts, (len(x), -1, 3)).mean(axis=1)
+
+
+def _factors(matrix: sp.csc_array, ordering: str) -> Any:
+    return splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True, "Equil": False})
+
+
+class ByPivots:
+    """The network must be `cheap_to_factor` within MAX_OPERATIONS."""
+
+    probes = math.inf
+
+    def __init__(self, network: Network, job: Job) -> None:
+        self._unit, self._identity, self._job = network.unit, sp.eye_array(network.n, format="csc"), job
+        matrix = network.symmetric().tocsc() * network.unit
+        dominant = _factors(matrix + 2 * self._identity, "MMD_AT_PLUS_A")
+        order, columns = np.argsort(dominant.perm_c), np.diff(dominant.L.indptr).astype(float)
+        self._matrix = matrix[order][:, order]
+        self.work = CALL_WORK + NODE_WORK * network.n + ENTRY_WORK * dominant.nnz
+        self.work += OPERATION_WORK * float((columns**2).sum())
+
+    def _share(self, at: float) -> float:
+        self._job.progress.advance(self.work)
+        try:
+            factors = _factors(self._matrix - at * self._unit * self._identity, "NATURAL")
+        except RuntimeError:  # A pivot was exactly 0.
+            return math.nan
+        pivots = factors.U.diagonal()
+        symmetric = np.array_equal(factors.perm_r, factors.perm_c) and np.isfinite(pivots).all()
+        return float(np.mean(pivots < 0)) if symmetric else math.nan
+
+    def __call__(self, x: Floats) -> Floats:
+        self._job.progress.plan(len(x) * self.work)
+        return np.add.outer([self._share(at) for at in x], [0, -FACTOR_SLACK, FACTOR_SLACK])
