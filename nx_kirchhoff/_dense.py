@@ -67,7 +67,7 @@ def _shortened(values: Floats, errors: Floats) -> Floats:
 
 def block_eigenvalues(blocks: Floats, precision: float = EPSILON) -> Exact:
     """The eigenvalues of a stack of symmetric matrices. Those within round-off of zero are zero."""
-    values = np.linalg.eigvalsh(blocks)
+    values = np.linalg.eigvalsh(blocks).astype(np.float64, copy=False)
     size = values.shape[1]
     errors = (2 + 2 * np.sqrt(size)) * precision * abs(values).max(axis=1, keepdims=True)
     values[abs(values) <= errors] = 0
@@ -89,8 +89,8 @@ def check_fits(size: int) -> None:
     needed = 16 * size**2
     if needed > _memory() / 2:
         raise ValueError(
-            f'method="exact" would need {needed / 2**30:,.0f} GiB of memory for a dense block of {size:,} nodes; '
-            'use method="auto"'
+            f'method="exact" would need {needed / 2**30:,.0f} GiB of memory for a dense block of '
+            f'{size:,} nodes; use method="auto"'
         )
 
 

@@ -107,7 +107,7 @@ def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim 
 
 
 def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -> None:
-    """Takes the first block further: as needed, while that promises to cost under `patience`, or as is cheap."""
+    """Takes the first block further: as is cheap, or as needed while all blocks cost under `patience`."""
     blocks = probes.blocks_for(probes_for(target, SHARE * aim.needed))
     fine_blocks = probes.blocks_for(probes_for(target, SHARE * aim.fine))
     while not probes.exhausted and probes.steps < MAX_STEPS:

@@ -348,8 +348,9 @@ class Estimator:
             semidefinite matrix it is given no negative number. The error includes the bias of quadrature if
             f is smooth; to count eigenvalues use `spectral_cdf`.
         rtol, atol : float, optional
-            The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.005. Without
-            `atol`, a value below half the sum of |f(λ)| is treated as that large, so that one near zero ends too.
+            The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.005.
+            Without `atol`, a value below half the sum of |f(λ)| is treated as that large, so that one near
+            zero ends too.
 
         Returns
         -------

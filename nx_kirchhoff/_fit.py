@@ -25,6 +25,8 @@ FIRST_STRENGTH, EASING = 1e8, 100
 SILENT = 0.05
 # A χ² per measurement above this says that errors were underrated: they are doubled, so many times at most.
 MISFIT, INFLATIONS = 4.0, 4
+# The χ² that an atom may cost and still be allowed for by the band.
+BAND_SLACK = 30.0
 
 
 class FitFailed(ArithmeticError):
@@ -57,7 +59,7 @@ class Measurements:
 
 def values_at(x: Floats, values: Floats, covariance: Floats) -> Measurements:
     """Measurements of the distribution function itself."""
-    return Measurements(lambda points: 1.0 * (points <= x[:, None]), values, covariance, x)
+    return Measurements(lambda points: (points <= x[:, None]).astype(float), values, covariance, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,9 @@ class Fit:
         design = np.vstack([np.ones(len(mass)) * 1e4, self._design])
         gram = (design * mass) @ design.T + BAND_SLACK * np.eye(len(design))
         atom = 1 / np.einsum("ki,ki->i", design, np.linalg.solve(gram, design))
-        width = np.maximum(np.append(atom[0], atom), np.append(atom, atom[-1])) * BAND_FACTOR
+        width = np.maximum(np.append(atom[0], atom), np.append(atom, atom[-1]))
         return Bracket(self.curve.x, self.curve.y - width, self.curve.y + width, self.noise)
 
-
-# The χ² that an atom may cost and still be allowed for, and the half-width in Christoffel functions.
-BAND_SLACK, BAND_FACTOR = 30.0, 1.0
 
 
 def _masses(log_prior: Floats, design: Floats, dual: Floats) -> tuple[Floats, float]:

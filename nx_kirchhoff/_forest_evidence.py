@@ -27,7 +27,7 @@ MEDIAN_SHARE = 0.05
 RETREAT = 8
 # Independent rows from which to estimate the covariance: samples times blocks of nodes.
 ROWS = 512
-# The share of each variance that is added to it, since an estimated covariance has spuriously quiet directions.
+# This share of each variance is added to it: an estimated covariance has spuriously quiet directions.
 RIDGE = 0.05
 # Cells of the prior: so many evenly on a linear scale, on a logarithmic one, and over the first guess.
 CELLS = 200
@@ -120,10 +120,8 @@ def _spliced(guessed: Curve, probes: ProbeEvidence) -> Curve:
 
 def _default_counter(sampler: Sampler, target: Target, samples: int, job: Job) -> Counter:
     total = distinct(sampler.walk.total)
-    lowest, highest = (
-        min(SMALLEST_Q * total.mean(), MEDIAN_SHARE * np.median(total[target.polled])),
-        2 * total.max(),
-    )
+    lowest = min(SMALLEST_Q * total.mean(), MEDIAN_SHARE * np.median(total[target.polled]))
+    highest = 2 * total.max()
     while True:
         levels = max(LEVELS, int(np.log(highest / lowest) / np.log(LEVEL_RATIO)))
         with suppress(OutOfReach):

@@ -170,7 +170,7 @@ class Job:
 
     def _submit(self, task: Task[T], shared: Any, batch: list[tuple[Any, ...]], lost: Any = None) -> Any:
         handle = self._resources.handle(shared, lost)
-        options = {"pure": False} if self._resources.on_dask else {}
+        options: dict[str, Any] = {"pure": False} if self._resources.on_dask else {}
         executor = self._resources.executor or self._pool
         return executor.submit(_run_batch, task, handle, self.stop, batch, **options), handle, batch
 
@@ -180,9 +180,7 @@ class Job:
             try:
                 _result(future)
                 break
-            except (
-                CancelledError
-            ):  # Dask reruns the tasks of a dead worker, but cannot remake scattered data.
+            except CancelledError:  # Dask reruns a dead worker's tasks, but cannot remake scattered data.
                 flying[0] = self._submit(task, shared, batch, lost=handle)
         results = _result(flying[0][0])
         flying.popleft()

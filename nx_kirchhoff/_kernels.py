@@ -140,14 +140,8 @@ def scan(
     pattern = np.empty(n, np.uint64) if values is None else None
     outputs = _int64s(starts), _int32s(columns), _doubles(kept), _doubles(diagonal), _uint64s(pattern)
     flags = lib.kf_scan(n, _int64s(indptr), _int32s(indices), _doubles(values), *outputs)
-    return (
-        flags,
-        starts,
-        columns[: starts[-1]],
-        None if kept is None else kept[: starts[-1]],
-        diagonal,
-        pattern,
-    )
+    used = slice(starts[-1])
+    return flags, starts, columns[used], None if kept is None else kept[used], diagonal, pattern
 
 
 def row_sums(rows: Rows) -> tuple[Floats, Floats]:
@@ -341,7 +335,7 @@ class LanczosBlock:
 
 
 def tridiagonal_eigen(diagonal: Floats, off: Floats) -> tuple[Floats, Floats, Floats]:
-    """Sorted eigenvalues, and the first and last entries of their vectors. `off` has one unused last entry."""
+    """Sorted eigenvalues, and the first and last entries of their vectors. `off[-1]` is not used."""
     values, work, (first, last) = diagonal.copy(), off.copy(), np.empty((2, len(diagonal)))
     if not lib.kf_gauss_rule(len(values), *map(_doubles, (values, work, first, last))):
         raise np.linalg.LinAlgError("the eigenvalues of a Lanczos matrix did not converge")

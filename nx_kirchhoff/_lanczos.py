@@ -78,7 +78,7 @@ class Jacobi:
         )
 
     def radau(self, lowest: float) -> Rule:
-        """The rule with one more node, at `lowest`. With Gauss's it brackets a completely monotone function."""
+        """The rule with one more node, at `lowest`. It and Gauss's bracket completely monotone functions."""
         pivot, at = np.inf, lowest * self.unit
         for alpha, beta in zip(self.alpha.tolist(), [0.0, *self.beta[:-1].tolist()], strict=True):
             pivot = alpha - at - beta**2 / pivot

@@ -58,7 +58,7 @@ class Profile:
 
     @property
     def lumps(self) -> float:
-        """The sum of squared weights that stand above their background: atoms or clusters, no telling which."""
+        """The sum of squared weights that stand above their background: atoms, or else clusters."""
         return float((np.maximum(self.weights + self.placed - 2 * _background(self.weights), 0) ** 2).sum())
 
 
@@ -80,7 +80,7 @@ def curve_through(grid: Floats, left: Floats, right: Floats) -> Curve:
 
 
 def monotone_cubic(x: Floats, y: Floats, at: Floats) -> Floats:
-    """Fritsch and Butland's interpolant, as scipy's PCHIP but safe for gaps of any size, at points within x."""
+    """Fritsch and Butland's interpolant, as scipy's PCHIP but safe for gaps of any size, within x."""
     width, rise = np.diff(x), np.diff(y)
     inverse = np.divide(width, rise, out=np.full(len(width), np.inf), where=rise > 1e-200)
     share = (2 * width[1:] + width[:-1]) / (3 * (width[1:] + width[:-1]))
@@ -192,7 +192,7 @@ def profile(rule: Rule, clues: Clues) -> Profile:
     values = _snapped(nodes[single], residuals[single] ** 2 / gap[single] + 8 * clues.round_off, clues)
     at = np.searchsorted(clues.candidates, values).clip(0, len(clues.candidates) - 1)
     hit, left = clues.candidates[at] == values, weights[~single]
-    found = np.bincount(at[hit], weights[single][hit], len(clues.candidates))
+    found = np.bincount(at[hit], weights[single][hit], len(clues.candidates)).astype(np.float64)
     taken, placed = _take_atoms(rest, left, clues, (clues.known - found).clip(0))
     found = found + taken
     atoms = (

@@ -6,7 +6,7 @@ import copy
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,7 +36,7 @@ class OutOfReach(ValueError):
 
 @dataclass(frozen=True)
 class Orientation:
-    """sign·A + shift·I is diagonally dominant; it needs the double cover if an entry off the diagonal is > 0."""
+    """sign·A + shift·I is diagonally dominant. A positive entry off its diagonal needs the double cover."""
 
     sign: int
     shift: float
@@ -44,10 +44,8 @@ class Orientation:
 
     @classmethod
     def of(cls, network: Network) -> Orientation:
-        diagonal, all_negative = (
-            distinct(network.diagonal),
-            network.signed and np.array_equal(network.negative, network.degree),
-        )
+        diagonal = distinct(network.diagonal)
+        all_negative = network.signed and np.array_equal(network.negative, network.degree)
         lacking = float((diagonal + distinct(network.degree)).max())
         # The smaller shift wins. With a zero diagonal they are equal, and then it is best to need no cover.
         if network.floor < 0 and (lacking < -network.floor or (all_negative and diagonal.min() <= 0)):
@@ -121,16 +119,17 @@ class Sampler:
         affordable = EASY_STEPS * size + min(PILOT_STEPS, patience / forests)
         pilot, key = Replicas(self.walk, job.stop), job.key()
         try:
-            job.call(lambda: [pilot.draw(q, key, sample, int(affordable)) for sample in range(2)], np.inf)
+            for sample in range(2):
+                job.call(partial(pilot.draw, q, key, sample, int(affordable)), np.inf)
         except GaveUp:
             raise self.refusal(q) from None
         return Pace(pilot.steps / 2, int(STUCK * (pilot.steps + size) + FEW_STEPS))
 
     def refusal(self, q: float) -> OutOfReach:
         return OutOfReach(
-            f"forests at q = {q:.3g} would take too long: a walk makes about (weighted degree) / q steps before "
-            f"it stops, and degrees reach {self.network.degree.max():.3g}. Use a larger q, or cap the heaviest "
-            'weights; spectral_cdf(method="auto") and stieltjes_moments need neither'
+            f"forests at q = {q:.3g} would take too long: a walk makes about (weighted degree) / q steps "
+            f"before it stops, and degrees reach {self.network.degree.max():.3g}. Use a larger q, or cap the "
+            'heaviest weights; spectral_cdf(method="auto") and stieltjes_moments need neither'
         )
 
     def sample_work(self, pace: Pace, levels: int, order: int) -> float:
@@ -139,7 +138,7 @@ class Sampler:
     def run(
         self, job: Job, task: Callable[..., T], plan: Any, samples: range, work: float, least: int = 1
     ) -> Iterator[T]:
-        """Results of task(walk, stop, plan, part), for parts of `samples` that depend on counted work alone."""
+        """Results of task(walk, stop, plan, part), for parts of `samples` cut by counted work alone."""
         size = max(least, min(int(TASK_WORK / work), 4096))
         starts = range(0, len(samples), size)
         parts = ((plan, samples[start : start + size]) for start in starts)

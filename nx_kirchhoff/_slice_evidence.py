@@ -20,8 +20,9 @@ from ._target import Target
 
 # A cut comes at most this many times closer to a likely cluster.
 ZOOM = 6
-# Exact counts flank a likely atom: at this share of its value or, at 0, of its interval.
-FLANK, ZERO_FLANK = 5e-7, 1e-5
+# Exact counts flank a likely atom: at this share of its value or, at 0, of its interval and of the smallest
+# diagonal entries, which a graded matrix has eigenvalues near. No cut comes closer to 0 than NEAREST.
+FLANK, ZERO_FLANK, NEAREST = 5e-7, 1e-5, 1e-40
 # Nodes lighter than this are trusted, and no interval with fewer eigenvalues than that is cut.
 TRUSTED, FEWEST = 0.03, 4
 # Intervals cut in one round.
@@ -61,7 +62,7 @@ class SliceEvidence:
         return x[order], np.concatenate([[0], values[1:-1].clip(0, 1), [1]]), widths[order]
 
     def _intervals(self) -> tuple[Floats, Floats, Floats]:
-        """The known points; for each interval, the error that it leaves, and the part that a cut could mend."""
+        """The known points; for each interval, the error that it leaves, and the part that cuts can mend."""
         x, values, widths = self._points()
         mass, target = np.diff(values), self._target
         rough = (widths[:-1] > 0) | (widths[1:] > 0) | (mass > 1.5 * TRUSTED)
@@ -71,7 +72,7 @@ class SliceEvidence:
         flanked |= (x[:-1] == -x[1:]) & (widths[1:] > 0)
         # Slices as blurred as their interval is heavy tell no more of it.
         useful = np.minimum(widths[:-1], widths[1:]) < np.maximum(mass, 4 * TRUSTED)
-        useful &= (mass * target.count > FEWEST) & (np.diff(x) > 1e-15)
+        useful &= (mass * target.count > FEWEST) & (np.diff(x) > NEAREST)
         useful[np.searchsorted(x, self._failed).clip(1, len(mass)) - 1] = False
         return x, errors * ~flanked, errors * (useful & ~flanked)
 
@@ -102,7 +103,7 @@ class SliceEvidence:
         if not low < centre < high:
             return [float(self._between(low, high, np.array(0.5)))]
         far = (low if centre - low > high - centre else high) - centre
-        flank = FLANK * abs(centre) or max(ZERO_FLANK * abs(far), 1e-15)
+        flank = FLANK * abs(centre) or max(ZERO_FLANK * min(abs(far), self._target.small_diagonal), NEAREST)
         if math.isinf(self._counter.probes) and low < centre - flank and centre + flank < high:
             return [centre - flank, centre + flank]
         return [centre + far / ZOOM]
@@ -113,7 +114,7 @@ class SliceEvidence:
             x, _, errors = self._intervals()
             if errors.sum() <= goal:
                 return
-            worst = [i for i in np.argsort(-errors)[:ROUND] if errors[i] > errors.max() / 4]
+            worst = [i for i in np.argsort(-errors)[:ROUND] if errors[i] > float(errors.max()) / 4]
             cuts = np.concatenate([self._cuts(x[i], x[i + 1]) for i in worst])
             counts = self._counter(cuts / self._target.unit)
             good = np.isfinite(counts[:, 0])
@@ -141,7 +142,7 @@ class SliceEvidence:
         xs, ys = [x[:1]], [np.zeros(1)]
         for i in range(len(x) - 1):
             if x[i] < x[i + 1]:
-                at, shares = self._shape(x[i], x[i + 1], np.count_nonzero(widths[i : i + 2]))
+                at, shares = self._shape(x[i], x[i + 1], int(np.count_nonzero(widths[i : i + 2])))
                 xs.append(np.append(at.clip(x[i], x[i + 1]), x[i + 1]))
                 ys.append(values[i] + (values[i + 1] - values[i]) * np.append(shares.clip(0, 1), 1))
         total = np.maximum.accumulate(np.concatenate(ys))

@@ -49,8 +49,8 @@ class Subject:
     def network(self, purpose: str) -> Network:
         if not isinstance(self.matrix, Network):
             raise ValueError(
-                f"{purpose} samples forests, which need the entries of the matrix, but this operator offers only "
-                'matvec; pass a sparse or dense array, or use method="lanczos"'
+                f"{purpose} samples forests, which need the entries of the matrix, but this operator offers "
+                'only matvec; pass a sparse or dense array, or use method="lanczos"'
             )
         return self.matrix
 

@@ -84,8 +84,14 @@ class Target:
     def polled(self) -> slice:
         return slice(None, None, self.core.n // POLLED + 1)
 
+    @cached_property
+    def small_diagonal(self) -> float:
+        """The size that all but a few diagonal entries have at least; infinite if that is 0."""
+        assert isinstance(self.core, Network)
+        return float(np.quantile(abs(self.core.diagonal[self.polled]), 0.01)) * self.unit or np.inf
+
     def local_guess(self, grid: Floats, sign: int, shift: float) -> Floats:
-        """A first guess at the distribution, on a grid: a gamma law for each node, of its own mean and variance.
+        """A first guess at the distribution: a gamma law for each node, of its own mean and variance.
 
         The laws are of sign·x + shift, which must not be negative on the spectrum.
         """

@@ -59,7 +59,7 @@ def find_twins(network: Network) -> Merge:
         first = _kernels.adjacent_twins(network, hashes)
         apart, apart_into = _repeats(hashes)
         joined = np.flatnonzero(first != np.arange(network.n))
-        joined_into = first[joined]
+        joined_into = first[joined].astype(np.int64)
     nodes, at = np.unique(np.concatenate([apart, joined]), return_index=True)
     into = np.concatenate([apart_into, joined_into])[at]
     direct = ~np.isin(into, nodes)  # Only round-off makes chains; the next round takes them.
@@ -106,7 +106,7 @@ def _descendants(parent: Nodes, hanging: Counts, tops: Counts) -> NDArray[np.boo
 
 
 def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
-    """The quotient, with masses and rates summed over each class, and the nodes that stand for the classes."""
+    """The quotient, with masses and rates summed over each class, and the nodes that stand for them."""
     n, stays = network.n, np.ones(network.n, bool)
     stays[merge.nodes] = False
     mass = network.mass + np.bincount(merge.into, network.mass[merge.nodes], n)
