@@ -5,7 +5,7 @@ RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet
 SOURCES := pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/*.py)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 # `make demo NODES=20000` tries another size.
 demo: $(VENV)/.demo
@@ -17,6 +17,10 @@ test: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
+
+# `make bench BENCH_FLAGS="cdf --quick"` runs one section, at small sizes.
+bench: $(VENV)/.bench
+	$(RUN) -m benchmarks $(BENCH_FLAGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info nx_kirchhoff/*.so spectrum.png
@@ -37,4 +41,8 @@ $(VENV)/.test: $(VENV)/.created $(SOURCES)
 
 $(VENV)/.lint: $(VENV)/.demo
 	$(INSTALL) --group lint
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.demo
+	$(INSTALL) --group bench
 	touch $@
