@@ -4,7 +4,10 @@
 
 #include "common.h"
 
-#define MAX_SWEEPS 60
+/* Sweeps for one eigenvalue. After the patient ones, an entry is negligible beside the norm, not only beside
+ * its neighbours: clusters near zero may never get further. */
+#define PATIENT_SWEEPS 30
+#define MAX_SWEEPS 1000
 
 INLINE void rotate(double *row, int32_t i, double c, double s) {
     double upper = row[i], lower = row[i + 1];
@@ -45,9 +48,11 @@ int kf_gauss_rule(int32_t m, double *diagonal, double *off, double *first, doubl
     for (int32_t top = 0; top < m; top++) {
         for (int sweeps = 0;; sweeps++) {
             int32_t bottom = top;
-            while (bottom < m - 1 &&
-                   fabs(off[bottom]) > DBL_EPSILON * (fabs(diagonal[bottom]) + fabs(diagonal[bottom + 1])) + 1e-100)
-                bottom++;
+            double least = sweeps < PATIENT_SWEEPS ? 1e-100 : DBL_EPSILON * sweeps / PATIENT_SWEEPS;
+            for (; bottom < m - 1; bottom++) {
+                double beside = fabs(diagonal[bottom]) + fabs(diagonal[bottom + 1]);
+                if (fabs(off[bottom]) <= DBL_EPSILON * beside + least) break;
+            }
             if (bottom == top) break;
             if (sweeps == MAX_SWEEPS) return 0;
             sweep(top, bottom, diagonal, off, first, last);

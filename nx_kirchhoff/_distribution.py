@@ -23,6 +23,7 @@ from ._kernels import Floats
 from ._network import Network
 from ._probe_evidence import ProbeEvidence, probes_for
 from ._quadrature import MAX_STEPS
+from ._reduction import Matrix
 from ._refine import HOPELESS, TOKEN_SHARE, budget_for, warn_short
 from ._sampler import Orientation
 from ._slice_evidence import SliceEvidence
@@ -31,6 +32,8 @@ from ._target import Target
 
 # By default the mean error aims at DEFAULT_TOL, and goes on to FINE_TOL while the work stays CHEAP.
 DEFAULT_TOL, FINE_TOL, CHEAP_WORK = 0.002, 0.0008, 4e8
+# With `tol`, this much work is still spent on steps: a short rule cannot see clusters, nor its own error.
+SLIGHT_WORK = 4e7
 # The default's budget: this counted work, about a second, plus so many products. It warns above POOR.
 DEFAULT_WORK, DEFAULT_PRODUCTS, POOR = 1.2e9, 400, 0.01
 # An estimate of the error this many times `tol` is clearly short of it.
@@ -53,11 +56,25 @@ FEW_SLICES = 12
 
 @dataclass(frozen=True)
 class Aim:
-    """Mean errors as shares of the unknown eigenvalues: `needed` within the budget, `fine` if cheap."""
+    """Mean errors as shares of the unknown eigenvalues: `needed` within the budget, `fine` if that is `cheap`.
+
+    Lanczos may spend `scouting` to show what is hard.
+    """
 
     needed: float
     fine: float
     budget: float
+    cheap: float
+    scouting: float
+
+    @classmethod
+    def of(cls, tol: float | None, scale: float, core: Matrix) -> Aim:
+        """`scale` is the number of all eigenvalues over that of the unknown ones."""
+        budget = DEFAULT_WORK + DEFAULT_PRODUCTS * core.product_work
+        if tol is None:
+            return cls(DEFAULT_TOL * scale, FINE_TOL * scale, budget, CHEAP_WORK, SCOUTING * budget)
+        scouting = SCOUTING * min(budget * max(DEFAULT_TOL / tol, 1) ** 2, budget_for(core))
+        return cls(tol * scale, tol * scale, budget_for(core), SLIGHT_WORK, scouting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +130,7 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
     while not probes.exhausted and probes.steps < MAX_STEPS:
         steps = min(max(round(STEP_GROWTH * probes.steps), FIRST_STEPS), MAX_STEPS)
         wanted = probes.resolution > SHARE * aim.fine or steps < STEP_GROWTH * BAND_STEPS
-        cheap = (
-            wanted
-            and aim.fine < aim.needed
-            and probes.block_work(steps) * math.sqrt(blocks * fine_blocks) < CHEAP_WORK
-        )
+        cheap = wanted and probes.block_work(steps) * math.sqrt(blocks * fine_blocks) < aim.cheap
         needed = probes.resolution > SHARE * aim.needed and probes.block_work(steps) * blocks < patience
         if probes.steps and not cheap and not needed:
             return
@@ -129,7 +142,7 @@ def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None =
     needed, fine = (probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine))
     most = aim.budget * (TOKEN_SHARE if needed * work > HOPELESS * aim.budget else 1) / work
     blocks = (
-        min(max(needed, min(fine, CHEAP_WORK / work)), most)
+        min(max(needed, min(fine, aim.cheap / work)), most)
         if samples is None
         else probes.blocks_for(samples)
     )
@@ -137,7 +150,7 @@ def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None =
 
 
 def _new_probes(target: Target, aim: Aim, job: Job, samples: int | None = None) -> ProbeEvidence:
-    cheap = target.core.product_work * BAND_STEPS < CHEAP_WORK
+    cheap = target.core.product_work * BAND_STEPS < aim.cheap
     wanted = samples or probes_for(target, SHARE * (aim.fine if cheap else aim.needed))
     return ProbeEvidence(target, wanted, HUB_SHARE * (aim.fine if cheap else aim.needed), job)
 
@@ -190,7 +203,7 @@ def _by_all(
     core, asked = target.core, samples is not None or qs is not None
     assert isinstance(core, Network)
     probes = _new_probes(target, aim, job)
-    _resolve(probes, target, aim, SCOUTING * aim.budget)
+    _resolve(probes, target, aim, aim.scouting)
     pivots = _pivots(core, aim, job) if probes.resolution > SHARE * aim.needed else None
     spread = not pivots and probes.resolution > aim.needed and _forests_help(probes, target)
     if not pivots and not spread and probes.resolution < WITHIN_REACH * aim.needed:
@@ -228,11 +241,8 @@ def _estimate(
     qs: Floats | None,
     job: Job,
 ) -> Outcome:
-    core, scale = target.core, subject.n / target.count
-    if tol is None:
-        aim = Aim(DEFAULT_TOL * scale, FINE_TOL * scale, DEFAULT_WORK + DEFAULT_PRODUCTS * core.product_work)
-    else:
-        aim = Aim(tol * scale, tol * scale, budget_for(core))
+    core = target.core
+    aim = Aim.of(tol, subject.n / target.count, core)
     if method == "forest":
         assert isinstance(core, Network)
         first = samples or _forest_samples(target, FOREST_NODES / (1 if tol is None else 16))

@@ -93,7 +93,7 @@ class ProbeEvidence:
         self._task = Probing(view, (job.key(), 0), lanes_for(probes), True, 0)
         self._pilot = Lanczos(*view(target.reduction), self._task.seed, self._task.lanes, True)
         probed = self._pilot.matrix
-        self.clues = target.clues(probed if isinstance(probed, Network) else None)
+        self.clues = target.clues(probed if isinstance(probed, Network) else None, self.lanes)
         self.blocks, self.work, self.resolution = 0, 0.0, 1.0
 
     @property
@@ -180,8 +180,9 @@ class ProbeEvidence:
     def _hub_values(self) -> Floats:
         """Each hub has an eigenvalue near its diagonal entry."""
         core = self._target.core
-        slowed = self._slowed is not None and isinstance(core, Network)
-        return np.sort(core.diagonal[self._slowed.hubs]) * self._target.unit if slowed else np.empty(0)  # type: ignore[union-attr]
+        if self._slowed is None or not isinstance(core, Network):
+            return np.empty(0)
+        return np.sort(core.diagonal[self._slowed.hubs]) * self._target.unit
 
     def curve(self) -> Curve:
         left, right, _, _ = self._totals()
@@ -193,12 +194,8 @@ class ProbeEvidence:
         if not hubs.size:
             return curve
         grid = np.union1d(curve.x, hubs)
-        ranks = np.arange(-len(hubs), 0) + 1.0
-        most = (
-            1
-            + np.interp(grid, np.append(hubs[0] / 1.01, hubs), np.append(-len(hubs), ranks))
-            / self._target.count
-        )
+        above = np.interp(grid, np.append(hubs[0] / 1.01, hubs), np.arange(len(hubs), -1, -1))
+        most = 1 - above / self._target.count
         return curve_through(grid, np.minimum(curve.left(grid), most), np.minimum(curve(grid), most))
 
     def bracket(self) -> Bracket:

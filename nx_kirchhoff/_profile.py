@@ -22,6 +22,8 @@ NEIGHBOURS = 3
 PROMINENCE, CLOSENESS = 2.0, 1.0
 # Points of the cubic that are kept in all, or at least one a node.
 POINTS = 600
+# The χ², of two degrees, up to which a miss of the mean and variance is taken for ordinary noise.
+PLAUSIBLE = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Clues:
 
     It lies between `floor` and `ceiling`, and nodes are good to `round_off`. Repeated eigenvalues are likely
     at the sorted `candidates`, and certain to have at least the shares `known`. `moments` are its mean and
-    variance, or None.
+    variance, or None. Its noise is that of so many independent `draws` of an eigenvalue.
     """
 
     floor: float
@@ -39,6 +41,7 @@ class Clues:
     candidates: Floats
     known: Floats
     moments: tuple[float, float] | None
+    draws: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,7 @@ def monotone_cubic(x: Floats, y: Floats, at: Floats) -> Floats:
     return y[i] + rise[i] * t * t * (3 - 2 * t) + bend
 
 
-def _tilted(rule: Rule, moments: tuple[float, float] | None) -> Floats:
+def _tilted(rule: Rule, moments: tuple[float, float] | None, draws: float) -> Floats:
     """Weights that have the exact mean and variance: this takes most of the probes' noise away."""
     if moments is None or len(rule.nodes) < 2 or moments[1] <= 0:
         return rule.weights
@@ -101,6 +104,8 @@ def _tilted(rule: Rule, moments: tuple[float, float] | None) -> Floats:
     basis = np.array([np.ones(len(z)), z, z * z])
     gram = (basis * rule.weights) @ basis.T
     tilt = np.linalg.lstsq(gram, np.array([1.0, 0.0, 1.0]) - gram[0], rcond=1e-12)[0] @ basis
+    if draws * (rule.weights @ tilt**2) > PLAUSIBLE:  # The probes missed a far eigenvalue that sets them.
+        return rule.weights
     weights = rule.weights * np.clip(1 + tilt, 0.1, 10)
     return weights / weights.sum()
 
@@ -175,7 +180,7 @@ def _smooth_part(rule: Rule, clues: Clues) -> Curve:
 
 
 def profile(rule: Rule, clues: Clues) -> Profile:
-    rule = _without_copies(rule, _tilted(rule, clues.moments), clues.round_off)
+    rule = _without_copies(rule, _tilted(rule, clues.moments, clues.draws), clues.round_off)
     nodes, weights, residuals = rule.nodes.clip(clues.floor, clues.ceiling), rule.weights, rule.residuals
     gaps = np.diff(nodes, prepend=-np.inf, append=np.inf)
     gap = np.minimum(gaps[:-1], gaps[1:]).clip(clues.round_off, 1)

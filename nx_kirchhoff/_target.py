@@ -61,7 +61,7 @@ class Target:
         values, counts = self.atoms
         return steps_at(values * self.unit, counts / (self.count + len(self.exact)))
 
-    def clues(self, probed: Network | None) -> Clues:
+    def clues(self, probed: Network | None, probes: int) -> Clues:
         """For rules of the core, or of a network that differs from it only high in the spectrum."""
         values, counts = self.atoms
         repeated = np.argsort(-counts, kind="stable")[:CANDIDATES]
@@ -71,14 +71,8 @@ class Target:
         candidates = np.union1d(np.concatenate(likely) * self.unit, self.known.x)
         moments = None if probed is None else mean_and_variance(probed, self.unit, self.reduction.nullity)
         error = round_off(probed or self.core) * self.unit
-        return Clues(
-            self.floor,
-            self.ceiling,
-            error,
-            candidates,
-            self.known(candidates) - self.known.left(candidates),
-            moments,
-        )
+        known = self.known(candidates) - self.known.left(candidates)
+        return Clues(self.floor, self.ceiling, error, candidates, known, moments, self.dimension * probes / 2)
 
     @cached_property
     def polled(self) -> slice:
