@@ -50,9 +50,8 @@ class Backend:
 
         # networkx has just cached G as its own conversion, and would warn of that at the next call.
         (getattr(G, "__networkx_cache__", None) or {}).get("backends", {}).pop("kirchhoff", None)
-        if (
-            verdict := Backend.can_run("random_spanning_tree", (G,), {"multiplicative": multiplicative})
-        ) is not True:
+        verdict = Backend.can_run("random_spanning_tree", (G,), {"multiplicative": multiplicative})
+        if verdict is not True:
             raise NotImplementedError(verdict)
         tree = nx.empty_graph(G.nodes)
         if len(G) > 1:

@@ -1,4 +1,4 @@
-"""The diagonal of (A + qI)⁻¹: from visit counts and roots, or from linear solves where forests cannot reach."""
+"""The diagonal of (A + qI)⁻¹: from visit counts and roots, or from solves where forests cannot reach."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ._subject import Subject
 from ._tally import ENOUGH, Tally
 
 DEFAULT_RTOL = 0.03
-# Each node must show its own law, so more samples are taken than the median error needs: at least, and if cheap.
+# Each node must show its own law, which takes more samples than the median does: at least, and if cheap.
 LEAST_SAMPLES, OPENING_SAMPLES = 32, 2000
 # Forests in a task at least, since it returns four numbers a node.
 TASK_SAMPLES = 4
@@ -27,6 +27,12 @@ TASK_SAMPLES = 4
 SOLVED, SOLVE_PRODUCTS = 2**21, 100
 # With factors at hand, up to so many nodes every column is solved for.
 EXACT_NODES = 4000
+# Counted work: a forest's call; and a solve by factors, per entry of them and per node.
+FOREST_WORK, ENTRY_WORK, NODE_WORK = 3e4, 3, 50
+# Visits vary by less than their mean, so this many forests meet the default. They are always afforded.
+DEFAULT_SAMPLES = 1.2 / DEFAULT_RTOL**2
+# The test of definiteness takes as many steps as find the log-determinant to this much a node.
+DEFINITE_ERROR = 1e-3
 
 
 def _visits_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: range) -> Counts:
@@ -76,7 +82,7 @@ class _Visits(Sampled):
         self._terms = [(factor, own, (q, job.key(), pace.limit)) for factor, own in terms]
         self._sums = np.zeros((len(terms), 2, 2, sampler.network.n), np.int64)
         self._q, self._rate, self._job = q, q + sampler.walk.total, job
-        self.sample_work = len(terms) * (STEP_WORK * pace.steps + 3e4)
+        self.sample_work = len(terms) * (STEP_WORK * pace.steps + FOREST_WORK)
 
     def draw(self, samples: range) -> Reading:
         mean, variance = np.zeros((2, len(self._rate)))
@@ -101,12 +107,12 @@ class _Solves(Sampled):
         self.resolvent, self._job, self._tally = Resolvent(subject.matrix, q), job, Tally()
         self._n, self._unit = subject.n, min(subject.matrix.unit, 1 / q) if q else subject.matrix.unit
         self._known = self.resolvent.null_diagonal() / (q or 1)
-        factors = self.resolvent.factors
-        self.sample_work = (
-            SOLVE_PRODUCTS * subject.matrix.product_work
-            if factors is None
-            else 3 * factors.nnz + 50 * subject.n
-        )
+        if (factors := self.resolvent.factors) is None:
+            self.sample_work = SOLVE_PRODUCTS * subject.matrix.product_work
+            self.can_be_exact = self._n <= MAX_DENSE
+        else:
+            self.sample_work = ENTRY_WORK * factors.nnz + NODE_WORK * self._n
+            self.can_be_exact = self._n <= EXACT_NODES
 
     def _batches(self, count: int) -> list[range]:
         size = SOLVED // self._n + 1
@@ -119,27 +125,25 @@ class _Solves(Sampled):
 
     def exact(self) -> Reading:
         columns = (np.eye(self._n, len(batch), -batch.start) for batch in self._batches(self._n))
-        return Reading(
-            self._known + sum(self._terms(block).sum(axis=1) for block in columns), np.zeros(self._n)
-        )
+        value = self._known + sum(self._terms(block).sum(axis=1) for block in columns)
+        return Reading(value, np.zeros(self._n))
 
     def draw(self, samples: range) -> Reading:
         for batch in self._batches(max(len(samples), ENOUGH - self._tally.count)):
-            self._tally += Tally.of(
-                self._terms(self._job.rng.choice([-1.0, 1.0], (self._n, len(batch)))).T / self._unit
-            )
+            signs = self._job.rng.choice([-1.0, 1.0], (self._n, len(batch)))
+            self._tally += Tally.of(self._terms(signs).T / self._unit)
         error = np.sqrt(self._tally.variance / self._tally.count)
         return Reading(self._known + self._unit * self._tally.mean, self._unit * error, self._tally.count - 1)
 
 
 def _check_definite(subject: Subject, q: float, job: Job) -> None:
-    """Solves would go through on an indefinite matrix, whose diagonal is no variance. Quadrature finds out."""
+    """Solves would go through on an indefinite matrix, which has no variances. Quadrature finds out."""
     if subject.matrix.floor + q <= 0:
         integrand = Integrand(
             lambda x: np.log(x + q), monotone=True, pole=-q + 0.0, name=f"A + qI, at q = {q:g},"
         )
         if isinstance(found := by_quadrature(subject.solved, integrand, job), Quadrature):
-            found.take(1, Goal(lambda value: np.array(1e-3 * subject.n)))
+            found.take(1, Goal(lambda value: np.array(DEFINITE_ERROR * subject.n)))
 
 
 def _visits(subject: Subject, q: float, samples: int | None, job: Job) -> _Visits | None:
@@ -157,16 +161,11 @@ def resolvent_diagonal(
     goal = Goal(lambda value: (rtol or DEFAULT_RTOL) * abs(value), np.median)
     _check_definite(subject, q, job)
     source: Sampled = _visits(subject, q, samples, job) or _Solves(subject, q, job)
-    if isinstance(source, _Solves) and subject.n <= (
-        EXACT_NODES if source.resolvent.factors is not None else MAX_DENSE
-    ):
+    if isinstance(source, _Solves) and source.can_be_exact:
         reading = source.exact()
     elif samples is not None:
         reading = source.add(samples)
     else:
-        budget = max(
-            budget_for(subject.matrix),
-            1.2 / DEFAULT_RTOL**2 * source.sample_work * isinstance(source, _Visits),
-        )
-        reading = refine([source], goal, budget, "resolvent_diagonal")
+        least = DEFAULT_SAMPLES * source.sample_work if isinstance(source, _Visits) else 0
+        reading = refine([source], goal, max(budget_for(subject.matrix), least), "resolvent_diagonal")
     return Estimate(reading.value, reading.error, dof=reading.dof, nodes=subject.nodes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -38,13 +38,16 @@ class Entries:
 
 @dataclass(frozen=True)
 class Rules:
-    """What is being read, for the checks and their messages."""
+    """What is being read, for the checks and their messages. If `transposed`, it is read by columns."""
 
     noun: str
     nodes: Sequence[Hashable] | None = None
     nonnegative: bool = False
+    transposed: bool = False
 
     def entry(self, row: int, column: int) -> str:
+        if self.transposed:
+            row, column = column, row
         if self.noun == "matrix":
             return f"entry ({row}, {column})"
         ends = (row, column) if self.nodes is None else (self.nodes[row], self.nodes[column])
@@ -57,6 +60,7 @@ def read_entries(matrix: Any, rules: Rules) -> Entries:
     check_shape(matrix.shape, rules.noun)
     _check_dtype(matrix, rules)
     epsilon = np.finfo(matrix.dtype if matrix.dtype.kind == "f" else np.float64).eps
+    rules = replace(rules, transposed=sp.issparse(matrix) and matrix.format == "csc")
     indptr, indices, values = _compressed(matrix, rules)
     flags, entries = _scan(indptr, indices, values, rules)
     if flags & _kernels.UNSORTED:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,20 @@ from ._jobs import Job
 from ._kernels import Floats
 from ._network import Network
 from ._reduction import Matrix, Reduction
+from ._resolvent import factorise, orthonormal
 
 # Pairs are sought once probes would need this much counted work, and for about as much again.
-DEFLATION_WORK = 1e9
-# How many, and the share of the probes' variance that they must hold.
+DEFLATION_WORK = 5e8
+# How many by products alone, and the share of the probes' variance that they must hold.
 PAIRS, NOISY_SHARE = 12, 0.7
-# ARPACK's basis holds 40 vectors, so larger cores would pass the memory that probes need.
-BASIS, MAX_NODES = 40, 2_000_000
+# With factors pairs come cheaply: up to so many are sought, to hold this share.
+FACTORED_PAIRS, FACTORED_SHARE = 100, 0.995
+# ARPACK's basis holds so many vectors beyond two a pair, and so many numbers at most, as probes would.
+SPARE_VECTORS, MAX_NUMBERS = 16, 8e7
+# The inverse is taken this share of the norm below the spectrum: close, yet far from round-off.
+INVERSE_GAP = 1e-7
+# That parts the lowest eigenvalues only if they lie within this share of the norm of Gershgorin's floor.
+NEAR_FLOOR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,41 +43,64 @@ class Deflated:
         return reduction.core, np.hstack([reduction.null, self.vectors])
 
 
-def noisy_end(nodes: Floats, counts: Floats, values: Floats) -> int | None:
-    """−1 or 1, if the first PAIRS eigenvalues at that end hold most of the sum of the squared values."""
+def _pairs_holding(share: float, nodes: Floats, counts: Floats, values: Floats) -> float:
+    """How many of the lowest eigenvalues hold this share of the sum of the squared values."""
+    order = np.argsort(nodes)
+    squares = np.cumsum((counts * values**2)[order])
+    return float(np.cumsum(counts[order])[np.searchsorted(squares, share * squares[-1])])
+
+
+def noisy_pairs(
+    reduction: Reduction, nodes: Floats, counts: Floats, values: Floats, job: Job
+) -> tuple[Floats, Deflated] | None:
+    """The eigenpairs at one end, if they make most of the noise of probes.
+
+    `values` are the centred integrand at the `nodes` of rules, which stand for `counts` eigenvalues each.
+    """
+    core = reduction.core
+    assert core is not None
+    matrix = core.symmetric() if isinstance(core, Network) else core.operator()
+    near = isinstance(core, Network) and nodes.min() - core.floor < NEAR_FLOOR / core.unit
+    if near and _pairs_holding(NOISY_SHARE, nodes, counts, values) <= FACTORED_PAIRS:
+        assert isinstance(core, Network)
+        if (factors := factorise(core, INVERSE_GAP / core.unit - core.floor)) is not None:
+            wanted = np.clip(_pairs_holding(FACTORED_SHARE, nodes, counts, values), PAIRS, FACTORED_PAIRS)
+            return _pairs(reduction, matrix, factors.solve, int(wanted), job)
     for end in (-1, 1):
-        order = np.argsort(-end * nodes)
-        squares = (counts * values**2)[order]
-        if squares[np.cumsum(counts[order]) <= PAIRS].sum() > NOISY_SHARE * squares.sum():
-            return end
+        if _pairs_holding(NOISY_SHARE, -end * nodes, counts, values) <= PAIRS:
+            return _pairs(reduction, matrix, _lifted(matrix, end * core.unit), PAIRS, job)
     return None
 
 
-def extreme_pairs(reduction: Reduction, end: int, job: Job) -> tuple[Floats, Deflated] | None:
-    """Those that converge within the budget, beyond the null vectors."""
+def _lifted(matrix: Any, factor: float) -> Callable[[Floats], Floats]:
+    """A positive definite matrix, with the wanted end on top."""
+    return lambda vector: factor * (matrix @ vector) + 2 * vector
+
+
+def _pairs(
+    reduction: Reduction, matrix: Any, transform: Callable[[Floats], Floats], count: int, job: Job
+) -> tuple[Floats, Deflated] | None:
+    """The pairs on top of the transform's spectrum that converge within the budget, null vectors aside."""
     core = reduction.core
     assert core is not None
-    if not 2 * BASIS < core.n - reduction.nullity <= MAX_NODES:
+    room = min(MAX_NUMBERS / core.n, (core.n - reduction.nullity) / 2)
+    count = min(count, int(room - SPARE_VECTORS) // 2)
+    if count < PAIRS:
         return None
-    root = np.sqrt(core.mass)[:, None]
-    matrix = core.symmetric() if isinstance(core, Network) else core.operator()
-    null = sp.csr_array(reduction.null).multiply(root).tocsr()
-    lengths = null.power(2).sum(axis=0)
+    null, basis = orthonormal(reduction.null, core.mass), 2 * count + SPARE_VECTORS
+    rows = null.T.tocsr()
 
-    def product(vector: Floats) -> Floats:
-        """The wanted end on top, near 2, and null vectors far below it."""
-        image = end * core.unit * (matrix @ vector) + 2 * vector
-        return image - 2 * (null @ (null.T @ vector / lengths)) if reduction.nullity else image
+    def cleared(vector: Floats) -> Floats:
+        return vector - null @ (rows @ vector) if reduction.nullity else vector
 
-    restarts = 20 + int(DEFLATION_WORK / (BASIS * (core.product_work + BASIS * core.n)))
-    operator, start = (
-        LinearOperator((core.n, core.n), product, dtype=np.float64),
-        job.rng.standard_normal(core.n),
-    )
+    operator = LinearOperator((core.n, core.n), lambda x: cleared(transform(cleared(x))), dtype=np.float64)
+    restarts = 20 + int(2 * DEFLATION_WORK / (basis * (core.product_work + basis * core.n)))
+    start = job.rng.standard_normal(core.n)
     try:
-        vectors = eigsh(operator, PAIRS, which="LA", v0=start, ncv=BASIS, maxiter=restarts, tol=1e-13)[1]
+        vectors = eigsh(operator, count, which="LA", v0=start, ncv=basis, maxiter=restarts, tol=1e-13)[1]
     except ArpackNoConvergence as partial:
         vectors = partial.eigenvectors
     if not vectors.shape[1]:
         return None
-    return np.einsum("xi,xi->i", vectors, matrix @ vectors), Deflated(np.ascontiguousarray(vectors / root))
+    eigenvalues = np.einsum("xi,xi->i", vectors, matrix @ vectors)
+    return eigenvalues, Deflated(np.ascontiguousarray(vectors / np.sqrt(core.mass)[:, None]))

@@ -151,4 +151,5 @@ class Trajectory(Immutable):
             yield float(q), Forest(self._nodes, parent)
 
     def __repr__(self) -> str:
-        return f"Trajectory(nodes={len(self._nodes)}, jumps={len(self)}, q_min={self._span[0]:g}, q_max={self._span[1]:g})"
+        low, high = self._span
+        return f"Trajectory(nodes={len(self._nodes)}, jumps={len(self)}, q_min={low:g}, q_max={high:g})"

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from . import _trees
+from ._dense import Exact
 from ._estimate import Estimate
 from ._jobs import Job
 from ._kernels import Counts, Flag, Floats, Replicas, Walk, components
 from ._network import Network, distinct
 from ._quadrature import Integrand, NotPositiveDefinite, Quadrature
 from ._reduction import Matrix, Reduction, reduce
-from ._refine import OPENING_SAMPLES, Goal, Reading, Sampled, Source, budget_for, refine
+from ._refine import OPENING_SAMPLES, Goal, Reading, Sampled, Source, allowed_error, budget_for, refine
 from ._sampler import MANY_STEPS, STEP_WORK, Orientation, OutOfReach, Sampler
 from ._subject import Subject
 
@@ -29,12 +30,14 @@ ELIMINATED = 400
 CLEAR = 1e6
 # A narrowed graph serves once it keeps this share of its trees, of so many tried.
 KEPT_SHARE, TRIED = 0.6, 8
+# A shift below this share of the median degree leaves null vectors too low to be probed.
+SLIGHT_SHIFT = 1e-3
+# Counted work: a step that also sums its loops, in plain steps; a forest's call; and a tree's lift.
+LOOP_STEPS, FOREST_WORK, LIFT_WORK = 1.5, 2e4, 2e5
 
 
 def _goal(n: int, rtol: float | None, atol: float | None) -> Goal:
-    if atol is not None:
-        return Goal(lambda value: atol + (rtol or 0) * abs(value))
-    return Goal(lambda value: (rtol or DEFAULT_RTOL) * np.maximum(abs(value), SMALL_PER_NODE * n))
+    return Goal(lambda value: allowed_error(value, SMALL_PER_NODE * n, rtol, atol, DEFAULT_RTOL))
 
 
 def _loops_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: range) -> Floats:
@@ -54,13 +57,12 @@ class _Loops(Sampled):
         pace = sampler.pace(q, samples or OPENING_SAMPLES, job)
         self._terms = [(sign, own, (q, job.key(), pace.limit)) for sign, own in terms]
         self._known, self._job, self._sums = known, job, np.zeros(2)
-        self.sample_work = len(terms) * (1.5 * STEP_WORK * pace.steps + 2e4)
+        self.sample_work = len(terms) * (LOOP_STEPS * STEP_WORK * pace.steps + FOREST_WORK)
 
     def draw(self, samples: range) -> Reading:
         for sign, sampler, plan in self._terms:
-            self._sums += sum(
-                sampler.run(self._job, _loops_task, plan, samples, self.sample_work)
-            ) * np.array([sign, 1])
+            parts = sampler.run(self._job, _loops_task, plan, samples, self.sample_work)
+            self._sums += sum(parts) * np.array([sign, 1])
         count = samples.stop
         # One more loop's variance allows for loops too rare to have been seen.
         return Reading(self._known - self._sums[0] / count, np.sqrt(self._sums[1] + 1) / count)
@@ -75,7 +77,7 @@ class _NarrowedLoops(_Loops):
         self._narrowed, self._grounded = narrowed, narrowed.sampler.grounded(root)
         known += _log_degrees(narrowed.sampler.network, root) - narrowed.least
         super().__init__(self._grounded, 0, known, samples, job)
-        self.sample_work = 3 * self.sample_work + 2e5
+        self.sample_work = 3 * self.sample_work + LIFT_WORK
         self._kept: list[float] = []
 
     def keeping(self, trees: int) -> list[float]:
@@ -99,9 +101,8 @@ class _Scaled:
     def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
         assert isinstance(reduction.core, Network)
         core = reduction.core
-        return core.rescaled(core.diagonal + self.shift, self.shift), np.empty(
-            (core.n, 0)
-        ) if self.shift else reduction.null
+        null = np.empty((core.n, 0)) if self.shift else reduction.null
+        return core.rescaled(core.diagonal + self.shift, self.shift), null
 
 
 def _logarithm(shift: float) -> Integrand:
@@ -128,33 +129,47 @@ def _is_singular(reduction: Reduction, shift: float) -> bool:
     return bool(np.any(exact.values + shift <= exact.errors) or (reduction.nullity and not shift))
 
 
+def _is_graded(exact: Exact, shift: float) -> bool:
+    """Whether round-off swamps the smallest eigenvalues. Those of the matrix over its diagonal are spared."""
+    return bool(
+        np.any(abs(exact.values + shift) < CLEAR * exact.errors) and (exact.values.all() or not shift)
+    )
+
+
+def _core_sources(
+    subject: Subject, reduction: Reduction, shift: float, known: float, samples: int | None, job: Job
+) -> tuple[_Loops | None, Quadrature]:
+    """For `known` plus the log-determinant of the shifted core."""
+    core, nulls = reduction.core, reduction.nullity * math.log(shift) if reduction.nullity else 0.0
+    quadrature = Quadrature(reduction, _logarithm(shift), np.array(known + nulls), job)
+    if not isinstance(core, Network):
+        return None, quadrature
+    known += float(np.log(distinct(core.diagonal) + shift).mean() * core.n)
+    # Scaling would undo the projection of null vectors, which matters only where the shift is slight.
+    if not reduction.nullity or shift > SLIGHT_SHIFT * np.median(distinct(core.diagonal)):
+        quadrature = Quadrature(reduction, _logarithm(0), np.array(known), job, _Scaled(shift))
+    orientation = Orientation.of(core)
+    if orientation.sign > 0 and shift >= orientation.shift:
+        with suppress(OutOfReach):
+            sampler = subject.sampler(core) if core is subject.reduction.core else Sampler(core)
+            return _Loops(sampler, shift - orientation.shift, known, samples, job), quadrature
+    return None, quadrature
+
+
 def logdet(
     subject: Subject, shift: float, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     reduction, matrix, known = subject.solved if samples is None else subject.reduction, subject.matrix, 0.0
-    exact = reduction.exact
-    graded = np.any(abs(exact.values + shift) < CLEAR * exact.errors) and (exact.values.all() or not shift)
-    if graded and isinstance(matrix, Network) and np.all(matrix.diagonal + shift > 0):
-        # Round-off swamps small eigenvalues of a graded matrix, but not those of it over its diagonal.
-        known, diagonal = float(np.log(matrix.diagonal + shift).sum()), matrix.diagonal + shift
+    if _is_graded(reduction.exact, shift) and isinstance(matrix, Network) and matrix.diagonal.min() > -shift:
+        diagonal = matrix.diagonal + shift
         reduction, shift = reduce(matrix.rescaled(diagonal, shift)).solved, 0.0
+        known = float(np.log(diagonal).sum())
     if _is_singular(reduction, shift):
         return Estimate(-math.inf, 0.0)
-    core, known = reduction.core, known + float(np.log(reduction.exact.values + shift).sum())
-    if core is None:
+    known += float(np.log(reduction.exact.values + shift).sum())
+    if reduction.core is None:
         return Estimate(known, 0.0)
-    forests, nulls = None, reduction.nullity * math.log(shift) if reduction.nullity else 0.0
-    quadrature = Quadrature(reduction, _logarithm(shift), np.array(known + nulls), job)
-    if isinstance(core, Network):
-        known += float(np.log(distinct(core.diagonal) + shift).mean() * core.n)
-        orientation = Orientation.of(core)
-        # Scaling would undo the projection of null vectors, which matters only where the shift is slight.
-        if not reduction.nullity or shift > 1e-3 * np.median(distinct(core.diagonal)):
-            quadrature = Quadrature(reduction, _logarithm(0), np.array(known), job, _Scaled(shift))
-        if orientation.sign > 0 and shift >= orientation.shift:
-            with suppress(OutOfReach):
-                sampler = subject.sampler(core) if core is subject.reduction.core else Sampler(core)
-                forests = _Loops(sampler, shift - orientation.shift, known, samples, job)
+    forests, quadrature = _core_sources(subject, reduction, shift, known, samples, job)
     return _settle(forests, quadrature, _goal(subject.n, rtol, atol), samples, budget_for(matrix), "logdet")
 
 
@@ -184,19 +199,28 @@ def _tree_loops(sampler: Sampler, known: float, samples: int | None, job: Job) -
     return None
 
 
+def _contracted(sampler: Sampler) -> tuple[Sampler, float]:
+    """Without hanging trees and long chains, and the logarithm of their factor in the count."""
+    inner, _, parent = _trees.without_branches(sampler)
+    hanging, known = np.flatnonzero(parent >= 0), 0.0
+    if hanging.size:
+        known = float(np.log(_trees.conductances(sampler.network)[hanging, parent[hanging]]).sum())
+    if chains := _trees.Chains.of(inner.network):
+        inner, rest = _contracted(chains.contracted)
+        known += chains.log_ratio + rest
+    return inner, known
+
+
 def log_spanning_trees(
     sampler: Sampler, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     whole = sampler.network
     if components(whole).any():
         return Estimate(-math.inf, 0.0)
-    inner, kept, parent = _trees.without_branches(sampler)
-    network, hanging = inner.network, np.flatnonzero(parent >= 0)
-    known = float(np.log(_trees.conductances(whole)[hanging, parent[hanging]]).sum()) if hanging.size else 0.0
-    small = len(kept) <= ELIMINATED
-    forests = (
-        None if len(kept) == 1 or (small and samples is None) else _tree_loops(inner, known, samples, job)
-    )
+    inner, known = _contracted(sampler)
+    network, small = inner.network, inner.network.n <= ELIMINATED
+    sampled = not small or (samples is not None and network.n > 1)
+    forests = _tree_loops(inner, known, samples, job) if sampled else None
     if small and forests is None:
         return Estimate(known + _eliminated(network), 0.0)
     # The count is Π degree / Σ degree times the product of the normalized Laplacian's other eigenvalues.
@@ -204,6 +228,5 @@ def log_spanning_trees(
     known += float(np.log(degrees).sum() - np.log(degrees.sum()))
     reduction = Reduction.connected(network)
     quadrature = Quadrature(reduction, _logarithm(0), np.array(known), job, _Scaled(0))
-    return _settle(
-        forests, quadrature, _goal(whole.n, rtol, atol), samples, budget_for(whole), "log_spanning_trees"
-    )
+    goal = _goal(whole.n, rtol, atol)
+    return _settle(forests, quadrature, goal, samples, budget_for(whole), "log_spanning_trees")

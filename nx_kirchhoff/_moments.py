@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -39,7 +39,7 @@ class _Forests(Sampled):
     def __init__(self, counter: Counter, qs: Floats, known: Floats) -> None:
         self._counter, self._known, self._halves = counter, known, Halves()
         self._factor = (qs / counter.qs)[:, None] ** np.arange(1, counter.order + 1)  # Undoes the shift.
-        self.sample_work = counter.sample_work
+        self.sample_work, self.levels = counter.sample_work, len(qs)
         walk = counter.sampler.walk
         # The most that one event can add to each count.
         self._grain = np.ones((len(qs), counter.order + 1))
@@ -52,8 +52,8 @@ class _Forests(Sampled):
 
     def _bound(self, mean: Floats) -> Floats:
         """The paper's: a variance is at most the mean. On a cover, that of the unsigned first count."""
-        walk = self._counter.sampler.walk
-        return (2 * mean[:, :1].clip(1) if walk.cover else mean) + 0 * mean
+        cover = self._counter.sampler.walk.cover
+        return np.broadcast_to(2 * mean[:, :1].clip(1), mean.shape) if cover else mean
 
     def draw(self, samples: range) -> Reading:
         self._halves += self._counter.halves(samples)
@@ -66,7 +66,7 @@ class _Forests(Sampled):
         return Reading(self._known + value, error, math.inf if few else whole.count - 1)
 
     def _first_moment(self, variance: Floats) -> tuple[Floats, Floats]:
-        """Visits and roots are independent. Weights from the other half of the samples keep the mean unbiased."""
+        """Visits and roots are independent. Weights from the other half keep the mean unbiased."""
         even, odd = self._halves.even, self._halves.odd
         mean, spread = np.zeros((2, len(variance)))
         for own, other in ((even, odd), (odd, even)):
@@ -97,6 +97,36 @@ def _forests(
     return None
 
 
+def _goal(rtol: float | None) -> Goal:
+    if rtol is None:
+        return Goal(lambda value: DEFAULT_RTOL * abs(value).max(axis=1, keepdims=True))
+    return Goal(lambda value: rtol * abs(value))
+
+
+def _readings(
+    subject: Subject, qs: Floats, order: int, goal: Goal, samples: int | None, job: Job
+) -> Iterator[Reading]:
+    """The traces at the falling `qs`: first where forests reach, then at the rest."""
+    reduction, budget = subject.solved if samples is None else subject.reduction, budget_for(subject.matrix)
+    forests = _forests(subject, reduction, qs, order, samples or OPENING_SAMPLES, job)
+    reached = forests.levels if forests else 0
+    if forests and samples:
+        yield forests.add(samples)
+    elif forests:
+        rival = by_quadrature(reduction, _integrand(qs[:reached], order), job)
+        assert isinstance(rival, Source)
+        yield refine([forests, rival], goal, budget, "stieltjes_moments")
+    if reached == len(qs):
+        return
+    rest = by_quadrature(subject.solved, _integrand(qs[reached:], order), job)
+    if not isinstance(rest, Quadrature):
+        yield rest
+    else:
+        yield (
+            rest.take(samples * order, goal) if samples else refine([rest], goal, budget, "stieltjes_moments")
+        )
+
+
 def stieltjes_moments(
     subject: Subject, qs: Floats, order: int, rtol: float | None, samples: int | None, job: Job
 ) -> Moments:
@@ -104,33 +134,7 @@ def stieltjes_moments(
     if len(levels) > MAX_LEVELS:
         raise ValueError(f"qs may hold at most {MAX_LEVELS:,} distinct values, not {len(levels):,}")
     levels, row = levels[::-1], len(levels) - 1 - row
-    allowed: Callable[[Floats], Floats] = (
-        (lambda value: DEFAULT_RTOL * abs(value).max(axis=1, keepdims=True))
-        if rtol is None
-        else (lambda value: rtol * abs(value))
-    )
-    goal, readings = Goal(allowed), []
-    reduction = subject.solved if samples is None else subject.reduction
-    forests = _forests(subject, reduction, levels, order, samples or OPENING_SAMPLES, job)
-    reached = len(forests._known) if forests else 0
-    if forests and samples:
-        readings.append(forests.add(samples))
-    elif forests:
-        rival = by_quadrature(reduction, _integrand(levels[:reached], order), job)
-        assert isinstance(rival, Source)
-        readings.append(refine([forests, rival], goal, budget_for(subject.matrix), "stieltjes_moments"))
-    if reached < len(levels):
-        rest = by_quadrature(subject.solved, _integrand(levels[reached:], order), job)
-        if isinstance(rest, Quadrature):
-            budget = budget_for(subject.matrix)
-            rest = (
-                rest.take(samples * order, goal)
-                if samples
-                else refine([rest], goal, budget, "stieltjes_moments")
-            )
-        readings.append(rest)
-    value, error = (
-        np.concatenate(parts)[row] / subject.n
-        for parts in zip(*((r.value, r.error) for r in readings), strict=True)
-    )
+    readings = list(_readings(subject, levels, order, _goal(rtol), samples, job))
+    value = np.concatenate([reading.value for reading in readings])[row] / subject.n
+    error = np.concatenate([reading.error for reading in readings])[row] / subject.n
     return Moments(qs, value, error, dof=min(reading.dof for reading in readings))

@@ -38,8 +38,8 @@ class Opaque:
         skew, size = abs(form - form.T).max(), np.linalg.norm(images)
         if skew > MAX_SKEW * size:
             raise ValueError(
-                f"the operator is not symmetric: u·Av and v·Au differ by {skew / size:.1g} of its norm for random "
-                "u and v. If it applies only one triangle, add the other; else use (A + A.T) / 2"
+                f"the operator is not symmetric: u·Av and v·Au differ by {skew / size:.1g} of its norm for "
+                "random u and v. If it applies only one triangle, add the other; else use (A + A.T) / 2"
             )
         # The skew that is left shows how precise its arithmetic is.
         self.precision = max(EPSILON, float(skew / size) if size else 0.0)

@@ -35,7 +35,8 @@ class SpectralOperator(LinearOperator):  # type: ignore[misc]
     >>> import numpy as np
     >>> import scipy.sparse as sp
     >>> import nx_kirchhoff as nxk
-    >>> op = nxk.SpectralOperator(sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(5000, 5000)), rng=0)
+    >>> A = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(5000, 5000))
+    >>> op = nxk.SpectralOperator(A, rng=0)
     >>> op
     SpectralOperator(n=5000, edges=4999, structure='sub-Laplacian')
     >>> (op @ np.ones(5000))[:3]
@@ -91,7 +92,7 @@ class SpectralOperator(LinearOperator):  # type: ignore[misc]
     def stieltjes_moments(
         self, qs: ArrayLike, *, order: int = 4, rtol: float | None = None, samples: int | None = None
     ) -> Moments:
-        """Estimate the means of ``(q / (q + λ))**k`` over the eigenvalues; see `Estimator.stieltjes_moments`."""
+        """Estimate the means of ``(q / (q + λ))**k``; see `Estimator.stieltjes_moments`."""
         return self.estimator.stieltjes_moments(qs, order=order, rtol=rtol, samples=samples)
 
     def logdet(

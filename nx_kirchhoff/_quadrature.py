@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._extremes import DEFLATION_WORK, extreme_pairs, noisy_end
+from ._extremes import DEFLATION_WORK, noisy_pairs
 from ._jobs import Job
 from ._kernels import Floats
 from ._lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, probe, round_off
-from ._reduction import Reduction
+from ._opaque import Opaque
+from ._reduction import Reduction, diagonalise
 from ._refine import LEAST_GROWTH, MARGIN, MOST_GROWTH, OPENING_SAMPLES, OPENING_WORK, Goal, Reading, Source
 from ._tally import ENOUGH, Tally
 
@@ -24,6 +25,12 @@ BIAS_SHARE = 0.3
 BLOCK_PRODUCT = 5e6
 # Where nothing bounds the spectrum below, it is taken to stop this share of the way from a pole to the nodes.
 POLE_GAP = 0.01
+# One block of probes is taken no further past this counted work, plus so many products.
+BLOCK_WORK, BLOCK_PRODUCTS = 4e9, 1000
+# An operator is diagonalised where probes would cost more: up to so many nodes, at this work per cubed node.
+DENSE_NODES, DENSE_WORK = 4000, 0.05
+# The bias is judged from so many probes, as each takes further rules.
+BIAS_PROBES = 4
 
 
 class NotPositiveDefinite(np.linalg.LinAlgError):
@@ -79,9 +86,29 @@ class Quadrature(Source):
         lanes = LANES if self._core.product_work < BLOCK_PRODUCT else 1
         self._task = Probing(view, (job.key(), 0), lanes, False, FIRST_STEPS)
         self._pilot: Lanczos | None = None
-        self._tally, self._deflated = Tally(), False
+        self._tally, self._deflated, self._undeflated = Tally(), False, known
 
     def need(self, goal: Goal) -> float:
+        return min(self._probing_work(goal), self._dense_work)
+
+    @property
+    def _dense_work(self) -> float:
+        """n products give the entries of an operator."""
+        n = self._core.n
+        small = isinstance(self._core, Opaque) and n <= DENSE_NODES
+        return n * self._core.product_work + DENSE_WORK * n**3 if small else math.inf
+
+    def _diagonalise(self) -> Reading:
+        exact = diagonalise(self._core)
+        if math.isfinite(self._integrand.pole):
+            self._integrand.check(exact.values.min(), exact.errors.max())
+        value = self._undeflated + self._integrand.total(
+            exact.values.clip(self._core.floor, self._core.ceiling)
+        )
+        self.reading, self.work = Reading(value, 0 * value), self.work + self._dense_work
+        return self.reading
+
+    def _probing_work(self, goal: Goal) -> float:
         if self.reading is None:
             return self._opening_work()
         if self._wants_steps(goal):  # The bias falls at least as 1 / steps.
@@ -98,43 +125,48 @@ class Quadrature(Source):
     def grow(self, goal: Goal, allowance: float) -> None:
         if self.reading is None:
             self._take_pilot_to(FIRST_STEPS)
+        elif self._probing_work(goal) > self._dense_work:
+            self._diagonalise()
+            return
         elif self._wants_steps(goal):
-            self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
+            self._lengthen()
         elif not self._deflate(goal):
             most = min(MOST_GROWTH * self._blocks, allowance / self._task.work(self._core))
             self._add(max(1, math.ceil(min(self._wanted_blocks(goal), most))))
-        while (
-            self.reading and self._blocks == 1 and goal.shortfall(self.reading.value, self.reading.error) <= 1
-        ):
+        self._confirm(goal)
+
+    def _confirm(self, goal: Goal) -> None:
+        """One block may seem to meet the goal, as a few probes can look more alike than they are."""
+        assert self.reading is not None
+        while self._blocks == 1 and goal.shortfall(self.reading.value, self.reading.error) <= 1:
             if self._wants_steps(goal):
-                self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
+                self._lengthen()
             elif spare := int(min(OPENING_SAMPLES / LANES - 1, OPENING_WORK / self._task.work(self._core))):
-                self._add(spare)  # A few probes may look more alike than they are.
+                self._add(spare)
             else:
                 break
 
+    def _lengthen(self) -> None:
+        self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
+
     def _deflate(self, goal: Goal) -> bool:
-        """Where a few extreme eigenvalues make most of the noise, computes them, once, and probes the rest."""
+        """Where a few extreme eigenvalues make most of the noise, finds them, once, and probes the rest."""
         assert self.reading is not None
         if self._task.view is not deflated_core or self._deflated or self.need(goal) < DEFLATION_WORK:
             return False
         self._deflated = True
         with np.errstate(all="ignore"):
             worst = np.argmax(np.nan_to_num(self._noise / goal.allowed(self.reading.value)))
-        nodes, weights = (
-            np.concatenate([getattr(rule, name) for rule in self.rules]) for name in ("nodes", "weights")
+        nodes = np.concatenate([rule.nodes for rule in self._rules])
+        counts = np.concatenate([rule.weights for rule in self._rules]) * self._core.n / len(self._rules)
+        values = (np.concatenate(list(map(self._values, self._rules))) - self._centre) / self._scale
+        found = noisy_pairs(
+            self._reduction, nodes, counts, values.reshape(len(nodes), -1)[:, worst], self._job
         )
-        values = ((self._integrand.function(nodes) - self._centre) / self._scale).reshape(len(nodes), -1)[
-            :, worst
-        ]
-        end = noisy_end(nodes, weights * self._core.n / len(self.rules), values)
-        if end is None or (found := extreme_pairs(self._reduction, end, self._job)) is None:
+        if found is None:
             return False
-        eigenvalues, view = found
-        self._known = self._known + self._integrand.total(
-            eigenvalues.clip(self._core.floor, self._core.ceiling)
-        )
-        self._task, self._pilot = replace(self._task, view=view), None
+        self._known = self._known + self._integrand.total(self._on_spectrum(found[0]))
+        self._task, self._pilot = replace(self._task, view=found[1]), None
         self.work += DEFLATION_WORK
         self._take_pilot_to(max(FIRST_STEPS, self._task.steps // 2))
         return True
@@ -142,12 +174,15 @@ class Quadrature(Source):
     def take(self, probes: int, goal: Goal) -> Reading:
         """A fixed number of probes, with the steps that the goal needs."""
         self._take_pilot_to(FIRST_STEPS)
-        while self._wants_steps(goal):
-            self.grow(goal, math.inf)
-        if (blocks := math.ceil(probes / self._task.lanes) - self._blocks) > 0:
-            self._add(blocks)
-        assert self.reading is not None
-        return self.reading
+        blocks = math.ceil(probes / self._task.lanes)
+        while blocks * self._task.work(self._core) <= self._dense_work:
+            if not self._wants_steps(goal):
+                if blocks > 1:
+                    self._add(blocks - 1)
+                assert self.reading is not None
+                return self.reading
+            self._lengthen()
+        return self._diagonalise()
 
     @property
     def _blocks(self) -> int:
@@ -156,19 +191,12 @@ class Quadrature(Source):
     def _wants_steps(self, goal: Goal) -> bool:
         assert self.reading is not None
         assert self._pilot is not None
-        can = (
-            not self._pilot.exhausted
-            and self._task.steps < MAX_STEPS
-            and self._task.work(self._core) < self._limit
-        )
-        share = (
-            BIAS_SHARE if self._blocks == 1 else 2 * BIAS_SHARE
-        )  # Longer rules would void the other blocks.
-        return can and goal.shortfall(self.reading.value, np.maximum(self._bias - self._blur, 0)) > share
-
-    @property
-    def _limit(self) -> float:
-        return 4e9 + 1000 * self._core.product_work
+        affordable = self._task.work(self._core) < BLOCK_WORK + BLOCK_PRODUCTS * self._core.product_work
+        if self._pilot.exhausted or self._task.steps >= MAX_STEPS or not affordable:
+            return False
+        # Longer rules would void the other blocks.
+        share = BIAS_SHARE if self._blocks == 1 else 2 * BIAS_SHARE
+        return goal.shortfall(self.reading.value, np.maximum(self._bias - self._blur, 0)) > share
 
     def _wanted_blocks(self, goal: Goal) -> float:
         assert self.reading is not None
@@ -187,34 +215,34 @@ class Quadrature(Source):
         )
         pilot.extend(steps, self._job.stop, self._job)
         jacobis = pilot.jacobis()
-        self.rules = [jacobi.gauss() for jacobi in jacobis]
-        values = [self._values(rule) for rule in self.rules]
-        means = np.array([_weighted(rule.weights, own) for rule, own in zip(self.rules, values, strict=True)])
+        rules = self._rules = [jacobi.gauss() for jacobi in jacobis]
+        pairs = [(rule.weights, self._values(rule)) for rule in rules]
+        means = np.array([_weighted(weights, values) for weights, values in pairs])
         self._centre = means.mean(axis=0)
         with np.errstate(all="ignore"):  # A bound that overflows asks for more steps.
-            self._scale = np.maximum(np.max([abs(own).max(axis=0) for own in values], axis=0), 1e-300)
-            spreads = [
-                _weighted(r.weights, ((v - self._centre) / self._scale) ** 2)
-                for r, v in zip(self.rules, values, strict=True)
-            ]
+            self._scale = np.max([abs(values).max(axis=0) for _, values in pairs], axis=0).clip(1e-300)
+            spreads = [_weighted(w, ((values - self._centre) / self._scale) ** 2) for w, values in pairs]
             self._spread = np.mean(spreads, axis=0)
-            errors = [
-                self._errors(*triple) for triple in list(zip(jacobis, self.rules, means, strict=True))[:4]
-            ]
+            errors = list(map(self._errors, jacobis[:BIAS_PROBES], rules, means))
         truncation, self._blur = pilot.dimension * np.mean(errors, axis=0)
         self._bias = np.maximum(truncation, self._blur)
         self._tally = Tally()
         self.work += task.work(self._core)
         self._record(means, pilot.norms)
 
-    def _values(self, rule: Rule) -> Floats:
-        """The integrand at the nodes, which round-off may have pushed off the spectrum."""
+    def _on_spectrum(self, nodes: Floats) -> Floats:
+        """Round-off may have pushed nodes past the bounds of the spectrum, or below a zero."""
         assert self._pilot is not None
         matrix = self._pilot.matrix
+        return np.where((nodes < 0) & (nodes > -round_off(matrix)), 0, nodes).clip(
+            matrix.floor, matrix.ceiling
+        )
+
+    def _values(self, rule: Rule) -> Floats:
+        assert self._pilot is not None
+        matrix, nodes = self._pilot.matrix, self._on_spectrum(rule.nodes)
         if matrix.floor <= self._integrand.pole and (matrix.floor < 0 or self._pilot.dimension == matrix.n):
             self._integrand.check(rule.nodes[0], round_off(matrix))
-        nodes = np.where((rule.nodes < 0) & (rule.nodes > -round_off(matrix)), 0, rule.nodes)
-        nodes = nodes.clip(matrix.floor, matrix.ceiling)
         self._integrand.check(nodes[0])
         return self._integrand.function(nodes)
 
@@ -239,10 +267,9 @@ class Quadrature(Source):
         return gap, blur
 
     def _radau_gap(self, rule: Rule, lowest: float, mean: Floats) -> Floats:
+        highest = None if self._integrand.monotone else self._core.ceiling
         try:
-            values = self._integrand.function(
-                rule.nodes.clip(lowest, self._core.ceiling if not self._integrand.monotone else None)
-            )
+            values = self._integrand.function(rule.nodes.clip(lowest, highest))
         except ValueError:  # A user's function need not be defined off the spectrum.
             return 0 * mean
         return np.nan_to_num(abs(_weighted(rule.weights, values) - mean), nan=np.inf, posinf=np.inf)

@@ -48,6 +48,15 @@ class Goal:
         return float(self.typical(np.nan_to_num(ratio, nan=1e100, posinf=1e100).clip(max=1e100)))
 
 
+def allowed_error(
+    value: Floats, small: float, rtol: float | None, atol: float | None, default: float
+) -> Floats:
+    """atol + rtol·|value|. Without atol, a value below `small` counts as that, so one near zero ends too."""
+    if atol:
+        return atol + (rtol or 0) * abs(value)
+    return (rtol or default) * np.maximum(abs(value), small if atol is None else 0)
+
+
 class Source(ABC):
     """Evidence that more work makes more precise."""
 

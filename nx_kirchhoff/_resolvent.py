@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, minres, splu
 
 from . import _kernels
@@ -18,8 +17,10 @@ from ._reduction import Matrix, null_vectors
 
 # The relative residual that is asked of a solver, and the one that is accepted.
 ASKED, ACCEPTED = 1e-12, 1e-8
-# A matrix is factorised if a banded ordering bounds the cost by this many operations.
+# A matrix is factorised if a simple ordering bounds the cost by this many operations.
 DIRECT_OPERATIONS = 2e9
+# A diagonal pivot is kept down to this share of its column: any other would spoil the ordering.
+PIVOT_SHARE = 0.01
 # Iterations allowed, per node and in all.
 ITERATIONS_PER_NODE, MAX_ITERATIONS = 10, 50_000
 # Each solve starts again from its true residual, at most so many times.
@@ -30,11 +31,29 @@ class NotConverged(np.linalg.LinAlgError, RuntimeError):
     """A linear system was not solved."""
 
 
-def _band_operations(matrix: sp.csr_array) -> float:
-    rank = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
-    first = rank.copy()
-    np.minimum.at(first, np.repeat(np.arange(len(rank)), np.diff(matrix.indptr)), rank[matrix.indices])
-    return float(((rank - first) ** 2.0).sum())
+def factorise(network: Network, shift: float) -> Any:
+    """The factors of unit·(network + shift), or None if they are dear or it is singular."""
+    ordering = (np.diff(network.indptr) ** 2.0).sum()  # Minimum degree is quadratic in the degree of a hub.
+    if ordering > DIRECT_OPERATIONS or not network.cheap_to_factor(DIRECT_OPERATIONS):
+        return None
+    shifted = sp.csc_array(_shifted(network, shift))
+    try:
+        return splu(shifted, "MMD_AT_PLUS_A", PIVOT_SHARE, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+
+
+def _shifted(matrix: Matrix, shift: float) -> Any:
+    identity = shift * sp.eye_array(matrix.n)
+    if isinstance(matrix, Network):
+        return sp.csr_array((matrix.symmetric() + identity) * matrix.unit)
+    return (matrix.operator() + aslinearoperator(identity)) * matrix.unit
+
+
+def orthonormal(null: Any, mass: Floats) -> sp.csr_array:
+    """Null vectors of a network, as unit vectors of its symmetric matrix."""
+    columns = sp.diags_array(np.sqrt(mass)) @ sp.csr_array(null)
+    return columns @ sp.diags_array(columns.power(2).sum(axis=0) ** -0.5) if null.shape[1] else columns
 
 
 class Resolvent(LinearOperator):  # type: ignore[misc]
@@ -42,18 +61,12 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
 
     def __init__(self, matrix: Matrix, q: float) -> None:
         super().__init__(np.float64, (matrix.n, matrix.n))
-        self._matrix, self._q = matrix, q
+        self._matrix, self._q, self._shifted = matrix, q, _shifted(matrix, q)
         self._null: Any = np.empty((matrix.n, 0))
         if isinstance(matrix, Network):
-            self._shifted = sp.csr_array((matrix.symmetric() + q * sp.eye_array(matrix.n)) * matrix.unit)
-            null = sp.diags_array(np.sqrt(matrix.mass)) @ sp.csr_array(
-                null_vectors(matrix, _kernels.components(matrix))
-            )
-            self._null = null @ sp.diags_array(null.power(2).sum(axis=0) ** -0.5) if null.shape[1] else null
-            if null.shape[1] and not q:
-                raise NotConverged("the matrix is singular, so q must be positive")
-        else:
-            self._shifted = (matrix.operator() + aslinearoperator(q * sp.eye_array(matrix.n))) * matrix.unit
+            self._null = orthonormal(null_vectors(matrix, _kernels.components(matrix)), matrix.mass)
+        if self._null.shape[1] and not q:
+            raise NotConverged("the matrix is singular, so q must be positive")
 
     def __repr__(self) -> str:
         return f"<resolvent of {self.shape[0]} nodes at q={self._q:g}>"
@@ -63,12 +76,7 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
 
     @cached_property
     def factors(self) -> Any:
-        if not sp.issparse(self._shifted) or _band_operations(self._shifted) > DIRECT_OPERATIONS:
-            return None
-        try:
-            return splu(self._shifted.tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-        except RuntimeError:  # Singular: only iteration can still solve it, clear of the null vectors.
-            return None
+        return factorise(self._matrix, self._q) if isinstance(self._matrix, Network) else None
 
     def _projected(self, vectors: Floats) -> Floats:
         return vectors - self._null @ (self._null.T @ vectors) if self._null.shape[1] else vectors
@@ -89,18 +97,27 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
             before = np.linalg.norm(residual)
             for step in self._iterations(self._projected(residual)):
                 trial = solution + self._projected(step)
-                if np.isfinite(trial).all() and np.linalg.norm(
-                    left := right - self._shifted @ trial
-                ) < np.linalg.norm(residual):
+                left = right - self._shifted @ trial if np.isfinite(trial).all() else residual
+                if np.linalg.norm(left) < np.linalg.norm(residual):
                     solution, residual = trial, left
                 if np.linalg.norm(residual) <= ACCEPTED:
                     return solution
             if np.linalg.norm(residual) > before / 10:
                 break
         raise NotConverged(
-            f"the solver did not converge at q = {self._q:g}: the relative residual is {np.linalg.norm(residual):.1g}. "
-            "A + qI is singular or too ill-conditioned; use a larger q"
+            f"the solver did not converge at q = {self._q:g}: the relative residual is "
+            f"{np.linalg.norm(residual):.1g}. A + qI is singular or too ill-conditioned; use a larger q"
         )
+
+    @np.errstate(all="ignore")  # A breakdown shows in the residual.
+    def _solved(self, right: Floats) -> Floats:
+        solutions = np.zeros(right.shape)
+        if self.factors is not None:
+            solutions = np.nan_to_num(self._projected(self.factors.solve(right)), posinf=0, neginf=0)
+        residuals = np.linalg.norm(right - self._shifted @ solutions, axis=0)
+        for j in np.flatnonzero(~(residuals <= ACCEPTED / 100)):
+            solutions[:, j] = self._refined(right[:, j], solutions[:, j])
+        return solutions * self._matrix.unit
 
     def _matmat(self, vectors: Any) -> Any:
         vectors = np.asarray(vectors.toarray() if sp.issparse(vectors) else vectors)
@@ -112,20 +129,9 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
         scaled = vectors / size
         scaled /= (norms := np.maximum(np.linalg.norm(scaled, axis=0), 1))
         right = self._projected(scaled)
-        with np.errstate(all="ignore"):  # A breakdown shows in the residual.
-            solutions = (
-                0 * right
-                if self.factors is None
-                else np.nan_to_num(self._projected(self.factors.solve(right)), posinf=0, neginf=0)
-            )
-            for j in np.flatnonzero(
-                ~(np.linalg.norm(right - self._shifted @ solutions, axis=0) <= ACCEPTED / 100)
-            ):
-                solutions[:, j] = self._refined(right[:, j], solutions[:, j])
         # Null vectors are solved apart, since at a tiny q they would swamp the residual with round-off.
-        return (
-            solutions * self._matrix.unit + ((scaled - right) / self._q if self._null.shape[1] else 0)
-        ) * (size * norms)
+        along_null = (scaled - right) / self._q if self._null.shape[1] else 0
+        return (self._solved(right) + along_null) * (size * norms)
 
     def _matvec(self, vector: Any) -> Any:
         return self._matmat(np.reshape(vector, (-1, 1)))

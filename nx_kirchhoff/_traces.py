@@ -3,46 +3,86 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
+from ._dense import Exact
 from ._estimate import Estimate, Floats, real_array
 from ._jobs import Job
+from ._network import Network
+from ._opaque import Opaque
 from ._quadrature import Integrand, Quadrature, by_quadrature
-from ._refine import Goal, budget_for, refine
+from ._reduction import Reduction
+from ._refine import Goal, Reading, allowed_error, budget_for, refine
+from ._resolvent import factorise, orthonormal
 from ._subject import Subject
 
 DEFAULT_RTOL = 0.005
 # Without atol, a value below this share of the sum of |f| is treated as that large.
 SMALL_SHARE = 0.5
+# Lanczos needs about √(t·norm) steps. Between these values of t·norm solves cost less, and are precise.
+STIFF, TOO_STIFF = 3e5, 1e10
+# Solves resolve exp(−tλ) best at a shift of about this over t.
+SHIFT_TIME = 3.0
+# Counted work of a solve, per entry of the factors.
+SOLVE_WORK = 2.0
 
 
-def _trace(
-    subject: Subject, integrand: Integrand, goal: Goal, job: Job, what: str
-) -> tuple[Floats, Floats, float]:
-    found = by_quadrature(subject.solved, integrand, job)
-    reading = (
-        refine([found], goal, budget_for(subject.matrix), what) if isinstance(found, Quadrature) else found
-    )
-    if not np.isfinite(reading.value).all():
+def _settled(found: Quadrature | Reading, subject: Subject, goal: Goal, what: str) -> Reading:
+    if isinstance(found, Quadrature):
+        found = refine([found], goal, budget_for(subject.matrix), what)
+    if not np.isfinite(found.value).all():
         raise OverflowError(f"{what} is too large for a float; rescale the matrix or the function")
-    return reading.value, reading.error, reading.dof
+    return found
+
+
+def _squeezed(core: Network, null: Any, shift: float, factors: Any) -> Opaque:
+    """A / (A + shift), whose spectrum is short. It has the null vectors at its ceiling."""
+    floor, ceiling = (bound / (bound + shift) for bound in (core.floor, core.ceiling))
+    columns = orthonormal(null, core.mass)
+    rows = columns.T.tocsr()
+
+    def product(vector: Floats) -> Floats:
+        return vector - shift * core.unit * factors.solve(vector) + ceiling * (columns @ (rows @ vector))
+
+    squeezed = Opaque(LinearOperator((core.n, core.n), product, dtype=np.float64))
+    squeezed.floor, squeezed.ceiling = floor, ceiling
+    squeezed.product_work += SOLVE_WORK * factors.nnz
+    return squeezed
+
+
+def _by_solves(reduction: Reduction, heat: Integrand, ts: Floats, job: Job) -> Quadrature | None:
+    """Quadrature whose steps do not grow with the norm, if the matrix is stiff and cheap to factorise."""
+    core, longest = reduction.core, float(ts.max())
+    if not isinstance(core, Network) or not STIFF < longest * core.ceiling < TOO_STIFF:
+        return None
+    shift = SHIFT_TIME / np.sqrt(longest) / np.sqrt(max(ts[ts > 0].min(), 1 / core.ceiling))
+    if core.floor < -shift / 2 or (factors := factorise(core, shift)) is None:
+        return None
+    at_zero, at_ceiling = heat.function(np.array([0, core.ceiling]))
+    known = heat.total(reduction.exact.values) + reduction.nullity * (at_zero - at_ceiling)
+    squeezed = Reduction(Exact(), _squeezed(core, reduction.null, shift, factors))
+    return Quadrature(squeezed, Integrand(lambda x: heat.function(shift * x / (1 - x))), known, job)
 
 
 def heat_trace(subject: Subject, ts: Floats, rtol: float | None, job: Job) -> Estimate:
-    def heat(eigenvalues: Floats) -> Floats:
+    def exponentials(eigenvalues: Floats) -> Floats:
         with np.errstate(over="ignore"):
             values = np.exp(-np.multiply.outer(eigenvalues, ts))
         if not np.isfinite(values).all():
             raise ValueError(
-                f"exp(−tλ) overflows at t = {ts.max():g}, as λ reaches {eigenvalues.min():.3g}; use a smaller t"
+                f"exp(−tλ) overflows at t = {ts.max():g}, as λ reaches {eigenvalues.min():.3g}; "
+                "use a smaller t"
             )
         return values
 
-    goal = Goal(lambda value: (rtol or DEFAULT_RTOL) * value)
-    value, error, dof = _trace(subject, Integrand(heat, monotone=True), goal, job, "heat_trace")
-    return Estimate(value, error, dof=dof)
+    heat, goal = Integrand(exponentials, monotone=True), Goal(lambda value: (rtol or DEFAULT_RTOL) * value)
+    found = _by_solves(subject.solved, heat, ts, job) or by_quadrature(subject.solved, heat, job)
+    reading = _settled(found, subject, goal, "heat_trace")
+    return Estimate(reading.value, reading.error, dof=reading.dof)
 
 
 def trace_function(
@@ -63,9 +103,8 @@ def trace_function(
         return np.column_stack([values, abs(values)])
 
     def allowed(value: Floats) -> Floats:
-        if atol is not None:
-            return np.array([atol + (rtol or 0) * abs(value[0]), np.inf])
-        return np.array([(rtol or DEFAULT_RTOL) * max(abs(value[0]), SMALL_SHARE * value[1]), np.inf])
+        return np.array([allowed_error(value[0], SMALL_SHARE * value[1], rtol, atol, DEFAULT_RTOL), np.inf])
 
-    value, error, dof = _trace(subject, Integrand(with_size), Goal(allowed), job, "trace_function")
-    return Estimate(value[0], error[0], dof=dof)
+    found = by_quadrature(subject.solved, Integrand(with_size), job)
+    reading = _settled(found, subject, Goal(allowed), "trace_function")
+    return Estimate(reading.value[0], reading.error[0], dof=reading.dof)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra, minimum_spanning_tree
 
 from . import _kernels
 from ._entries import Rules, read_entries
@@ -28,6 +28,8 @@ FIRST_STEPS = 1e6
 GAP = 30.0
 # A narrowed gap is widened by this factor when trees are rejected.
 WIDENING = 4.0
+# A walk crosses a chain in its squared length. So many steps, past the easy ones, pay for contracting.
+CHAIN_STEPS = 1e5
 
 
 def forest_parents(sampler: Sampler, q: float, limit: float, job: Job) -> Nodes:
@@ -63,11 +65,68 @@ def without_branches(sampler: Sampler) -> tuple[Sampler, Counts, Nodes]:
     network = sampler.network
     parent = _kernels.branches(network, network.n)[0]
     kept = np.flatnonzero(parent < 0)
-    return (
-        sampler if len(kept) == network.n else laplacian_sampler(conductances(network)[kept][:, kept]),
-        kept,
-        parent,
-    )
+    inner = sampler if len(kept) == network.n else laplacian_sampler(conductances(network)[kept][:, kept])
+    return inner, kept, parent
+
+
+def _drawn(groups: Counts, weights: Floats, job: Job) -> Counts:
+    """One member of each group, with probability proportional to its weight: the winner of a race."""
+    order = np.lexsort((job.rng.exponential(size=len(weights)) / weights, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
+class Chains:
+    """Paths through `inner` nodes, of two neighbours each, as single edges: conductances in series.
+
+    A spanning tree holds a whole chain, or all but one edge, drawn by its resistance. The whole chains are a
+    spanning tree of the `contracted` graph on the other nodes.
+    """
+
+    def __init__(self, weights: sp.csr_array, inner: Any, labels: Nodes) -> None:
+        """`labels` tell the chains of the inner nodes."""
+        self._edges = edges = sp.triu(weights, format="coo")
+        self._junctions, place = np.flatnonzero(~inner), np.cumsum(~inner) - 1
+        chain_of = np.full(len(inner), -1)
+        chain_of[inner] = labels
+        self._chain = np.maximum(chain_of[edges.row], chain_of[edges.col])
+        direct = np.flatnonzero(self._chain < 0)  # An edge between junctions is a chain of its own.
+        self._chain[direct] = labels.max() + 1 + np.arange(len(direct))
+        self._series = 1 / np.bincount(self._chain, 1 / edges.data)
+        nodes, chains = np.append(edges.row, edges.col), np.tile(self._chain, 2)
+        ends = place[nodes[~inner[nodes]]][np.argsort(chains[~inner[nodes]], kind="stable")]
+        self._ends = np.sort(ends.reshape(-1, 2)).T
+        half = sp.csr_array((self._series, tuple(self._ends)), shape=(len(self._junctions),) * 2)
+        self.contracted = laplacian_sampler(half + half.T)
+
+    @classmethod
+    def of(cls, network: Network) -> Chains | None:
+        """None unless they are long. The network has no hanging trees."""
+        inner, worth = np.diff(network.indptr) == 2, CHAIN_STEPS + EASY_STEPS * network.n
+        if float(inner.sum()) ** 2 <= worth:
+            return None
+        inner[hubs(network)] = False  # A ring needs one junction.
+        weights = conductances(network)
+        labels = connected_components(weights[inner][:, inner], directed=False)[1]
+        return cls(weights, inner, labels) if (np.bincount(labels) ** 2.0).sum() > worth else None
+
+    @property
+    def log_ratio(self) -> float:
+        """The logarithm of the number of spanning trees over that of the contracted graph."""
+        return float(np.log(self._edges.data).sum() - np.log(self._series).sum())
+
+    def expanded(self, parent: Nodes, job: Job) -> Nodes:
+        """Random spanning trees, from those of the contracted graph."""
+        (low, high), edges, n = self._ends, self._edges, self._edges.shape[0]
+        parallel = np.flatnonzero((parent[low] == high) | (parent[high] == low))
+        whole = parallel[_drawn((low * n + high)[parallel], self._series[parallel], job)]
+        cut = np.delete(_drawn(self._chain, 1 / edges.data, job), whole)
+        roots = self._junctions[parent < 0]
+        # One search orients every tree, from one more node that is joined to the roots.
+        rows = np.append(np.delete(edges.row, cut), roots)
+        columns = np.append(np.delete(edges.col, cut), np.full(len(roots), n))
+        trees = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n + 1, n + 1))
+        found = breadth_first_order(trees, n, directed=False)[1][:n]
+        return np.where(found == n, -1, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +167,7 @@ def narrowings(network: Network) -> Iterator[Narrowed]:
 
 
 def _least_steps(network: Network, roots: Counts) -> float:
-    """Nash-Williams: the resistance to the roots is at least that of the cuts between the layers around them."""
+    """Nash-Williams: the resistance to the roots is at least that of the cuts between their layers."""
     weights = conductances(network).tocoo()
     layer = dijkstra(weights, indices=roots, unweighted=True, min_only=True).astype(np.int64)
     outward = layer[weights.col] > layer[weights.row]
@@ -127,7 +186,7 @@ def _patient_parents(sampler: Sampler, roots: Counts, job: Job) -> Nodes:
             return forest_parents(grounded, 0, MANY_STEPS / 20 + 10 * least + 4 * EASY_STEPS * size, job)
     raise OutOfReach(
         "a spanning tree would take too long: the graph is very long and thin, or its weights span so many "
-        "orders of magnitude that walks are trapped; shorten its chains, or cap its weights"
+        "orders of magnitude that walks are trapped; split it at its cut nodes, or cap its weights"
     )
 
 
@@ -143,7 +202,10 @@ def _tree_parents(sampler: Sampler, roots: Counts, job: Job) -> Nodes:
 
 def random_tree(sampler: Sampler, job: Job) -> Nodes:
     inner, kept, parent = without_branches(sampler)
-    found = _tree_parents(inner, hubs(inner.network), job)
+    if chains := Chains.of(inner.network):
+        found = chains.expanded(random_tree(chains.contracted, job), job)
+    else:
+        found = _tree_parents(inner, hubs(inner.network), job)
     parent[kept] = np.where(found < 0, -1, kept[found])
     return parent
 
