@@ -142,9 +142,7 @@ def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None =
     needed, fine = (probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine))
     most = aim.budget * (TOKEN_SHARE if needed * work > HOPELESS * aim.budget else 1) / work
     blocks = (
-        min(max(needed, min(fine, aim.cheap / work)), most)
-        if samples is None
-        else probes.blocks_for(samples)
+        min(max(needed, min(fine, aim.cheap / work)), most) if samples is None else probes.blocks_for(samples)
     )
     probes.fill(max(int(blocks), 1))
 

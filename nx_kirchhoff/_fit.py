@@ -88,7 +88,6 @@ class Fit:
         return Bracket(self.curve.x, self.curve.y - width, self.curve.y + width, self.noise)
 
 
-
 def _masses(log_prior: Floats, design: Floats, dual: Floats) -> tuple[Floats, float]:
     exponent = log_prior + dual @ design
     mass = np.exp(exponent - exponent.max())
