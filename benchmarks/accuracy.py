@@ -53,7 +53,8 @@ def _cells(figures: list[float]) -> list[str]:
 
 def rows(quick: bool) -> Iterator[Row]:
     ours.warm_up()
-    laplacians, others = [], []
+    laplacians: list[list[float]] = []
+    others: list[list[float]] = []
     for specimen in gallery.specimens(QUICK_NODES if quick else NODES):
         figures = _measure(specimen)
         (laplacians if specimen.kind == "laplacian" else others).append(figures)

@@ -1,6 +1,6 @@
 """The rows of the section `traces` that set the heat trace against netlsd."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +20,7 @@ NODES, QUICK_NODES = 3000, 1100
 SIDE, QUICK_SIDE = 300, 40
 
 
-def _trial(seconds: float, results: list[ArrayLike], exact: Floats) -> Trial:
+def _trial(seconds: float, results: Sequence[ArrayLike], exact: Floats) -> Trial:
     return Trial(seconds, float(np.abs(np.array(results) / exact - 1).max(axis=1).mean()))
 
 

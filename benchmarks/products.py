@@ -4,6 +4,7 @@ forest read at 16 values of q from there to twice the largest degree. The defaul
 """
 
 from collections.abc import Iterator
+from statistics import fmean
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,7 +40,7 @@ def _measure(W: sp.csr_array, eigenvalues: Floats | None, forests: int) -> Row:
     forest = timing.seconds(lambda _: ready.stieltjes_moments(qs[:1], order=1, samples=forests))
     trajectory = timing.seconds(lambda _: ready.stieltjes_moments(qs, order=ORDER, samples=forests // ORDER))
     call, cdfs = timing.timed(lambda seed: ours.estimator(W, seed).spectral_cdf())
-    error = BLANK if eigenvalues is None else percent(np.mean(list(map(Truth(eigenvalues).error, cdfs))))
+    error = BLANK if eigenvalues is None else percent(fmean(map(Truth(eigenvalues).error, cdfs)))
     times = (set_up, forest / forests, trajectory / forests, call)
     return duration(unit), *(figure(seconds / unit) for seconds in times), error
 

@@ -24,7 +24,7 @@ from ._network import Network
 from ._probe_evidence import ProbeEvidence, probes_for
 from ._quadrature import MAX_STEPS
 from ._reduction import Matrix
-from ._refine import HOPELESS, TOKEN_SHARE, budget_for, warn_short
+from ._refine import budget_for, warn_short
 from ._sampler import Orientation
 from ._slice_evidence import SliceEvidence
 from ._subject import Subject
@@ -42,6 +42,8 @@ CLEARLY = 1.5
 SHARE, HUB_SHARE = 0.7, 0.5
 # Steps begin here and grow by this factor. Cheap ones go on to BAND_STEPS, which narrows the band.
 FIRST_STEPS, STEP_GROWTH, BAND_STEPS = 16, 1.4, 128
+# Where `tol` is out of reach, no blocks are reserved for noise this many times below the resolution.
+NOISE_MARGIN = 4
 # Forests: nodes times samples for method="forest" and beside Lanczos, and limits on the samples.
 FOREST_NODES, RESCUE_NODES, SAMPLES = 2e6, 2e5, (2, 2000)
 # Forests help if this share of the eigenvalues lies below the second node, within their reach.
@@ -56,7 +58,7 @@ FEW_SLICES = 12
 
 @dataclass(frozen=True)
 class Aim:
-    """Mean errors as shares of the unknown eigenvalues: `needed` within the budget, `fine` if that is `cheap`.
+    """Mean errors as shares of the unknown eigenvalues: `needed` within the budget, `fine` if `cheap`.
 
     Lanczos may spend `scouting` to show what is hard.
     """
@@ -131,7 +133,8 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
         steps = min(max(round(STEP_GROWTH * probes.steps), FIRST_STEPS), MAX_STEPS)
         wanted = probes.resolution > SHARE * aim.fine or steps < STEP_GROWTH * BAND_STEPS
         cheap = wanted and probes.block_work(steps) * math.sqrt(blocks * fine_blocks) < aim.cheap
-        needed = probes.resolution > SHARE * aim.needed and probes.block_work(steps) * blocks < patience
+        useful = min(blocks, probes.blocks_for(probes_for(target, probes.resolution / NOISE_MARGIN)))
+        needed = probes.resolution > SHARE * aim.needed and probes.block_work(steps) * useful < patience
         if probes.steps and not cheap and not needed:
             return
         probes.extend(steps)
@@ -140,7 +143,7 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
 def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None = None) -> None:
     work = probes.block_work(probes.steps)
     needed, fine = (probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine))
-    most = aim.budget * (TOKEN_SHARE if needed * work > HOPELESS * aim.budget else 1) / work
+    most = aim.budget / work
     blocks = (
         min(max(needed, min(fine, aim.cheap / work)), most) if samples is None else probes.blocks_for(samples)
     )

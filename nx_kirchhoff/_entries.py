@@ -59,7 +59,6 @@ def read_entries(matrix: Any, rules: Rules) -> Entries:
     matrix = matrix if sp.issparse(matrix) else _dense(matrix, rules)
     check_shape(matrix.shape, rules.noun)
     _check_dtype(matrix, rules)
-    epsilon = np.finfo(matrix.dtype if matrix.dtype.kind == "f" else np.float64).eps
     rules = replace(rules, transposed=sp.issparse(matrix) and matrix.format == "csc")
     indptr, indices, values = _compressed(matrix, rules)
     flags, entries = _scan(indptr, indices, values, rules)
@@ -68,9 +67,15 @@ def read_entries(matrix: Any, rules: Rules) -> Entries:
         copy.sum_duplicates()
         flags, entries = _scan(copy.indptr, copy.indices, copy.data, rules)
     if flags & _kernels.ASYMMETRIC:
-        mended = _symmetrized(entries, min(ROUND_OFF * max(float(epsilon), 2**-52), 2e-3), rules)
+        mended = _symmetrized(entries, min(ROUND_OFF * precision_of(matrix), 2e-3), rules)
         _, entries = _scan(mended.indptr, mended.indices, mended.data, rules)
     return entries
+
+
+def precision_of(matrix: Any) -> float:
+    """The relative round-off in its entries, once they are doubles."""
+    dtype = getattr(matrix, "dtype", None)
+    return max(float(np.finfo(dtype).eps) if getattr(dtype, "kind", "") == "f" else 0, 2.0**-52)
 
 
 def check_shape(shape: tuple[int, ...], noun: str) -> None:

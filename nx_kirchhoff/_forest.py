@@ -134,7 +134,7 @@ class Trajectory(Immutable):
             raise ValueError(
                 f"q must be one number from q_min = {self._span[0]:g} to q_max = {self._span[1]:g}, not {q}"
             )
-        end = self._offsets[len(self.qs) - np.searchsorted(self.qs[::-1], point)]
+        end = int(self._offsets[len(self.qs) - np.searchsorted(self.qs[::-1], point)])
         last = np.full(len(self._start), -1)
         np.maximum.at(last, self._changed[:end], np.arange(end))
         parent = self._start.copy()

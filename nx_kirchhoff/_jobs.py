@@ -171,7 +171,7 @@ class Job:
     def _submit(self, task: Task[T], shared: Any, batch: list[tuple[Any, ...]], lost: Any = None) -> Any:
         handle = self._resources.handle(shared, lost)
         options: dict[str, Any] = {"pure": False} if self._resources.on_dask else {}
-        executor = self._resources.executor or self._pool
+        executor: Any = self._resources.executor or self._pool
         return executor.submit(_run_batch, task, handle, self.stop, batch, **options), handle, batch
 
     def _collect(self, flying: deque[Any], task: Task[T], shared: Any) -> list[T]:

@@ -64,6 +64,11 @@ class Network(Rows):
         return float(distinct(self.excess).min())
 
     @cached_property
+    def reflected_excess(self) -> Floats:
+        """That of minus the matrix."""
+        return compact(_excess(-self.diagonal, self.degree, self.indptr))
+
+    @cached_property
     def ceiling(self) -> float:
         return float((distinct(self.diagonal) + distinct(self.degree)).max())
 
@@ -151,6 +156,13 @@ class Network(Rows):
         )
 
 
+def _excess(diagonal: Floats, degree: Floats, indptr: Counts) -> Floats:
+    """A row that is dominant with equality, but for the round-off of its sum, is so."""
+    excess = diagonal - degree
+    excess[abs(excess) <= EPSILON * (8 + np.sqrt(np.diff(indptr))) * degree] = 0
+    return excess
+
+
 def absolute_sums(rows: Rows) -> tuple[Floats, Floats]:
     """The `degree` and `negative` of a network."""
     if rows.weights is not None:
@@ -187,11 +199,10 @@ def _in_range(network: Network) -> Network:
 
 @np.errstate(over="ignore", invalid="ignore")
 def matrix_network(entries: Entries) -> Network:
-    """The matrix itself. A row that is dominant with equality, but for the round-off of its sum, is so."""
+    """The matrix itself."""
     rows = _rows(entries, 1)
     degree, negative = absolute_sums(rows)
-    excess = entries.diagonal - degree
-    excess[abs(excess) <= EPSILON * (2 + np.sqrt(np.diff(rows.indptr))) * degree] = 0
+    excess = _excess(entries.diagonal, degree, rows.indptr)
     return _in_range(assemble(rows, (degree, negative), excess, entries.pattern))
 
 

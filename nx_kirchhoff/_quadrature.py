@@ -64,7 +64,7 @@ class Integrand:
         if values.size:
             self.check(values[0])
         pieces = np.array_split(np.arange(len(values)), len(values) // 4096 + 1)
-        return sum(_weighted(counts[piece], self.function(values[piece])) for piece in pieces)
+        return np.sum([_weighted(1.0 * counts[piece], self.function(values[piece])) for piece in pieces], 0)
 
 
 def _weighted(weights: Floats, values: Floats) -> Floats:

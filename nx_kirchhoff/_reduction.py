@@ -95,7 +95,7 @@ def diagonalise(matrix: Matrix) -> Exact:
 def reduce(matrix: Matrix) -> Reduction:
     """Solves small components, and merges twins and equal branches. It spares the largest component."""
     if isinstance(matrix, Opaque):
-        return Reduction(Exact(), matrix)
+        return Reduction(diagonalise(matrix), None) if matrix.n <= CLOSED_FORM else Reduction(Exact(), matrix)
     labels = _kernels.components(matrix)
     sizes = np.bincount(labels) if labels.any() else np.array([matrix.n])
     whole = Reduction(Exact(), matrix, labels, sizes)

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import _kernels
 from ._jobs import TASK_WORK, Job
-from ._kernels import UNLIMITED, Counts, GaveUp, Nodes, Replicas, Walk
+from ._kernels import UNLIMITED, Counts, Floats, GaveUp, Nodes, Replicas, Walk
 from ._network import Network, compact, distinct
 
 T = TypeVar("T")
@@ -44,16 +44,21 @@ class Orientation:
 
     @classmethod
     def of(cls, network: Network) -> Orientation:
-        diagonal = distinct(network.diagonal)
+        if network.floor >= 0:
+            return cls(1, 0.0, network.signed)
         all_negative = network.signed and np.array_equal(network.negative, network.degree)
-        lacking = float((diagonal + distinct(network.degree)).max())
+        lacking = -float(network.reflected_excess.min())
         # The smaller shift wins. With a zero diagonal they are equal, and then it is best to need no cover.
-        if network.floor < 0 and (lacking < -network.floor or (all_negative and diagonal.min() <= 0)):
-            return cls(-1, max(lacking, 0.0), bool(len(network.indices)) and not all_negative)
-        return cls(1, max(-network.floor, 0.0), network.signed)
+        if lacking < -network.floor or (all_negative and network.diagonal.min() <= 0):
+            return cls(-1, max(0.0, lacking), bool(len(network.indices)) and not all_negative)
+        return cls(1, -network.floor, network.signed)
+
+    def leaks(self, network: Network) -> Floats:
+        excess = distinct(network.excess if self.sign > 0 else network.reflected_excess)
+        return compact(np.broadcast_to(np.maximum(excess + self.shift, 0), network.n))
 
     def describe(self, network: Network) -> str:
-        leaks = self.shift > 0 or distinct(abs(network.diagonal) != network.degree).any()
+        leaks = self.shift > 0 or distinct(self.leaks(network)).any()
         parts = ["signed, by double cover" if self.cover else "sub-Laplacian" if leaks else "Laplacian"]
         parts += ["reflected"] * (self.sign < 0) + [f"shifted by {self.shift:.3g}"] * (self.shift > 0)
         return ", ".join(parts)
@@ -73,9 +78,7 @@ class Sampler:
     def __init__(self, network: Network, orientation: Orientation | None = None) -> None:
         self.network = network
         self.orientation = orientation = orientation or Orientation.of(network)
-        flip = orientation.sign < 0
-        leak = -distinct(network.diagonal) - distinct(network.degree) if flip else distinct(network.excess)
-        leak = compact(np.broadcast_to(np.maximum(leak + orientation.shift, 0), network.n))
+        flip, leak = orientation.sign < 0, orientation.leaks(network)
         total = compact(network.degree + leak) if distinct(leak).any() else network.degree
         slots = None if network.weights is None else _kernels.alias_tables(network, orientation.cover, flip)
         self.walk = Walk(

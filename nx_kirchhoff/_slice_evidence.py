@@ -127,7 +127,7 @@ class SliceEvidence:
         old, centre = self._curve, self._centre(low, high)
         if not slices:
             inner = slice(*np.searchsorted(old.x, [low, high], "right"))
-            return old.x[inner], (old.y[inner] - old(low)) / max(old(high) - old(low), 1e-300)
+            return old.x[inner], (old.y[inner] - old(low)) / max(float(old(high) - old(low)), 1e-300)
         if not low < centre < high:
             shares = np.arange(1, 6) / 6
             return self._between(low, high, shares), shares

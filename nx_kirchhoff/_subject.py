@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from . import _arguments
-from ._entries import Rules, read_entries
+from ._entries import Rules, precision_of, read_entries
 from ._graphs import graph_adjacency
-from ._network import GRAPH_MATRICES, Network, graph_network, matrix_network
+from ._network import EPSILON, GRAPH_MATRICES, Network, graph_network, matrix_network
 from ._opaque import Opaque
 from ._reduction import NOT_WORTH_MERGING, Matrix, Reduction, diagonalise, reduce
 from ._sampler import Orientation, Sampler
@@ -21,6 +21,7 @@ class Subject:
     def __init__(self, matrix: Matrix, kind: str, nodes: Sequence[Hashable] | None = None) -> None:
         self.matrix, self.kind, self.n = matrix, kind, matrix.n
         self.nodes = range(matrix.n) if nodes is None else nodes
+        self.precision = matrix.precision if isinstance(matrix, Opaque) else EPSILON  # That of the input.
         self._samplers: dict[Network, Sampler] = {}
 
     @classmethod
@@ -44,7 +45,9 @@ class Subject:
             return inner
         if hasattr(matrix, "matvec"):
             return cls(Opaque(matrix), "operator")
-        return cls(matrix_network(read_entries(matrix, Rules("matrix"))), "matrix")
+        subject = cls(matrix_network(read_entries(matrix, Rules("matrix"))), "matrix")
+        subject.precision = precision_of(matrix)
+        return subject
 
     def network(self, purpose: str) -> Network:
         if not isinstance(self.matrix, Network):

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from ._dense import Exact
 from ._estimate import Estimate, Floats, real_array
 from ._jobs import Job
-from ._network import Network
+from ._network import EPSILON, Network
 from ._opaque import Opaque
 from ._quadrature import Integrand, Quadrature, by_quadrature
 from ._reduction import Reduction
@@ -88,8 +88,12 @@ def heat_trace(subject: Subject, ts: Floats, rtol: float | None, job: Job) -> Es
 def trace_function(
     subject: Subject, f: Callable[[Floats], ArrayLike], rtol: float | None, atol: float | None, job: Job
 ) -> Estimate:
+    # Rounding a semidefinite matrix to single precision can push its zeros this far down.
+    rounded = -subject.precision / subject.matrix.unit if subject.precision > EPSILON else 0.0
+
     def with_size(eigenvalues: Floats) -> Floats:
         """f, and beside it |f|, which sets the scale of the default atol."""
+        eigenvalues = np.where((rounded < eigenvalues) & (eigenvalues < 0), 0, eigenvalues)
         values = real_array(f(eigenvalues.copy()), "what f returns")
         if values.shape != eigenvalues.shape:
             raise ValueError(

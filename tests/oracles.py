@@ -93,8 +93,10 @@ def chi_square(outcomes, law):
     order = sorted(law, key=law.get)
     observed = np.array([seen[outcome] for outcome in order])
     expected = np.array([law[outcome] for outcome in order]) * seen.total()
-    pooled = max(np.searchsorted(expected, 10), np.searchsorted(np.cumsum(expected), 10) + 1)
-    cells = [0, *range(pooled, len(order))]
+    before, cells = np.append(0, np.cumsum(expected)), [0]
+    for i in range(len(order)):
+        if min(before[i] - before[cells[-1]], before[-1] - before[i]) >= 10:
+            cells.append(i)
     return stats.chisquare(np.add.reduceat(observed, cells), np.add.reduceat(expected, cells)).pvalue
 
 

@@ -85,9 +85,10 @@ def test_other_options_are_declined(G, options):
 
 def test_as_a_priority_it_leaves_to_networkx_what_it_declines():
     G = nx.complete_graph(5)
-    additive = edges_of(nx.random_spanning_tree(G, multiplicative=False, seed=0))
-    with nx.config.backend_priority(algos=["kirchhoff"]):
-        assert edges_of(nx.random_spanning_tree(G, multiplicative=False, seed=0)) == additive
+    nx.set_edge_attributes(G, 2, "weight")
+    additive = edges_of(nx.random_spanning_tree(G, "weight", multiplicative=False, seed=0))
+    with nx.config.backend_priority(algos=["kirchhoff"], generators=["kirchhoff"]):
+        assert edges_of(nx.random_spanning_tree(G, "weight", multiplicative=False, seed=0)) == additive
         assert edges_of(nx.random_spanning_tree(GRID, seed=0)) == edges_of(tree(GRID, seed=0))
         assert nx.is_connected(G)
 

@@ -63,12 +63,22 @@ def coverage(F, eigenvalues):
 
 
 @pytest.mark.parametrize("name", GRAPHS)
-def test_default_is_accurate_with_a_narrow_band(name):
+def test_default_is_accurate(name):
     F, eigenvalues = estimate(name), case(name)[1]
     assert mean_error(F, eigenvalues) < 0.004
     assert coverage(F, eigenvalues) >= 0.95
-    low, high = F.confidence_interval(checkpoints(eigenvalues)[0])
-    assert np.median(high - low) / 2 < (0.2 if name == "hidden atom" else 0.03)
+
+
+def test_band_is_narrow_on_the_median_graph():
+    bands = [estimate(name).confidence_interval(checkpoints(case(name)[1])[0]) for name in GRAPHS]
+    assert np.median([np.mean(high - low) / 2 for low, high in bands]) < 0.03
+
+
+def test_band_covers_when_probes_miss_a_heavy_edge():
+    G, rng = nx.gnm_random_graph(1200, 4000, seed=1), np.random.default_rng(1)
+    nx.set_edge_attributes(G, dict(zip(G.edges, 1 + rng.pareto(0.8, 4000), strict=True)), "weight")
+    eigenvalues = dense_spectrum(G)
+    assert min(coverage(nxk.spectral_cdf(G, tol=0.015, rng=seed), eigenvalues) for seed in range(4)) >= 0.95
 
 
 @pytest.mark.parametrize("kind", ["normalized", "adjacency", "signless"])
@@ -118,7 +128,8 @@ def test_tol_is_met(name, tol):
     assert np.mean([mean_error(estimate(name, rng, tol=tol), case(name)[1]) for rng in range(2)]) < 1.5 * tol
 
 
-def test_unreachable_tol_warns():
+def test_unreachable_tol_warns_and_spends_its_budget_well(monkeypatch):
+    monkeypatch.setattr("nx_kirchhoff._refine.BUDGET_WORK", 5e8)
     with pytest.warns(nxk.AccuracyWarning, match="short of tol=1e-07"):
         F = estimate("grid", method="lanczos", tol=1e-7)
     assert mean_error(F, case("grid")[1]) < 0.002

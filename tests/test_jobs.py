@@ -2,6 +2,7 @@
 
 import multiprocessing
 import pickle
+import gc
 import signal
 import sys
 import threading
@@ -122,12 +123,14 @@ def seconds_to_stop(work):
 
     # A shell starts background jobs with the signal ignored.
     handler, timer = signal.signal(signal.SIGINT, signal.default_int_handler), threading.Timer(0.3, press)
+    gc.disable()  # hypothesis hooks the collector, where Python would swallow the interrupt.
     try:
         with pytest.raises(KeyboardInterrupt):
             timer.start()
             work()
         return time.monotonic() - pressed[0]
     finally:
+        gc.enable()
         timer.cancel()
         signal.signal(signal.SIGINT, handler)
 

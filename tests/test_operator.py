@@ -213,7 +213,10 @@ def test_traces_at_extreme_scales(scale, form):
         assert np.all(estimate.standard_error <= 0.05 * abs(truth) * 1.2)
     diagonal = op.resolvent_diagonal(10 * scale, samples=32)
     assert diagonal.value.sum() * scale == pytest.approx((1 / (10 + x)).sum(), rel=0.01)
-    assert 0 < np.median(diagonal.standard_error / diagonal.value) < 0.1
+    plain = SpectralOperator(FORMS[form](structures()[name]), rng=1).resolvent_diagonal(10, samples=32)
+    assert np.median(diagonal.standard_error) * scale == pytest.approx(
+        np.median(plain.standard_error), rel=0.1
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e150])

@@ -53,7 +53,7 @@ def check(estimate, truth, rtol=0.03):
     sampled = estimate.standard_error > 0
     np.testing.assert_allclose(estimate.value[~sampled], truth[~sampled])
     scores = (estimate.value - truth)[sampled] / estimate.standard_error[sampled]
-    assert 0.7 < scores.std() < 1.3
+    assert not sampled.any() or 0.7 < scores.std() < 1.3
     # Neighbours are correlated: about one node in ten counts.
     assert abs(np.mean(estimate.value / truth) - 1) < SIGMAS * rtol / np.sqrt(len(truth) / 10)
 
