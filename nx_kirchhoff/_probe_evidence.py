@@ -131,7 +131,9 @@ class ProbeEvidence:
         self.first, shorter = self._profile(jacobi.gauss()), self._profile(jacobi.gauss(SHORTER))
         change = mean_distance(self.first.curve, shorter.curve)
         coarseness = WEIGHT_FACTOR * (self.first.weights**2).sum() + LUMP_FACTOR * self.first.lumps
-        self.resolution = max(SHORTER_FACTOR * change, float(coarseness)) + self._error_at_atoms()
+        # A smooth curve misses both sides of each single eigenvalue by half a step.
+        staircase = 0.5 * float(self.first.weights.sum()) / self._target.count
+        self.resolution = max(SHORTER_FACTOR * change, float(coarseness)) + staircase + self._error_at_atoms()
         self._early, self._sums, self.blocks = [self.first], np.empty(0), 1
 
     def _error_at_atoms(self) -> float:

@@ -63,7 +63,7 @@ def test_the_many_times_of_netlsd():
 @pytest.mark.parametrize("ts", [[0, 0.01, 1, 100], [100], [1e-3, 1e3]])
 def test_a_stiff_matrix(ts):
     W, eigenvalues = stiff_product()
-    check(Estimator.from_adjacency(W, rng=0).heat_trace(ts, rtol=0.01), heat(eigenvalues, ts), 0.01)
+    check(Estimator.from_adjacency(W, rng=0).heat_trace(ts, rtol=0.02), heat(eigenvalues, ts), 0.02)
 
 
 def test_a_trace_that_a_few_low_eigenvalues_make():
