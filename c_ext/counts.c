@@ -7,6 +7,8 @@
 #include "walk.h"
 
 #define MAX_ORDER 32
+/* Nodes whose chains are followed together. */
+#define SPAN (8 * TILE)
 
 typedef struct {
     const kf_walk *walk;
@@ -16,25 +18,23 @@ typedef struct {
     double q;
 } replicas;
 
-/* Adds, by length, the chains along one ordering that leave their node and come back.
- * On a cover, one that ends on the other sheet counts -1. */
-INLINE void add_chains(const replicas *r, const int32_t *ordering, const int32_t *nodes, int32_t length,
+/* Adds, by length, the chains along one ordering that leave their node and come back. On a cover, one that
+ * ends on the other sheet counts -1. They hop side by side, so that their cache misses overlap. */
+INLINE void add_chains(const replicas *r, const int32_t *ordering, const int32_t *restrict nodes, int32_t length,
                        const int order, const int cover, double share, double *counts) {
-    const int32_t *roots[MAX_ORDER];
-    int32_t closed[MAX_ORDER];
+    int32_t ends[SPAN], moved[SPAN];
+    for (int32_t i = 0; i < length; i++) ends[i] = nodes[i], moved[i] = 0;
     for (int k = 0; k < order; k++) {
-        roots[k] = r->forests[ordering[k]].root;
-        closed[k] = 0;
-    }
-    for (int32_t i = 0; i < length; i++) {
-        int32_t x = nodes[i], y = x, moved = 0;
-        for (int k = 0; k < order; k++) {
-            y = roots[k][y];
-            closed[k] += (moved & (y == x)) - (cover & (y == (x ^ 1)));
-            moved |= y != x;
+        const int32_t *root = r->forests[ordering[k]].root;
+        int32_t closed = 0;
+        for (int32_t i = 0; i < length && k && r->walk->n > CACHED_NODES; i++) PREFETCH(root + ends[i]);
+        for (int32_t i = 0; i < length; i++) ends[i] = root[ends[i]];
+        for (int32_t i = 0; i < length; i++) {
+            closed += (moved[i] & (ends[i] == nodes[i])) - (cover & (ends[i] == (nodes[i] ^ 1)));
+            moved[i] |= ends[i] != nodes[i];
         }
+        counts[k] += share * closed;
     }
-    for (int k = 0; k < order; k++) counts[k] += share * closed[k];
 }
 
 /* Adds the mean, over all sets of k replicas, of the product of their estimates of K(x, x). */
@@ -75,10 +75,11 @@ INLINE void add_visits(const replicas *r, int32_t start, int32_t length, const i
     }
 }
 
-INLINE void add_tile(const replicas *r, int32_t start, int32_t length, const int order, const int cover,
-                     double *counts) {
+/* Adds all but the chains that move. Lists, and counts, the nodes from which those may start. */
+INLINE int32_t add_tile(const replicas *r, int32_t start, int32_t length, const int order, const int cover,
+                        int32_t *nodes, double *counts) {
     double share = cover ? 0.5 : 1;
-    int32_t rooted[TILE] = {0}, nodes[TILE], roots = 0;
+    int32_t rooted[TILE] = {0}, roots = 0;
     for (int j = 0; j < order; j++) {
         const int32_t *root = r->forests[j].root + start;
         int32_t stays = 0;
@@ -91,20 +92,25 @@ INLINE void add_tile(const replicas *r, int32_t start, int32_t length, const int
     }
     counts[order] += share * roots / order;
     if (r->forests[0].visits) add_visits(r, start, length, order, share, counts);
-    if (order == 1 && !cover) return;
+    if (order == 1 && !cover) return 0;
     /* To leave and come back, a node must be a root in some replicas but not in all. */
     uint8_t mixed[TILE] = {0};
     for (int32_t i = 0; i < length; i++) mixed[i] = (uint8_t)(cover | ((rooted[i] > 0) & (rooted[i] < order)));
-    int32_t candidates = list_flagged(mixed, start, nodes);
-    for (int32_t c = 0; c < r->chains; c++)
-        add_chains(r, r->orderings + c * order, nodes, candidates, order, cover, share / r->chains, counts);
+    return list_flagged(mixed, start, nodes);
 }
 
+/* Blocks take turns by tile, or by span where each can have several. */
 INLINE void add_all(const replicas *r, const int order, const int cover, double *counts) {
-    int32_t size = sink_of(r->walk), start = 0, block = 0;
-    for (; size - start >= TILE; start += TILE, block = block + 1 < r->blocks ? block + 1 : 0)
-        add_tile(r, start, TILE, order, cover, counts + block * (order + 1));
-    add_tile(r, start, size - start, r->order, r->walk->cover, counts + block * (order + 1));
+    int32_t size = sink_of(r->walk), nodes[SPAN];
+    int32_t turn = r->blocks == 1 || size / r->blocks > 8 * SPAN ? SPAN : TILE;
+    for (int32_t first = 0, block = 0; first < size; first += turn, block = block + 1 < r->blocks ? block + 1 : 0) {
+        int32_t start = first, end = size - first < turn ? size : first + turn, listed = 0;
+        double *own = counts + block * (order + 1), share = (cover ? 0.5 : 1) / r->chains;
+        for (; end - start >= TILE; start += TILE) listed += add_tile(r, start, TILE, order, cover, nodes + listed, own);
+        if (start < end) listed += add_tile(r, start, end - start, r->order, r->walk->cover, nodes + listed, own);
+        for (int32_t c = 0; c < r->chains && listed; c++)
+            add_chains(r, r->orderings + c * order, nodes, listed, order, cover, share, own);
+    }
 }
 
 /* The usual orders are compiled apart, so that their loops unroll. */

@@ -38,12 +38,14 @@ int32_t kf_components(const kf_network *net, int32_t *label);
 void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes);
 void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
                      uint64_t *keys);
+int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
+                    int64_t *places);
 void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *first);
 void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t *order, int32_t *parent,
                  int32_t *size, uint64_t *shape);
 double kf_factor_operations(const kf_network *net, const int32_t *order, double limit, int32_t *work);
 
-/* alias.c, forest.c, counts.c, loops.c and jumps.c */
+/* alias.c, arrows.c, forest.c, counts.c, loops.c and jumps.c */
 
 /* Walker's alias table, one slot per entry: `keep` with probability threshold / 2^64, else `other`. */
 typedef struct {

@@ -1,8 +1,6 @@
 /* Exact structure: components, twins, equal branches and fill. Equality is by 64-bit hashes. */
 #include "common.h"
 
-/* Edges per node that are joined before the giant component is guessed. */
-#define EARLY_EDGES 2
 /* Nodes polled to guess it; a wrong guess costs time only. */
 #define POLLED 1024
 
@@ -18,15 +16,21 @@ INLINE void join(int32_t *up, int32_t x, int32_t y) {
 }
 
 /* Numbers the components by their first nodes and returns how many there are.
- * Rows already inside the giant one are skipped: their edges are met from the other end. */
+ * Each row's first and last edges are joined, and then the giant component is guessed. Rows already inside
+ * it are skipped: their edges are met from the other end. */
 int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
     int32_t n = net->n, giant = 0, votes = 0, count = 0;
-    for (int32_t x = 0; x < n; x++) label[x] = x;
     for (int32_t x = 0; x < n; x++) {
         if (x + 16 < n) PREFETCH(net->indices + indptr[x + 16]);
-        for (int64_t e = indptr[x]; e < indptr[x + 1] && e < indptr[x] + EARLY_EDGES; e++)
-            join(label, x, net->indices[e]);
+        int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x]] : x;
+        label[x] = x;
+        label[x] = label[y < x ? y : x];
+    }
+    for (int32_t x = 0; x < n; x++) {
+        if (x + 16 < n) PREFETCH(net->indices + indptr[x + 16]);
+        int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x + 1] - 1] : x;
+        if (label[label[x]] != label[label[y]]) join(label, x, y);
     }
     for (int32_t x = 0; x < n; x += n / POLLED + 1) {
         int32_t root = find(label, x);
@@ -34,8 +38,8 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
         votes += root == giant ? 1 : -1;
     }
     for (int32_t x = 0; x < n; x++) {
-        if (find(label, x) == (giant = find(label, giant))) continue;
-        for (int64_t e = indptr[x] + EARLY_EDGES; e < indptr[x + 1]; e++) join(label, x, net->indices[e]);
+        if (label[label[x]] == giant || find(label, x) == (giant = find(label, giant))) continue;
+        for (int64_t e = indptr[x]; e < indptr[x + 1]; e++) join(label, x, net->indices[e]);
     }
     for (int32_t x = 0; x < n; x++) label[x] = label[x] == x ? count++ : label[label[x]];
     return count;
@@ -59,9 +63,35 @@ void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes) {
 /* The same without weights, from kf_scan's hashes; if `closed`, equal for adjacent twins instead. */
 void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
                      uint64_t *keys) {
-    for (int32_t x = 0; x < net->n; x++)
-        keys[x] = number_hash(at(row_sums, x)) +
-                  (number_hash(at(net->gain, x)) | 1) * (pattern[x] + (closed ? node_hash(x) : 0));
+    uint64_t sum = number_hash(at(row_sums, 0)), gain = number_hash(at(net->gain, 0)) | 1;
+    for (int32_t x = 0, n = net->n; x < n; x++) {
+        if (row_sums.step) sum = number_hash(at(row_sums, x));
+        if (net->gain.step) gain = number_hash(at(net->gain, x)) | 1;
+        keys[x] = sum + gain * (pattern[x] + (closed ? node_hash(x) : 0));
+    }
+}
+
+/* A key's three bits in its word of a Bloom filter. */
+INLINE uint64_t filter_bits(uint64_t key) {
+    return UINT64_C(1) << (key >> 8 & 63) | UINT64_C(1) << (key >> 14 & 63) | UINT64_C(1) << (key >> 20 & 63);
+}
+
+/* Lists, and counts, the places of all the keys that occur twice, with few others. The filters are all
+ * zero: `seen` has `words` words, and `again` an eighth as many and one more. */
+int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
+                    int64_t *places) {
+    int64_t found = 0;
+    for (int64_t i = 0; i < count; i++) {
+        if (i + 16 < count) PREFETCH(seen + multiply_high(keys[i + 16], words));
+        uint64_t *word = seen + multiply_high(keys[i], words), bits = filter_bits(keys[i]);
+        if ((*word & bits) == bits) again[multiply_high(keys[i], words / 8 + 1)] |= bits;
+        *word |= bits;
+    }
+    for (int64_t i = 0; i < count; i++) {
+        uint64_t bits = filter_bits(keys[i]);
+        if ((again[multiply_high(keys[i], words / 8 + 1)] & bits) == bits) places[found++] = i;
+    }
+    return found;
 }
 
 /* first[x] becomes the least neighbour whose row equals x's but for their own edge, if it is below x. */

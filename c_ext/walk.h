@@ -10,7 +10,17 @@
 /* At a node that is not frozen `root` is negative: ~next while its arrow is unread, and then this. */
 #define SPENT INT32_MIN
 
-INLINE uint64_t random_bits(uint64_t *state) { return mix(*state += GOLDEN); }
+/* Nodes handled together, and the room in a list of them: they and their targets stay in the first cache. */
+#define BLOCK 256
+#define BATCH (2 * BLOCK)
+/* The arrays of a smaller forest stay in cache, where prefetching only costs. */
+#define CACHED_NODES 16384
+
+/* Wang Yi's wyrand: a counter, and one wide product folded. */
+INLINE uint64_t random_bits(uint64_t *state) {
+    uint64_t a = *state += UINT64_C(0xa0761d6478bd642f), b = a ^ UINT64_C(0xe7037ed1a0b428db);
+    return multiply_high(a, b) ^ (a * b);
+}
 
 INLINE double random_mark(uint64_t *state) { return (double)(int64_t)(random_bits(state) >> 11) * 0x1p-53; }
 
@@ -58,7 +68,29 @@ INLINE double waking_rate(const kf_walk *walk, int32_t x, double mark) {
     return mark * at(walk->total, x >> walk->cover) / (1 - mark);
 }
 
-/* Empties the forest and draws every node's first arrow, at qs[0]. */
-void kf_first_arrows(const kf_walk *walk, const double *qs, int32_t levels, kf_forest *forest, kf_run *run);
+/* A place on a falling grid of q. */
+typedef struct {
+    const double *qs;
+    int32_t levels, level;
+} kf_grid;
+
+/* One step of the bisection for the last level, of `span` from `last` on, at which a root still sleeps. */
+INLINE int32_t halve(kf_grid grid, int32_t last, int32_t span, double wake) {
+    return last + ((span / 2) & -(int32_t)(grid.qs[last + span / 2] > wake));
+}
+
+/* Makes x a root that wakes at `level`; says if the grid has that level. */
+INLINE int root_until(kf_grid grid, kf_forest forest, int32_t x, int32_t level) {
+    forest.root[x] = forest.next[x] = x;
+    forest.until[x] = (uint16_t)level;
+    return level < grid.levels;
+}
+
+/* arrows.c. Both stop early, with the forest unusable, if *run->stop is set. */
+
+/* Empties the forest and draws every node's first arrow; if `pop`, it pops most cycles of two nodes too. */
+void kf_first_arrows(const kf_walk *walk, kf_grid grid, kf_forest forest, int pop, kf_run *run);
+/* Unfreezes the trees that wake at this level, and pops most cycles of two nodes. */
+void kf_wake(const kf_walk *walk, kf_grid grid, kf_forest forest, kf_run *run, int simd);
 
 #endif

@@ -200,9 +200,9 @@ def _scan(
     )
     if flags & _kernels.OUT_OF_RANGE:
         _check_range(indices, len(diagonal), rules)
-    if weights is None:
+    if weights is None and common != 1:
         diagonal *= common or 1.0
-    elif common := _common_value(weights):  # Only the diagonal differed.
+    elif weights is not None and (common := _common_value(weights)):  # Only the diagonal differed.
         weights = None
     return flags, Entries(starts, columns, weights, common or 1.0, diagonal, pattern)
 

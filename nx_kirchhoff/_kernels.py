@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,7 @@ MAX_LEVELS = 65_000
 TILE = 64
 UNLIMITED = 2**61
 
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
 _SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int32)])
 _DTYPES = {
     "double": np.dtype(np.float64),
@@ -100,6 +102,14 @@ def _int64s(array: Counts | None) -> Any:
 
 def _uint64s(array: Hashes | None) -> Any:
     return _pointer("uint64_t", array)
+
+
+def _scattered(shape: tuple[int, int], dtype: type) -> NDArray[Any]:
+    """Room that is read at random. It starts on a cache line; if large, on one of numpy's huge pages."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    grain = _HUGE_PAGE if size >= _HUGE_PAGE // 2 else _CACHE_LINE
+    raw = np.empty((size // grain + 2) * grain, np.uint8)
+    return raw[-raw.ctypes.data % grain :][:size].view(dtype).reshape(shape)
 
 
 def _field(array: Floats) -> dict[str, Any]:
@@ -179,6 +189,14 @@ def pattern_keys(rows: Rows, sums: Floats, pattern: Hashes, closed: bool) -> Has
     return keys
 
 
+def suspects(keys: Hashes) -> Counts:
+    """The places of all the keys that occur twice, and of about a hundredth of the others."""
+    words, places = len(keys) // 4 + 1, np.empty(len(keys), np.int64)
+    seen, again = np.zeros(words, np.uint64), np.zeros(words // 8 + 1, np.uint64)
+    filters = _uint64s(seen), _uint64s(again), words
+    return places[: lib.kf_suspects(_uint64s(keys), len(keys), *filters, _int64s(places))]
+
+
 def adjacent_twins(rows: Rows, hashes: Hashes) -> Nodes:
     """For each node, the first of the twins that it is joined to, or itself."""
     first = np.arange(rows.n, dtype=np.int32)
@@ -217,11 +235,11 @@ class Replicas:
 
     def __init__(self, walk: Walk, stop: Flag, *, count: int = 1, visits: bool = False) -> None:
         shape = count, walk.size + 1
-        self.next, self.root = np.empty(shape, np.int32), np.empty(shape, np.int32)
-        self.visits = np.empty(shape if visits else (count, 0), np.uint32)
+        self.next, self.root = _scattered(shape, np.int32), _scattered(shape, np.int32)
+        self.visits = _scattered(shape if visits else (count, 0), np.uint32)
         self.steps = 0
         self._walk, self._stop = walk, stop
-        self._until = np.empty(shape, np.uint16)
+        self._until = _scattered(shape, np.uint16)
         arrays = zip(self.next, self.root, self._until, self.visits, strict=True)
         self._forests = ffi.new(
             "kf_forest[]",

@@ -26,8 +26,8 @@ EASY_STEPS = 128
 FEW_STEPS, PILOT_STEPS, MANY_STEPS = 2e7, 3e7, 4e9
 # The time of a walk has an exponential tail: a forest this many times slower than its pilot is stuck.
 STUCK = 1000
-# Orderings of the replicas that are counted. Past CACHED_NODES each costs a cache miss a hop.
-ORDERINGS, FEW_ORDERINGS, CACHED_NODES = 4, 2, 200_000
+# Orderings of the replicas that are counted. Past each of these sizes a hop misses one more cache, so half do.
+ORDERINGS, CACHED_NODES = 4, (10_000, 200_000)
 
 
 class OutOfReach(ValueError):
@@ -154,7 +154,7 @@ class Sampler:
 
 
 def orderings(order: int, size: int) -> Nodes:
-    return _orderings(order, ORDERINGS if size <= CACHED_NODES else FEW_ORDERINGS)
+    return _orderings(order, ORDERINGS >> sum(size > cached for cached in CACHED_NODES))
 
 
 @cache

@@ -35,11 +35,7 @@ class Merge:
 
 def _repeats(keys: Hashes) -> tuple[Counts, Counts]:
     """The places whose key came before, and where it first did."""
-    halves = np.sort(keys.astype(np.uint32))  # Twice as fast to sort, and few survive.
-    suspects = np.unique(halves[1:][halves[1:] == halves[:-1]])
-    table = np.zeros(1 << 18, bool)
-    table[suspects & (len(table) - 1)] = True
-    places = np.flatnonzero(table[keys.view(np.int64) & (len(table) - 1)])
+    places = _kernels.suspects(keys)
     _, first, group = np.unique(keys[places], return_index=True, return_inverse=True)
     again = places[first[group]] != places
     return places[again], places[first[group]][again]
