@@ -53,7 +53,8 @@ class Backend:
         verdict = Backend.can_run("random_spanning_tree", (G,), {"multiplicative": multiplicative})
         if verdict is not True:
             raise NotImplementedError(verdict)
-        tree = nx.empty_graph(G.nodes)
+        tree = nx.Graph()
+        tree.add_nodes_from(G)
         if len(G) > 1:
             state = nx.utils.create_py_random_state(seed)
             forest = random_spanning_tree(
@@ -63,5 +64,6 @@ class Backend:
                 raise nx.NetworkXError(
                     "the graph is not connected by edges of positive weight, so it has no spanning tree"
                 )
-            tree.add_edges_from(forest.to_networkx().edges)
+            pairs = zip(forest.nodes, forest.parent.tolist(), strict=True)
+            tree.add_edges_from((node, forest.nodes[parent]) for node, parent in pairs if parent >= 0)
         return tree

@@ -12,7 +12,7 @@ import numpy as np
 from . import _trees
 from ._dense import Exact
 from ._estimate import Estimate
-from ._jobs import Job
+from ._jobs import TASK_WORK, Job
 from ._kernels import Counts, Flag, Floats, Replicas, Walk, components
 from ._network import Network, distinct
 from ._quadrature import Integrand, NotPositiveDefinite, Quadrature
@@ -48,7 +48,7 @@ def _loops_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: r
 class _Loops(Sampled):
     """`known` less the harmonic sums of loops.c. Each forest tells its own variance."""
 
-    bounded_when_few = False
+    bounded_when_few, opening_work = False, TASK_WORK
 
     def __init__(self, sampler: Sampler, q: float, known: float, samples: int | None, job: Job) -> None:
         """Raises OutOfReach."""

@@ -77,7 +77,7 @@ class Sampled(Source):
 
     count = 0
     sample_work: float
-    least_samples, opening_samples = 1, OPENING_SAMPLES
+    least_samples, opening_samples, opening_work = 1, OPENING_SAMPLES, OPENING_WORK
     # Whether the error of few samples is only a bound, which a few more may well undercut.
     bounded_when_few = True
 
@@ -93,7 +93,8 @@ class Sampled(Source):
 
     def _wanted(self, goal: Goal) -> float:
         if self.reading is None:
-            return float(np.clip(OPENING_WORK // self.sample_work, self.least_samples, self.opening_samples))
+            cheap = self.opening_work // self.sample_work
+            return float(np.clip(cheap, self.least_samples, self.opening_samples))
         total = MARGIN * self.count * goal.shortfall(self.reading.value, self.reading.error) ** 2
         if self.count < ENOUGH and self.bounded_when_few:
             total = min(total, ENOUGH)

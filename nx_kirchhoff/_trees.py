@@ -22,8 +22,8 @@ from ._kernels import Counts, Floats, GaveUp, Jumps, Nodes, Replicas
 from ._network import Network, graph_network
 from ._sampler import EASY_STEPS, MANY_STEPS, STEP_WORK, OutOfReach, Sampler
 
-# Steps, beyond the easy ones, after which a first attempt looks for another way.
-FIRST_STEPS = 1e6
+# Steps, beyond the easy ones, after which a first attempt looks for another way; too few to need a thread.
+FIRST_STEPS = 3e5
 # Weights in a heaviest spanning tree that are this many times apart, with none between, make a gap.
 GAP = 30.0
 # A narrowed gap is widened by this factor when trees are rejected.
