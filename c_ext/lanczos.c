@@ -8,92 +8,103 @@
 #define MAX_LANES 8
 /* Entries between a prefetch and its use. */
 #define AHEAD 32
-/* Vectors of fewer numbers stay in cache, where prefetching only costs. */
+/* Vectors of fewer numbers stay in cache, where prefetching only costs. Those of a single probe are
+ * read in so few instructions that the processor looks far ahead by itself. */
 #define CACHED (1 << 16)
+#define CACHED_SINGLE (1 << 19)
 /* A beta this far below the coefficients before it is round-off: the Krylov space is exhausted. */
 #define BREAKDOWN 1e-13
 
-INLINE void multiply(const kf_lanczos *s, int32_t chunk, const int lanes, const int weighted, const int distant) {
-    const kf_network net = s->net;
-    const double *restrict v = s->current;
-    double *restrict w = s->previous;
-    double ahead_scale[MAX_LANES], behind_scale[MAX_LANES], dot[MAX_LANES] = {0}, unit = s->unit;
-    int64_t entries = net.indptr[net.n];
-    for (int j = 0; j < lanes; j++) {
-        ahead_scale[j] = s->scale[j];
-        behind_scale[j] = s->beta[j] * s->previous_scale[j];
-    }
-    for (int64_t x = s->bounds[chunk], last = s->bounds[chunk + 1]; x < last; x++) {
-        int64_t e = net.indptr[x], end = net.indptr[x + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
-        double even[MAX_LANES] = {0}, odd[MAX_LANES] = {0};
-        for (; e + 1 < end; e += 2) {
-            const double *a = v + (int64_t)net.indices[e] * lanes, *b = v + (int64_t)net.indices[e + 1] * lanes;
-            if (distant) {
-                PREFETCH(v + (int64_t)net.indices[e + ahead] * lanes);
-                PREFETCH(v + (int64_t)net.indices[e + ahead + 1] * lanes);
-            }
-            for (int j = 0; j < lanes; j++) even[j] += weighted ? net.weights[e] * a[j] : a[j];
-            for (int j = 0; j < lanes; j++) odd[j] += weighted ? net.weights[e + 1] * b[j] : b[j];
-        }
-        if (e < end) {
-            const double *a = v + (int64_t)net.indices[e] * lanes;
-            if (distant) PREFETCH(v + (int64_t)net.indices[e + ahead] * lanes);
-            for (int j = 0; j < lanes; j++) even[j] += weighted ? net.weights[e] * a[j] : a[j];
-        }
-        double diagonal = unit * at(net.diagonal, x), gain = unit * at(net.gain, x), mass = at(net.mass, x);
-        for (int j = 0; j < lanes; j++) {
-            double own = v[x * lanes + j], product = diagonal * own - gain * (even[j] + odd[j]);
-            double result = ahead_scale[j] * product - behind_scale[j] * w[x * lanes + j];
-            w[x * lanes + j] = result;
-            dot[j] += mass * result * own;
-        }
-    }
-    for (int j = 0; j < lanes; j++) s->partial[chunk * lanes + j] = dot[j];
+#if defined(__GNUC__)
+typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+typedef double pair, quad;
+#endif
+
+#define PACK double
+#define MULTIPLY multiply_single
+#include "product.h"
+#define PACK pair
+#define MULTIPLY multiply_pairs
+#include "product.h"
+#define PACK quad
+#define MULTIPLY multiply_quads
+#include "product.h"
+
+INLINE void multiply(const kf_lanczos *s, int32_t chunk, const int lanes, const int weighted, const int distant,
+                     const int wide) {
+    if (lanes == 1) multiply_single(s, chunk, lanes, weighted, distant);
+    else if (lanes == 2 || !wide) multiply_pairs(s, chunk, lanes, weighted, distant);
+    else multiply_quads(s, chunk, lanes, weighted, distant);
 }
 
-/* Works on MAX_LANES numbers at a time whatever the lanes, so that a single probe is vectorised too. */
-INLINE void orthogonalise(const kf_lanczos *s, int32_t chunk, const int lanes, const int massive) {
+/* Phase 1 for a single probe, in several sums so that it vectorises. */
+INLINE void orthogonalise(const kf_lanczos *s, int32_t chunk, const int massive) {
     const double *restrict v = s->current, *restrict mass = s->net.mass.at;
     double *restrict w = s->previous;
-    double factor[MAX_LANES], norm[MAX_LANES] = {0};
-    int64_t i = (int64_t)s->bounds[chunk] * lanes, end = (int64_t)s->bounds[chunk + 1] * lanes;
-    for (int j = 0; j < MAX_LANES; j++) factor[j] = s->alpha[j % lanes] * s->scale[j % lanes];
-    for (; i + MAX_LANES <= end; i += MAX_LANES) {
+    double factor = s->alpha[0] * s->scale[0], norm[MAX_LANES] = {0};
+    int64_t x = s->bounds[chunk], last = s->bounds[chunk + 1];
+    for (; x + MAX_LANES <= last; x += MAX_LANES) {
         for (int j = 0; j < MAX_LANES; j++) {
-            double result = w[i + j] -= factor[j] * v[i + j];
-            norm[j] += massive ? mass[i / lanes + j / lanes] * result * result : result * result;
+            double result = w[x + j] -= factor * v[x + j];
+            norm[j] += massive ? mass[x + j] * result * result : result * result;
         }
     }
-    for (int j = 0; i + j < end; j++) {
-        double result = w[i + j] -= factor[j] * v[i + j];
-        norm[j] += massive ? mass[(i + j) / lanes] * result * result : result * result;
+    for (; x < last; x++) {
+        double result = w[x] -= factor * v[x];
+        norm[0] += massive ? mass[x] * result * result : result * result;
     }
-    for (int j = lanes; j < MAX_LANES; j++) norm[j % lanes] += norm[j];
-    for (int j = 0; j < lanes; j++) s->partial[chunk * lanes + j] = massive ? norm[j] : mass[0] * norm[j];
+    for (int j = 1; j < MAX_LANES; j++) norm[0] += norm[j];
+    s->partial[chunk] = massive ? norm[0] : mass[0] * norm[0];
 }
 
-INLINE void sweep_lanes(const kf_lanczos *s, int phase, int32_t chunk, const int lanes) {
-    int distant = (int64_t)s->net.n * lanes > CACHED;
-    if (phase && s->net.mass.step) orthogonalise(s, chunk, lanes, 1);
-    else if (phase) orthogonalise(s, chunk, lanes, 0);
-    else if (s->net.weights && distant) multiply(s, chunk, lanes, 1, 1);
-    else if (s->net.weights) multiply(s, chunk, lanes, 1, 0);
-    else if (distant) multiply(s, chunk, lanes, 0, 1);
-    else multiply(s, chunk, lanes, 0, 0);
+/* The same for several probes. */
+INLINE void orthogonalise_nodes(const kf_lanczos *s, int32_t chunk, const int lanes) {
+    const int packs = lanes / (int)(sizeof(pair) / sizeof(double));
+    const pair *restrict v = (const pair *)s->current, zero = {0};
+    pair *restrict w = (pair *)s->previous, factor[MAX_LANES], norm[MAX_LANES];
+    const kf_field mass = s->net.mass;
+    for (int j = 0; j < packs; j++) {
+        factor[j] = ((const pair *)s->alpha)[j] * ((const pair *)s->scale)[j];
+        norm[j] = zero;
+    }
+    for (int64_t x = s->bounds[chunk], last = s->bounds[chunk + 1]; x < last; x++) {
+        double own = at(mass, x);
+        for (int j = 0; j < packs; j++) {
+            pair result = w[x * packs + j] -= factor[j] * v[x * packs + j];
+            norm[j] += own * result * result;
+        }
+    }
+    for (int j = 0; j < packs; j++) ((pair *)s->partial)[chunk * packs + j] = norm[j];
 }
 
-INLINE void sweep(const kf_lanczos *s, int phase, int32_t chunk) {
-    if (s->lanes == 1) sweep_lanes(s, phase, chunk, 1);
-    else if (s->lanes == 2) sweep_lanes(s, phase, chunk, 2);
-    else if (s->lanes == 4) sweep_lanes(s, phase, chunk, 4);
-    else sweep_lanes(s, phase, chunk, 8);
+INLINE void sweep_lanes(const kf_lanczos *s, int phase, int32_t chunk, const int lanes, const int wide) {
+    int distant = (int64_t)s->net.n * lanes > (lanes > 1 ? CACHED : CACHED_SINGLE);
+    if (phase && lanes > 1) orthogonalise_nodes(s, chunk, lanes);
+    else if (phase && s->net.mass.step) orthogonalise(s, chunk, 1);
+    else if (phase) orthogonalise(s, chunk, 0);
+    else if (s->net.weights && distant) multiply(s, chunk, lanes, 1, 1, wide);
+    else if (s->net.weights) multiply(s, chunk, lanes, 1, 0, wide);
+    else if (distant) multiply(s, chunk, lanes, 0, 1, wide);
+    else multiply(s, chunk, lanes, 0, 0, wide);
 }
 
-VARIANTS(sweep, (const kf_lanczos *s, int phase, int32_t chunk), (s, phase, chunk))
+INLINE void sweep(const kf_lanczos *s, int phase, int32_t chunk, const int wide) {
+    if (s->lanes == 1) sweep_lanes(s, phase, chunk, 1, wide);
+    else if (s->lanes == 2) sweep_lanes(s, phase, chunk, 2, wide);
+    else if (s->lanes == 4) sweep_lanes(s, phase, chunk, 4, wide);
+    else sweep_lanes(s, phase, chunk, 8, wide);
+}
+
+static void sweep_portable(const kf_lanczos *s, int phase, int32_t chunk) { sweep(s, phase, chunk, 0); }
+
+/* Also for AVX-512: the product waits for memory, not for arithmetic. */
+AVX2 static void sweep_avx2(const kf_lanczos *s, int phase, int32_t chunk) { sweep(s, phase, chunk, 1); }
 
 /* One phase on some chunks; threads may take disjoint ranges. */
 void kf_lanczos_sweep(kf_lanczos *s, int phase, int32_t first, int32_t last) {
-    for (int32_t chunk = first; chunk < last; chunk++) sweep_variants[s->simd](s, phase, chunk);
+    for (int32_t chunk = first; chunk < last; chunk++) (s->simd ? sweep_avx2 : sweep_portable)(s, phase, chunk);
 }
 
 /* Ends a phase once every chunk is swept. After a breakdown a lane stays at zero. */

@@ -322,18 +322,19 @@ class Jumps:
 
 
 class LanczosBlock:
-    """Lanczos recurrences on unit·matrix from the columns of `probes`, which it overwrites.
+    """Lanczos recurrences on unit·matrix from the columns of `probes`.
 
     There are 1, 2, 4 or 8 columns, of norm 1 under the mass: each, or all together if `pooled`.
     """
 
     def __init__(self, rows: Rows, unit: float, probes: Floats, pooled: bool, bounds: Nodes) -> None:
         self.lanes, self.chunks = probes.shape[1], len(bounds) - 1
-        previous, partial = np.zeros(probes.shape), np.empty((self.chunks, self.lanes))
-        self._held = rows, probes, previous, partial, bounds
+        current, previous = (_scattered((rows.n, self.lanes), np.float64) for _ in range(2))
+        current[:], previous[:], partial = probes, 0, np.empty((self.chunks, self.lanes))
+        self._held = rows, current, previous, partial, bounds
         network = _network(rows)
         layout = network[0], unit, self.lanes, pooled, self.chunks, _int32s(bounds)
-        self._state = ffi.new("kf_lanczos *", (*layout, *map(_doubles, (probes, previous, partial))))
+        self._state = ffi.new("kf_lanczos *", (*layout, *map(_doubles, (current, previous, partial))))
         self._state.scale, self._state.simd = [1.0] * 8, SIMD
 
     def steps(self, count: int) -> tuple[Floats, Floats]:

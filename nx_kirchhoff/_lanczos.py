@@ -26,7 +26,7 @@ View = Callable[[Reduction], tuple[Matrix, Any]]
 # Probes in a block: their entries at one node fill a cache line.
 LANES = 8
 # What a further probe in a block costs, in single products.
-LANE_COST = 0.3
+LANE_COST = 0.12
 # Counted work in a chunk of rows, and the chunks it takes for threads to gain from sharing one product.
 CHUNK_WORK, SHARED_CHUNKS = 2e5, 16
 # Counted work of a rule, per squared step.
