@@ -51,7 +51,9 @@ LOW_LUMP = 0.1
 # The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
 DOUBT_FACTOR = 0.2
 # Lanczos gets this share of the budget to show what is hard, and all of it if its error is within reach.
-SCOUTING, WITHIN_REACH = 0.2, 2
+SCOUTING, WITHIN_REACH = 0.2, 12
+# Where it has spent the budget in vain, the other evidence still gets this share more.
+RESCUE = 0.75
 # Slices are of use only if the budget pays for about this many.
 FEW_SLICES = 12
 
@@ -182,6 +184,11 @@ def _with_forests(outcome: Outcome, probes: ProbeEvidence, forests: ForestEviden
     return Outcome(fitted.curve, (*outcome.brackets, fitted.bracket()), _fit_error(fitted), evidence)
 
 
+def _better(before: Outcome, after: Outcome) -> Outcome:
+    """Evidence that left more doubt still narrows the band."""
+    return after if after.error < before.error else replace(before, brackets=after.brackets)
+
+
 def _with_slices(outcome: Outcome, slices: SliceEvidence, aim: Aim, budget: float) -> Outcome:
     slices.refine(SHARE * aim.fine, budget)
     if (
@@ -189,8 +196,9 @@ def _with_slices(outcome: Outcome, slices: SliceEvidence, aim: Aim, budget: floa
         or (fitted := _fitted(slices.curve(), (*outcome.evidence, slices.measurements()))) is None
     ):
         return outcome
-    error = min(math.hypot(slices.noise, slices.resolution), outcome.error)
-    return Outcome(fitted.curve, (*outcome.brackets, slices.bracket()), error)
+    error = math.hypot(slices.noise, slices.resolution)
+    joint = Outcome(fitted.curve, (*outcome.brackets, slices.bracket()), min(error, outcome.error))
+    return joint if error < CLEARLY * outcome.error else replace(joint, curve=outcome.curve)
 
 
 def _pivots(core: Network, aim: Aim, job: Job) -> ByPivots | None:
@@ -206,12 +214,12 @@ def _by_all(
     probes = _new_probes(target, aim, job)
     _resolve(probes, target, aim, aim.scouting)
     pivots = _pivots(core, aim, job) if probes.resolution > SHARE * aim.needed else None
-    spread = not pivots and probes.resolution > aim.needed and _forests_help(probes, target)
-    if not pivots and not spread and probes.resolution < WITHIN_REACH * aim.needed:
-        _resolve(probes, target, aim, aim.budget)
-    resolved = probes.resolution <= aim.needed and not pivots
+    if probes.resolution < WITHIN_REACH * aim.needed:
+        _resolve(probes, target, aim, aim.budget / (2 if pivots else 1))
+    resolved = not pivots and probes.resolution <= CLEARLY * aim.needed
+    spread = not resolved and not pivots and _forests_help(probes, target)
     _fill(probes, target, aim if resolved else replace(aim, budget=aim.budget / 4))
-    outcome, left = _of_probes(probes), aim.budget - probes.work
+    outcome, left = _of_probes(probes), max(aim.budget - probes.work, RESCUE * aim.budget)
     if resolved and not asked:
         return outcome
     outcome = replace(outcome, evidence=(probes.measurements(outcome.curve),))
@@ -219,7 +227,8 @@ def _by_all(
         wanted = samples or _forest_samples(target, RESCUE_NODES * (DEFAULT_TOL / aim.fine) ** 2)
         forests = ForestEvidence(target, subject.sampler(core), qs, wanted, job)
         forests.fill(samples or int(np.clip(left / 2 / forests.sample_work, SAMPLES[0], wanted)))
-        outcome, left = _with_forests(outcome, probes, forests), left - forests.work
+        joint, left = _with_forests(outcome, probes, forests), left - forests.work
+        outcome = joint if asked else _better(outcome, joint)
     counter: Counter | None = pivots
     if not pivots and outcome.error > aim.needed:
         affordable = left / (2 * FEW_SLICES) / probes.block_work(2 * STEPS) * probes.lanes
@@ -227,9 +236,8 @@ def _by_all(
             target.reduction, min(probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes)), job
         )
     if counter and (pivots or FEW_SLICES / 2 * counter.work < left):
-        outcome = _with_slices(
-            outcome, SliceEvidence(target, probes, outcome.curve, counter), aim, max(left, aim.budget / 2)
-        )
+        slices = SliceEvidence(target, probes, outcome.curve, counter)
+        outcome = _with_slices(outcome, slices, aim, max(left, aim.budget / 2))
     return outcome
 
 

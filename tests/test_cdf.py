@@ -204,6 +204,28 @@ def test_graded_matrix_that_is_dear_to_factor(monkeypatch):
     assert coverage(F, eigenvalues) >= 0.95
 
 
+def test_forests_take_over_where_weights_spread_too_far_for_lanczos(monkeypatch):
+    monkeypatch.setattr(_distribution, "MAX_OPERATIONS", 0)
+    parts = [random_adjacency(700, 2, seed=seed) * scale for seed, scale in enumerate([1, 1e7])]
+    W = sp.block_diag(parts, format="lil")
+    W[0, 700] = W[700, 0] = 1
+    eigenvalues = np.linalg.eigvalsh(sp.csgraph.laplacian(W.toarray()))
+    F = nxk.Estimator.from_adjacency(W, rng=0).spectral_cdf()
+    assert mean_error(F, eigenvalues) < 0.006
+    assert coverage(F, eigenvalues) >= 0.95
+
+
+def test_clusters_of_a_periphery_on_a_dense_core():
+    rng, leaves = np.random.default_rng(0), np.repeat(np.arange(600, 2000), np.resize([1, 2, 3], 1400))
+    core = sp.triu(random_adjacency(600, 30), format="coo")
+    ends = np.append(core.row, leaves), np.append(core.col, 600 * rng.random(len(leaves)) ** 2).astype(int)
+    half = sp.csr_array((rng.zipf(2, len(ends[0])).astype(float), ends), shape=(2000, 2000))
+    eigenvalues = np.linalg.eigvalsh(sp.csgraph.laplacian((half + half.T).toarray()))
+    F = nxk.Estimator.from_adjacency(half + half.T, rng=0).spectral_cdf()
+    assert mean_error(F, eigenvalues) < 0.004
+    assert coverage(F, eigenvalues) >= 0.95
+
+
 def test_opaque_operator():
     W, eigenvalues = case("random", "adjacency")
     F = nxk.SpectralOperator(LinearOperator(W.shape, lambda x: W @ x), rng=0).spectral_cdf()
