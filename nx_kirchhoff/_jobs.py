@@ -175,13 +175,15 @@ class Job:
         return executor.submit(_run_batch, task, handle, self.stop, batch, **options), handle, batch
 
     def _collect(self, flying: deque[Any], task: Task[T], shared: Any) -> list[T]:
-        for _ in range(RESENDS if self._resources.on_dask else 0):
+        resends = RESENDS if self._resources.on_dask else 0
+        while True:
             future, handle, batch = flying[0]
             try:
-                _result(future)
-                break
+                results = _result(future)
             except CancelledError:  # Dask reruns a dead worker's tasks, but cannot remake scattered data.
-                flying[0] = self._submit(task, shared, batch, lost=handle)
-        results = _result(flying[0][0])
-        flying.popleft()
-        return results
+                if not resends:
+                    raise
+                flying[0], resends = self._submit(task, shared, batch, lost=handle), resends - 1
+            else:
+                flying.popleft()
+                return results

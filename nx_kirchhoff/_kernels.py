@@ -43,8 +43,20 @@ class GaveUp(Exception):
     """A sampler passed its limit of steps, or was told to stop."""
 
 
+class KeepsConstants:
+    """Pickles broadcast constants as such. Expanded, they would take other paths and give other bits."""
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        constants = {name: (a.flat[0], a.shape) for name, a in arrays.items() if a.size and not any(a.strides)}
+        return {name: value for name, value in vars(self).items() if name not in constants}, constants
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
+        vars(self).update(state[0], **{name: np.broadcast_to(*stored) for name, stored in state[1].items()})
+
+
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Rows(KeepsConstants):
     """The matrix diag(diagonal) − R, with rates R(x, y) = gain(x)·weight(x, y) off the diagonal.
 
     It is symmetric under `mass`: mass(x)·R(x, y) = mass(y)·R(y, x). `weights` is None when all are 1.
@@ -64,7 +76,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
+class Walk(KeepsConstants):
     """A killed walk: `total` is its rate of moving or leaking. On a cover, x has the sheets 2x and 2x + 1."""
 
     indptr: Counts

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ._entries import check_shape
-from ._kernels import Floats
+from ._kernels import Floats, KeepsConstants
 from ._network import EPSILON, constant, unit_for
 
 # The relative skew that passes: enough for float32 arithmetic, or a solver, inside the operator.
@@ -18,7 +18,7 @@ MAX_SKEW = 1e-5
 CALL_WORK, ROW_WORK = 20_000, 25
 
 
-class Opaque:
+class Opaque(KeepsConstants):
     """Only a one-dimensional float64 `matvec` is used: an operator's dtype and matmat cannot be trusted."""
 
     floor, ceiling = -math.inf, math.inf

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from . import _kernels, _twins
 from ._dense import Exact, block_eigenvalues, check_fits, component_eigenvalues
-from ._kernels import Counts, Floats, Nodes
+from ._kernels import Counts, Floats, KeepsConstants, Nodes
 from ._network import Network, distinct
 from ._opaque import Opaque
 
@@ -35,7 +35,7 @@ ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class Reduction(KeepsConstants):
     """The spectrum is `exact` together with the spectrum of `core`.
 
     `unmerged` are known eigenvalues of the core, of twins too few to pay for a merge. `labels` are its

@@ -1,8 +1,8 @@
 """Where the work runs changes no bit; it can be shared, watched and interrupted."""
 
+import gc
 import multiprocessing
 import pickle
-import gc
 import signal
 import sys
 import threading
@@ -35,6 +35,16 @@ needs_signals = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="
 def outcome(name, **options):
     """Every byte of the result."""
     return pickle.dumps(CALLS[name](Estimator.from_adjacency(W, **{"rng": 7, **options})))
+
+
+@pytest.mark.parametrize("matrix", ["laplacian", "normalized"])
+def test_pickling_a_prepared_estimator_changes_no_bit(matrix):
+    """A regular graph stores its degrees and masses as constants."""
+    estimator = Estimator.from_adjacency(0.3 * random_adjacency(3000, 0), matrix=matrix, rng=0)
+    for call in (CALLS["forests"], lambda own: own.spectral_cdf(samples=8, method="lanczos")):
+        call(estimator)
+        copy = pickle.loads(pickle.dumps(estimator))
+        assert pickle.dumps(call(copy)) == pickle.dumps(call(estimator))
 
 
 def counting(executor):
