@@ -1,7 +1,8 @@
 """The distribution of the eigenvalues: how much of which evidence to gather, by counted work alone.
 
-Lanczos comes first, since on most graphs it is enough. Where its nodes stay heavy, forests are added if the
-spectrum spreads over many scales above zero, and slices if that is not enough or they cannot reach.
+Lanczos comes first, since on most graphs it is enough. Where its nodes stay heavy, slices are counted if
+factors are cheap. Else it zooms in below heavy edges, adds forests if the spectrum spreads over many scales
+above zero, and then slices by probes.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ from ._sampler import Orientation
 from ._slice_evidence import SliceEvidence
 from ._subject import Subject
 from ._target import Target
+from ._zoom_evidence import has_spread_weights, zoom
 
 # By default the mean error aims at DEFAULT_TOL, and goes on to FINE_TOL while the work stays CHEAP.
 DEFAULT_TOL, FINE_TOL, CHEAP_WORK = 0.002, 0.0008, 4e8
@@ -206,6 +208,15 @@ def _pivots(core: Network, aim: Aim, job: Job) -> ByPivots | None:
     return counter if counter and FEW_SLICES * counter.work < aim.budget else None
 
 
+def _slicing_probes(
+    target: Target, probes: ProbeEvidence, aim: Aim, left: float, job: Job
+) -> ByProbes | None:
+    affordable = left / (2 * FEW_SLICES) / probes.block_work(2 * STEPS) * probes.lanes
+    count = min(probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes))
+    counter = ByProbes(target.reduction, count, job)
+    return counter if FEW_SLICES / 2 * counter.work < left else None
+
+
 def _by_all(
     subject: Subject, target: Target, aim: Aim, samples: int | None, qs: Floats | None, job: Job
 ) -> Outcome:
@@ -216,26 +227,26 @@ def _by_all(
     pivots = _pivots(core, aim, job) if probes.resolution > SHARE * aim.needed else None
     if probes.resolution < WITHIN_REACH * aim.needed:
         _resolve(probes, target, aim, aim.budget / (2 if pivots else 1))
-    resolved = not pivots and probes.resolution <= CLEARLY * aim.needed
-    spread = not resolved and not pivots and _forests_help(probes, target)
-    _fill(probes, target, aim if resolved else replace(aim, budget=aim.budget / 4))
+    stuck = not pivots and probes.resolution > CLEARLY * aim.needed
+    heavy = stuck and has_spread_weights(core)
+    _fill(probes, target, replace(aim, budget=aim.budget / (2 if heavy else 4 if stuck or pivots else 1)))
     outcome, left = _of_probes(probes), max(aim.budget - probes.work, RESCUE * aim.budget)
-    if resolved and not asked:
+    if not (stuck or pivots or asked):
         return outcome
     outcome = replace(outcome, evidence=(probes.measurements(outcome.curve),))
-    if asked or spread:
+    # Heavy edges defeat forests and slices by probes alike.
+    if zoomed := zoom(target, probes, outcome.curve, 2 * left, job) if heavy else None:
+        outcome = Outcome(zoomed.curve, (*outcome.brackets, *zoomed.brackets), zoomed.error, outcome.evidence)
+    if asked or (stuck and not zoomed and _forests_help(probes, target)):
         wanted = samples or _forest_samples(target, RESCUE_NODES * (DEFAULT_TOL / aim.fine) ** 2)
         forests = ForestEvidence(target, subject.sampler(core), qs, wanted, job)
         forests.fill(samples or int(np.clip(left / 2 / forests.sample_work, SAMPLES[0], wanted)))
         joint, left = _with_forests(outcome, probes, forests), left - forests.work
-        outcome = joint if asked else _better(outcome, joint)
+        outcome = joint if asked and not zoomed else _better(outcome, joint)
     counter: Counter | None = pivots
-    if not pivots and outcome.error > aim.needed:
-        affordable = left / (2 * FEW_SLICES) / probes.block_work(2 * STEPS) * probes.lanes
-        counter = ByProbes(
-            target.reduction, min(probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes)), job
-        )
-    if counter and (pivots or FEW_SLICES / 2 * counter.work < left):
+    if stuck and not zoomed and outcome.error > aim.needed:
+        counter = _slicing_probes(target, probes, aim, left, job)
+    if counter:
         slices = SliceEvidence(target, probes, outcome.curve, counter)
         outcome = _with_slices(outcome, slices, aim, max(left, aim.budget / 2))
     return outcome

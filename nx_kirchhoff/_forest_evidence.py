@@ -110,12 +110,7 @@ def _spliced(guessed: Curve, probes: ProbeEvidence) -> Curve:
     curve, first = probes.curve(), probes.first
     light = first.nodes[first.weights + first.placed < LIGHT]
     joint = light[0] if light.size else curve.x[-1]
-    low, high = guessed.x < joint, curve.x > joint
-    if curve(joint) < LIGHT or not guessed(joint):
-        return curve
-    x = np.concatenate([guessed.x[low], [joint], curve.x[high]])
-    y = np.concatenate([guessed.y[low] * (curve(joint) / guessed(joint)), [curve(joint)], curve.y[high]])
-    return Curve(x, np.maximum.accumulate(y))
+    return curve if curve(joint) < LIGHT else curve.with_low_end(guessed, joint)
 
 
 def _default_counter(sampler: Sampler, target: Target, samples: int, job: Job) -> Counter:

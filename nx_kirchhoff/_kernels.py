@@ -48,7 +48,9 @@ class KeepsConstants:
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        constants = {name: (a.flat[0], a.shape) for name, a in arrays.items() if a.size and not any(a.strides)}
+        constants = {
+            name: (a.flat[0], a.shape) for name, a in arrays.items() if a.size and not any(a.strides)
+        }
         return {name: value for name, value in vars(self).items() if name not in constants}, constants
 
     def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:

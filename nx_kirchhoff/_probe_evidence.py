@@ -85,11 +85,13 @@ def mean_distance(first: Curve, second: Curve) -> float:
 class ProbeEvidence:
     """Blocks of pooled probes. The first is taken further at will; the others then stop at the same step."""
 
-    def __init__(self, target: Target, probes: float, slack: float, job: Job) -> None:
+    def __init__(
+        self, target: Target, probes: float, slack: float, job: Job, view: View | None = None
+    ) -> None:
         """About `probes` will be wanted, and counts may be moved by the share `slack`."""
         self._target, self._job = target, job
         self._slowed = _slowed_hubs(target, int(slack * target.count))
-        view: View = self._slowed or deflated_core
+        view = view or self._slowed or deflated_core
         self._task = Probing(view, (job.key(), 0), lanes_for(probes), True, 0)
         self._pilot = Lanczos(*view(target.reduction), self._task.seed, self._task.lanes, True)
         probed = self._pilot.matrix

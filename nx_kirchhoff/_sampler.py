@@ -26,7 +26,7 @@ EASY_STEPS = 128
 FEW_STEPS, PILOT_STEPS, MANY_STEPS = 2e7, 3e7, 4e9
 # The time of a walk has an exponential tail: a forest this many times slower than its pilot is stuck.
 STUCK = 1000
-# Orderings of the replicas that are counted. Past each of these sizes a hop misses one more cache, so half do.
+# Orderings of the replicas that are counted. They halve past each size, as a hop misses one more cache.
 ORDERINGS, CACHED_NODES = 4, (10_000, 200_000)
 
 

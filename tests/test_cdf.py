@@ -204,14 +204,21 @@ def test_graded_matrix_that_is_dear_to_factor(monkeypatch):
     assert coverage(F, eigenvalues) >= 0.95
 
 
-def test_forests_take_over_where_weights_spread_too_far_for_lanczos(monkeypatch):
+@pytest.mark.parametrize(("kind", "negative"), [("laplacian", 0), ("signless", 0), ("signed", 0.3)])
+def test_weights_over_twelve_decades_on_a_graph_that_is_dear_to_factor(monkeypatch, kind, negative):
     monkeypatch.setattr(_distribution, "MAX_OPERATIONS", 0)
-    parts = [random_adjacency(700, 2, seed=seed) * scale for seed, scale in enumerate([1, 1e7])]
-    W = sp.block_diag(parts, format="lil")
-    W[0, 700] = W[700, 0] = 1
-    eigenvalues = np.linalg.eigvalsh(sp.csgraph.laplacian(W.toarray()))
-    F = nxk.Estimator.from_adjacency(W, rng=0).spectral_cdf()
-    assert mean_error(F, eigenvalues) < 0.006
+    G = with_weights(nx.barabasi_albert_graph(1400, 2, seed=0), 12, negative=negative)
+    F, eigenvalues = nxk.spectral_cdf(G, matrix=kind, rng=0), dense_spectrum(G, kind)
+    assert mean_error(F, eigenvalues) < 0.005
+    assert coverage(F, eigenvalues) >= 0.95
+
+
+def test_forests_join_in_where_lanczos_is_cut_short(monkeypatch):
+    monkeypatch.setattr(_distribution, "MAX_OPERATIONS", 0)
+    monkeypatch.setattr(_distribution, "MAX_STEPS", 30)
+    monkeypatch.setattr(_distribution, "zoom", lambda *_: None)
+    F, eigenvalues = estimate("wide"), case("wide")[1]
+    assert mean_error(F, eigenvalues) < mean_error(estimate("wide", method="lanczos"), eigenvalues) / 1.5
     assert coverage(F, eigenvalues) >= 0.95
 
 
