@@ -150,11 +150,12 @@ INLINE void unfreeze(const uint16_t *restrict until, const int32_t *restrict nex
 /* A new cycle must pass through a woken root. */
 INLINE void wake(const kf_walk *walk, kf_grid grid, kf_forest forest, kf_run *run) {
     int32_t size = sink_of(walk), nodes[BATCH], waiting = 0, pop = has_pairs(walk);
-    uint16_t level = (uint16_t)grid.level;
+    int32_t *next = forest.next, *root = forest.root;
+    uint16_t *until = forest.until, level = (uint16_t)grid.level;
     for (int32_t x = 0; x < size && !*run->stop; x += TILE) {
         uint8_t heads[TILE] = {0};
-        if (size - x >= TILE) unfreeze(forest.until + x, forest.next + x, forest.root + x, level, x, TILE, heads);
-        else unfreeze(forest.until + x, forest.next + x, forest.root + x, level, x, size - x, heads);
+        if (size - x >= TILE) unfreeze(until + x, next + x, root + x, level, x, TILE, heads);
+        else unfreeze(until + x, next + x, root + x, level, x, size - x, heads);
         if (pop) waiting += list_flagged(heads, x, nodes + waiting);
         if (waiting >= BLOCK) waiting = pop_pairs(walk, grid, forest, size, nodes, waiting, BLOCK / 2, run);
     }

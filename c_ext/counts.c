@@ -20,8 +20,8 @@ typedef struct {
 
 /* Adds, by length, the chains along one ordering that leave their node and come back. On a cover, one that
  * ends on the other sheet counts -1. They hop side by side, so that their cache misses overlap. */
-INLINE void add_chains(const replicas *r, const int32_t *ordering, const int32_t *restrict nodes, int32_t length,
-                       const int order, const int cover, double share, double *counts) {
+INLINE void add_chains(const replicas *r, const int32_t *ordering, const int32_t *restrict nodes,
+                       int32_t length, const int order, const int cover, double share, double *counts) {
     int32_t ends[SPAN], moved[SPAN];
     for (int32_t i = 0; i < length; i++) ends[i] = nodes[i], moved[i] = 0;
     for (int k = 0; k < order; k++) {
@@ -62,14 +62,17 @@ INLINE void add_visits(const replicas *r, int32_t start, int32_t length, const i
     for (int j = 0; order != 4 && j < order; j++) {
         for (int32_t i = 0; i < length; i++) products[j][i] = 0;
         for (int k = j; k > 0; k--)
-            for (int32_t i = 0; i < length; i++) products[k][i] += stop[i] * (int32_t)visits[j][i] * products[k - 1][i];
+            for (int32_t i = 0; i < length; i++)
+                products[k][i] += stop[i] * (int32_t)visits[j][i] * products[k - 1][i];
         for (int32_t i = 0; i < length; i++) products[0][i] += stop[i] * (int32_t)visits[j][i];
     }
     for (int k = 0; k < order; k++) {
         double *terms = products[k];
         for (int32_t i = length; i < TILE; i++) terms[i] = 0;
-        for (int i = 0; i < TILE / 4; i++) terms[i] = (terms[i] + terms[i + 16]) + (terms[i + 32] + terms[i + 48]);
-        for (int i = 0; i < TILE / 16; i++) terms[i] = (terms[i] + terms[i + 4]) + (terms[i + 8] + terms[i + 12]);
+        for (int i = 0; i < TILE / 4; i++)
+            terms[i] = (terms[i] + terms[i + 16]) + (terms[i + 32] + terms[i + 48]);
+        for (int i = 0; i < TILE / 16; i++)
+            terms[i] = (terms[i] + terms[i + 4]) + (terms[i + 8] + terms[i + 12]);
         sets = sets * (order - k) / (k + 1);
         counts[k] += share / sets * ((terms[0] + terms[1]) + (terms[2] + terms[3]));
     }
@@ -99,17 +102,26 @@ INLINE int32_t add_tile(const replicas *r, int32_t start, int32_t length, const 
     return list_flagged(mixed, start, nodes);
 }
 
+/* Adds all the counts of up to SPAN nodes. */
+INLINE void add_span(const replicas *r, int32_t start, int32_t end, const int order, const int cover,
+                     double *counts) {
+    int32_t nodes[SPAN], listed = 0;
+    double share = (cover ? 0.5 : 1) / r->chains;
+    for (; end - start >= TILE; start += TILE)
+        listed += add_tile(r, start, TILE, order, cover, nodes + listed, counts);
+    if (start < end)
+        listed += add_tile(r, start, end - start, r->order, r->walk->cover, nodes + listed, counts);
+    for (int32_t c = 0; c < r->chains && listed; c++)
+        add_chains(r, r->orderings + c * order, nodes, listed, order, cover, share, counts);
+}
+
 /* Blocks take turns by tile, or by span where each can have several. */
 INLINE void add_all(const replicas *r, const int order, const int cover, double *counts) {
-    int32_t size = sink_of(r->walk), nodes[SPAN];
-    int32_t turn = r->blocks == 1 || size / r->blocks > 8 * SPAN ? SPAN : TILE;
-    for (int32_t first = 0, block = 0; first < size; first += turn, block = block + 1 < r->blocks ? block + 1 : 0) {
-        int32_t start = first, end = size - first < turn ? size : first + turn, listed = 0;
-        double *own = counts + block * (order + 1), share = (cover ? 0.5 : 1) / r->chains;
-        for (; end - start >= TILE; start += TILE) listed += add_tile(r, start, TILE, order, cover, nodes + listed, own);
-        if (start < end) listed += add_tile(r, start, end - start, r->order, r->walk->cover, nodes + listed, own);
-        for (int32_t c = 0; c < r->chains && listed; c++)
-            add_chains(r, r->orderings + c * order, nodes, listed, order, cover, share, own);
+    int32_t size = sink_of(r->walk), turn = r->blocks == 1 || size / r->blocks > 8 * SPAN ? SPAN : TILE;
+    for (int32_t start = 0, block = 0; start < size; start += turn) {
+        int32_t end = size - start < turn ? size : start + turn;
+        add_span(r, start, end, order, cover, counts + block * (order + 1));
+        block = block + 1 < r->blocks ? block + 1 : 0;
     }
 }
 

@@ -112,7 +112,8 @@ INLINE void prefetch_mesh(const kf_walk *walk, kf_forest forest, int32_t start, 
         PREFETCH(forest.next + x);
         if (forest.visits) PREFETCH(forest.visits + x);
     }
-    int64_t first = walk->indptr[(start - BUSY) >> walk->cover], last = walk->indptr[(end - BUSY) >> walk->cover];
+    int64_t first = walk->indptr[(start - BUSY) >> walk->cover];
+    int64_t last = walk->indptr[(end - BUSY) >> walk->cover];
     for (int64_t e = first; e < last && !walk->slots; e += 16) PREFETCH(walk->indices + e);
 }
 
@@ -139,7 +140,8 @@ static int settle(const kf_walk *shared, kf_grid grid, kf_forest forest, kf_run 
             count += list_woken(forest.until, (uint16_t)grid.level, start, size, active + count);
         if (mesh && start - first <= BUSY && start < size - MESH_AHEAD)
             prefetch_mesh(&walk, forest, first + MESH_AHEAD, start + MESH_AHEAD);
-        for (int32_t i = 0; i < count && large && !mesh; i++) PREFETCH(forest.root + ahead(forest.root, active[i]));
+        for (int32_t i = 0; i < count && large && !mesh; i++)
+            PREFETCH(forest.root + ahead(forest.root, active[i]));
         int32_t left = graft(forest.root, active, count, rest);
         if (large && !mesh) left = graft_trails(forest.root, rest, left);
         for (int32_t i = 0; i < left; i++)

@@ -1,7 +1,8 @@
 /* Phase 0 of lanczos.c on one chunk. It is included once for each type PACK of the numbers that are handled at
  * once, as the function MULTIPLY: compilers do not vectorise across the lanes by themselves. */
 
-INLINE void MULTIPLY(const kf_lanczos *s, int32_t chunk, const int lanes, const int weighted, const int distant) {
+INLINE void MULTIPLY(const kf_lanczos *s, int32_t chunk, const int lanes, const int weighted,
+                     const int distant) {
     const int packs = lanes / (int)(sizeof(PACK) / sizeof(double));
     const kf_network net = s->net;
     const PACK *restrict v = (const PACK *)s->current, zero = {0};

@@ -56,6 +56,8 @@ DOUBT_FACTOR = 0.2
 SCOUTING, WITHIN_REACH = 0.2, 12
 # Where it has spent the budget in vain, the other evidence still gets this share more.
 RESCUE = 0.75
+# Weight that was placed at a likely atom may be a cluster: the mean error that a share of it can then cause.
+PLACED_ERROR = 0.03
 # Slices are of use only if the budget pays for about this many.
 FEW_SLICES = 12
 
@@ -224,7 +226,8 @@ def _by_all(
     assert isinstance(core, Network)
     probes = _new_probes(target, aim, job)
     _resolve(probes, target, aim, aim.scouting)
-    pivots = _pivots(core, aim, job) if probes.resolution > SHARE * aim.needed else None
+    doubt = max(probes.resolution, PLACED_ERROR * probes.first.placed.sum())
+    pivots = _pivots(core, aim, job) if doubt > SHARE * aim.needed else None
     if probes.resolution < WITHIN_REACH * aim.needed:
         _resolve(probes, target, aim, aim.budget / (2 if pivots else 1))
     stuck = not pivots and probes.resolution > CLEARLY * aim.needed

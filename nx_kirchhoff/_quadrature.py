@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._extremes import DEFLATION_WORK, noisy_pairs
 from ._jobs import Job
@@ -64,10 +66,10 @@ class Integrand:
         if values.size:
             self.check(values[0])
         pieces = np.array_split(np.arange(len(values)), len(values) // 4096 + 1)
-        return np.sum([_weighted(1.0 * counts[piece], self.function(values[piece])) for piece in pieces], 0)
+        return np.sum([_weighted(counts[piece], self.function(values[piece])) for piece in pieces], 0)
 
 
-def _weighted(weights: Floats, values: Floats) -> Floats:
+def _weighted(weights: NDArray[Any], values: Floats) -> Floats:
     return np.einsum("i,i...->...", weights, values)
 
 
