@@ -162,6 +162,8 @@ def _smooth_part(rule: Rule, clues: Clues) -> Curve:
     first, last = max(nodes[0] - ends[0], clues.floor), min(nodes[-1] + ends[1], clues.ceiling)
     if len(gaps) and nodes[0] - clues.floor < min(gaps[0], residuals[0]):
         first = clues.floor
+    if first < 0 < nodes[0]:  # No sign of a negative eigenvalue was seen.
+        first = 0.0
     apart = residuals[:-1] + residuals[1:] < gaps
     x = np.concatenate(
         [[first], nodes, (nodes + residuals)[:-1][apart], (nodes - residuals)[1:][apart], [last]]

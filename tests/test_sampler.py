@@ -141,6 +141,32 @@ def test_law_at_each_q_of_a_trajectory(model):
         )
 
 
+@each(TINY)
+@pytest.mark.parametrize("shuffled", [False, True], ids=["as a mesh", "scattered"])
+@pytest.mark.parametrize("qs", [QS[-1:], QS], ids=["forest", "trajectory"])
+def test_law_of_many_copies_in_one_network(model, shuffled, qs):
+    """Batches of arrows, pairs and trails need a large network. Its components are independent samples."""
+    copies, sheets = 8000, 1 + model.sampler.walk.cover
+    order = np.arange(copies * model.n)
+    if shuffled:
+        order = np.random.default_rng(0).permutation(order)
+    A = sp.kron(sp.eye_array(copies), model.matrix, format="csr")[order][:, order]
+    replicas = replicas_of(
+        Sampler(Subject.of_matrix(A).matrix.rescaled(np.tile(model.mass, copies)[order])), visits=True
+    )
+    own = (sheets * order[:, None] + np.arange(sheets)).ravel()  # Each node's number before the shuffle.
+    size, back = sheets * model.n, np.argsort(own)
+    local = np.append(own % size, size)
+    for q, _ in zip(qs, replicas.follow(qs, KEY, 0, UNLIMITED), strict=True):
+        roots, arrows = (
+            local[array[0, back]].reshape(copies, size) for array in (replicas.root, replicas.next)
+        )
+        parents = np.where(roots == np.arange(size), roots, arrows)
+        assert chi_square(rows(parents), model.law(q)) > FALSE_ALARM
+        assert all(roots_of(f) == ends for f, ends in set(zip(rows(parents), rows(roots), strict=True)))
+        assert_mean(replicas.visits[0, back].reshape(copies, size).sum(axis=1), model.visits(q).sum())
+
+
 def test_forests_of_a_trajectory_are_coupled():
     parents, _ = trajectories(SMALL["weighted"], np.array([1, 1 - 1e-9]), 50)
     np.testing.assert_array_equal(parents[0], parents[1])
@@ -255,7 +281,6 @@ def test_a_walk_gives_up_at_its_limit_or_when_told(sampling):
 
 
 def sparse_network(n, kind, weighted):
-    """Of low degree, so that past 32768 nodes the sampler prefetches as on a mesh."""
     W = sp.triu(random_adjacency(n, 1))
     if weighted:
         W.data = np.random.default_rng(0).uniform(0.2, 2, W.nnz)
