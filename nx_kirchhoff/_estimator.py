@@ -410,7 +410,8 @@ class Estimator:
         Returns
         -------
         scipy.sparse.linalg.LinearOperator
-            A product raises numpy.linalg.LinAlgError unless its relative residual is below 1e-8.
+            A product raises numpy.linalg.LinAlgError unless its relative residual is below 1e-8 or,
+            beside very heavy edges, at the level of round-off and below 1e-4.
 
         Examples
         --------

@@ -17,7 +17,7 @@ from ._kernels import Counts, Flag, Floats, Replicas, Walk, components
 from ._network import Network, distinct
 from ._quadrature import Integrand, NotPositiveDefinite, Quadrature
 from ._reduction import Matrix, Reduction, reduce
-from ._refine import OPENING_SAMPLES, Goal, Reading, Sampled, Source, allowed_error, budget_for, refine
+from ._refine import OPENING_SAMPLES, Goal, Reading, Sampled, allowed_error, budget_for, refine
 from ._sampler import MANY_STEPS, STEP_WORK, Orientation, OutOfReach, Sampler
 from ._subject import Subject
 
@@ -114,9 +114,15 @@ def _settle(
 ) -> Estimate:
     if samples is not None:
         reading = forests.add(samples) if forests else quadrature.take(samples, goal)
+    elif isinstance(forests, _NarrowedLoops):  # Quadrature could miss the tiny eigenvalue of a light cut.
+        reading = refine([forests], goal, budget, what)
     else:
-        sources: list[Source] = [forests, quadrature] if forests else [quadrature]
-        reading = refine(sources, goal, budget, what)
+        try:
+            reading = refine([forests, quadrature] if forests else [quadrature], goal, budget, what)
+        except NotPositiveDefinite:
+            if forests is None:
+                raise
+            reading = refine([forests], goal, budget, what)  # Their walks end, so it is definite.
     return Estimate(reading.value, reading.error, dof=reading.dof)
 
 

@@ -12,11 +12,13 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, minres, sp
 
 from . import _kernels
 from ._kernels import Floats
-from ._network import Network
+from ._network import EPSILON, Network
 from ._reduction import Matrix, null_vectors
 
 # The relative residual that is asked of a solver, and the one that is accepted.
 ASKED, ACCEPTED = 1e-12, 1e-8
+# No residual above this is put down to round-off.
+ROUND_OFF_LIMIT = 1e-4
 # A matrix is factorised if a simple ordering bounds the cost by this many operations.
 DIRECT_OPERATIONS = 2e9
 # A diagonal pivot is kept down to this share of its column: any other would spoil the ordering.
@@ -86,9 +88,18 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
         options = {"rtol": ASKED, "maxiter": min(ITERATIONS_PER_NODE * len(right) + 100, MAX_ITERATIONS)}
         diagonal = self._shifted.diagonal() if sp.issparse(self._shifted) else np.ones(len(right))
         if diagonal.min() > 0:
+            # Both are projected: round-off along a null vector would stay in the residual for good.
             jacobi = LinearOperator(self.shape, lambda x: self._projected(x / diagonal), dtype=float)
-            yield cg(self._shifted, right, M=jacobi, **options)[0]
+            matrix = LinearOperator(self.shape, lambda x: self._projected(self._shifted @ x), dtype=float)
+            yield cg(matrix, right, M=jacobi, **options)[0]
         yield minres(self._shifted, right, **options)[0]
+
+    def _accepted(self, solution: Floats) -> float:
+        """Beside a very heavy edge, even the rounded true solution leaves a larger residual."""
+        if not sp.issparse(self._shifted):
+            return ACCEPTED
+        round_off = 8 * EPSILON * np.linalg.norm(abs(self._shifted) @ abs(solution))
+        return float(np.clip(round_off, ACCEPTED, ROUND_OFF_LIMIT))
 
     def _refined(self, right: Floats, solution: Floats) -> Floats:
         """`right` has norm 1."""
@@ -100,7 +111,7 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
                 left = right - self._shifted @ trial if np.isfinite(trial).all() else residual
                 if np.linalg.norm(left) < np.linalg.norm(residual):
                     solution, residual = trial, left
-                if np.linalg.norm(residual) <= ACCEPTED:
+                if np.linalg.norm(residual) <= self._accepted(solution):
                     return solution
             if np.linalg.norm(residual) > before / 10:
                 break

@@ -95,6 +95,15 @@ def test_it_is_a_linear_operator():
 
 
 @pytest.mark.usefixtures("solver")
+def test_a_huge_weight_joins_two_nodes():
+    W, right = random_adjacency(300, 2).toarray(), np.random.default_rng(0).standard_normal(300)
+    W[0, 1] = W[1, 0] = 1e7  # As good as infinite, and still solved precisely.
+    truth = np.linalg.solve(sp.csgraph.laplacian(W) + np.eye(300), right)
+    W[0, 1] = W[1, 0] = 1e12
+    np.testing.assert_allclose(nxk.Estimator.from_adjacency(W).resolvent(1) @ right, truth, atol=1e-4)
+
+
+@pytest.mark.usefixtures("solver")
 @pytest.mark.parametrize("form", [sp.csr_array, opaque])
 def test_a_system_with_no_solution_raises(form):
     A = form(sp.csgraph.laplacian(random_adjacency(40, 1)) - sp.eye_array(40))
