@@ -77,17 +77,15 @@ static int32_t draw(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_t
 /* Lists, and counts, the `nodes` whose `next` is below `drawn` and points back at them. */
 INLINE int32_t list_pairs(const int32_t *next, int32_t drawn, int32_t sink, const int32_t *nodes, int32_t count,
                           int32_t *list) {
+    uint8_t paired[BATCH + TILE]; /* Stores to the end of a growing list would hold up the loads behind them. */
     int32_t found = 0;
     for (int32_t i = 0; i < count; i++) {
-        list[i] = next[nodes[i]] < drawn ? next[nodes[i]] : sink;
-        PREFETCH(next + list[i]);
+        int32_t y = next[nodes[i]];
+        paired[i] = next[y < drawn ? y : sink] == nodes[i];
     }
-    for (int32_t i = 0; i < count; i++) list[i] = next[list[i]];
-    for (int32_t i = 0; i < count; i++) {
-        int32_t back = list[i];
-        list[found] = nodes[i];
-        found += back == nodes[i];
-    }
+    memset(paired + count, 0, TILE);
+    for (int32_t i = 0; i < count; i += TILE) found += list_flagged(paired + i, i, list + found);
+    for (int32_t i = 0; i < found; i++) list[i] = nodes[list[i]];
     return found;
 }
 
@@ -105,8 +103,9 @@ static int32_t pop_pairs(const kf_walk *walk, kf_grid grid, kf_forest forest, in
                          int32_t count, int32_t few, kf_run *run) {
     int32_t *next = forest.next, sink = sink_of(walk), suspects[BATCH];
     for (int round = 0; round < MOST_ROUNDS && count >= few; round++) {
+        for (int32_t i = 0; i < count && grid.scattered; i++) PREFETCH(next + next[nodes[i]]);
         int32_t found = list_pairs(next, drawn, sink, nodes, count, suspects);
-        for (int32_t i = 0; i < found; i++) prefetch_node(walk, forest, next[suspects[i]]);
+        for (int32_t i = 0; i < found && grid.scattered; i++) prefetch_node(walk, forest, next[suspects[i]]);
         count = 0;
         for (int32_t i = 0; i < found && count + 2 <= BATCH; i++) {
             int32_t x = nodes[count] = suspects[i], y = nodes[count + 1] = next[x];

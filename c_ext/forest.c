@@ -131,19 +131,18 @@ INLINE int32_t list_woken(const uint16_t *until, uint16_t level, int32_t start, 
 static int settle(const kf_walk *shared, kf_grid grid, kf_forest forest, kf_run *leash) {
     const kf_walk walk = *shared;
     int32_t size = sink_of(&walk), active[BLOCK + TILE], rest[TRAIL];
-    int large = size > CACHED_NODES, mesh = large && is_mesh(&walk);
-    int returns = mesh && !walk.slots && !walk.cover && forest.visits;
+    int returns = grid.mesh && !walk.slots && !walk.cover && forest.visits;
     kf_run run = *leash;
     for (int32_t start = 0; start < size && !*run.stop;) {
         int32_t count = 0, first = start;
         for (; count < BLOCK && start < size; start += TILE)
             count += list_woken(forest.until, (uint16_t)grid.level, start, size, active + count);
-        if (mesh && start - first <= BUSY && start < size - MESH_AHEAD)
+        if (grid.mesh && start - first <= BUSY && start < size - MESH_AHEAD)
             prefetch_mesh(&walk, forest, first + MESH_AHEAD, start + MESH_AHEAD);
-        for (int32_t i = 0; i < count && large && !mesh; i++)
+        for (int32_t i = 0; i < count && grid.scattered; i++)
             PREFETCH(forest.root + ahead(forest.root, active[i]));
         int32_t left = graft(forest.root, active, count, rest);
-        if (large && !mesh) left = graft_trails(forest.root, rest, left);
+        if (grid.scattered) left = graft_trails(forest.root, rest, left);
         for (int32_t i = 0; i < left; i++)
             if (!walk_from(&walk, grid, forest, rest[i], returns, &run)) return 0;
         if (grid.level + 1 == grid.levels) continue;
@@ -158,7 +157,8 @@ static int settle(const kf_walk *shared, kf_grid grid, kf_forest forest, kf_run 
  * Afterwards `next` is the parent of every node that is not its own root. Returns 0 on giving up. */
 int kf_forests_at(const kf_walk *walk, const double *qs, int32_t levels, int32_t level, kf_forest *forests,
                   int32_t replicas, kf_run *run, int simd) {
-    kf_grid grid = {qs, levels, level};
+    int large = sink_of(walk) > CACHED_NODES, mesh = large && is_mesh(walk);
+    kf_grid grid = {qs, levels, level, mesh, large && !mesh};
     for (int32_t j = 0; j < replicas; j++) {
         if (level == 0) kf_first_arrows(walk, grid, forests[j], 1, run);
         else kf_wake(walk, grid, forests[j], run, simd);

@@ -30,7 +30,7 @@ int kf_loops(const kf_walk *shared, double q, kf_forest *forest, int32_t *path, 
         table[r] = table[r - 1] + 1.0 / r;
         squares[r] = squares[r - 1] + 1.0 / (r * r);
     }
-    kf_first_arrows(&walk, (kf_grid){&q, 1, 0}, *forest, 0, run);
+    kf_first_arrows(&walk, (kf_grid){.qs = &q, .levels = 1}, *forest, 0, run);
     if (gives_up(run)) return 0;
     uint64_t state = run->state;
     for (int32_t start = 0; start < size; start++) {

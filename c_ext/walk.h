@@ -14,7 +14,7 @@
 #define BLOCK 256
 #define BATCH (2 * BLOCK)
 /* The arrays of a smaller forest stay in cache, where prefetching only costs. */
-#define CACHED_NODES 16384
+#define CACHED_NODES 32768
 
 /* Wang Yi's wyrand: a counter, and one wide product folded. */
 INLINE uint64_t random_bits(uint64_t *state) {
@@ -68,10 +68,11 @@ INLINE double waking_rate(const kf_walk *walk, int32_t x, double mark) {
     return mark * at(walk->total, x >> walk->cover) / (1 - mark);
 }
 
-/* A place on a falling grid of q. */
+/* A place on a falling grid of q, and how the forest lies in memory: in cache if it is neither of these. */
 typedef struct {
     const double *qs;
     int32_t levels, level;
+    int mesh, scattered;
 } kf_grid;
 
 /* One step of the bisection for the last level, of `span` from `last` on, at which a root still sleeps. */

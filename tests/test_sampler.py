@@ -146,7 +146,7 @@ def test_law_at_each_q_of_a_trajectory(model):
 @pytest.mark.parametrize("qs", [QS[-1:], QS], ids=["forest", "trajectory"])
 def test_law_of_many_copies_in_one_network(model, shuffled, qs):
     """Batches of arrows, pairs and trails need a large network. Its components are independent samples."""
-    copies, sheets = 8000, 1 + model.sampler.walk.cover
+    copies, sheets = 9000, 1 + model.sampler.walk.cover
     order = np.arange(copies * model.n)
     if shuffled:
         order = np.random.default_rng(0).permutation(order)
