@@ -58,8 +58,8 @@ SCOUTING, WITHIN_REACH = 0.2, 12
 RESCUE = 0.75
 # Weight that was placed at a likely atom may be a cluster: the mean error that a share of it can then cause.
 PLACED_ERROR = 0.03
-# Slices are of use only if the budget pays for about this many.
-FEW_SLICES = 12
+# Slices are of use only if the budget pays for about this many; so many more can take over from Lanczos.
+FEW_SLICES, MANY_SLICES = 12, 200
 
 
 @dataclass(frozen=True)
@@ -228,11 +228,13 @@ def _by_all(
     _resolve(probes, target, aim, aim.scouting)
     doubt = max(probes.resolution, PLACED_ERROR * probes.first.placed.sum())
     pivots = _pivots(core, aim, job) if doubt > SHARE * aim.needed else None
-    if probes.resolution < WITHIN_REACH * aim.needed:
+    if probes.resolution < WITHIN_REACH * aim.needed and not (
+        pivots and MANY_SLICES * pivots.work < aim.budget
+    ):
         _resolve(probes, target, aim, aim.budget / (2 if pivots else 1))
     stuck = not pivots and probes.resolution > CLEARLY * aim.needed
     heavy = stuck and has_spread_weights(core)
-    _fill(probes, target, replace(aim, budget=aim.budget / (2 if heavy else 4 if stuck or pivots else 1)))
+    _fill(probes, target, replace(aim, budget=aim.budget / (2 if heavy or pivots else 4 if stuck else 1)))
     outcome, left = _of_probes(probes), max(aim.budget - probes.work, RESCUE * aim.budget)
     if not (stuck or pivots or asked):
         return outcome

@@ -28,6 +28,8 @@ MAX_OPERATIONS = 1e9
 CALL_WORK, NODE_WORK, ENTRY_WORK, OPERATION_WORK = 5e5, 500, 40, 0.5
 # Pivots are not chosen for stability, so a count is trusted to this share of the eigenvalues only.
 FACTOR_SLACK = 0.001
+# A pivot this far below its terms has lost its sign to cancellation, and adds to that share.
+CANCELLED = 1e-13
 
 
 class Counter(Protocol):
@@ -101,16 +103,20 @@ class ByPivots:
         self.work = CALL_WORK + NODE_WORK * network.n + ENTRY_WORK * dominant.nnz
         self.work += OPERATION_WORK * float((columns**2).sum())
 
-    def _share(self, at: float) -> float:
+    def _share(self, at: float) -> Floats:
         self._job.progress.advance(self.work)
         try:
             factors = _factors(self._matrix - at * self._unit * self._identity, "NATURAL")
         except RuntimeError:  # A pivot was exactly 0.
-            return math.nan
-        pivots = factors.U.diagonal()
-        symmetric = np.array_equal(factors.perm_r, factors.perm_c) and np.isfinite(pivots).all()
-        return float(np.mean(pivots < 0)) if symmetric else math.nan
+            return np.full(3, math.nan)
+        pivots = (upper := factors.U).diagonal()
+        if not np.array_equal(factors.perm_r, factors.perm_c) or not np.isfinite(pivots).all():
+            return np.full(3, math.nan)
+        with np.errstate(over="ignore"):
+            summed = upper.power(2).T @ (1 / abs(pivots))  # The size of the terms that each pivot came from.
+        slack = FACTOR_SLACK + np.mean(abs(pivots) < CANCELLED * summed)
+        return np.mean(pivots < 0) + np.array([0, -slack, slack])
 
     def __call__(self, x: Floats) -> Floats:
         self._job.progress.plan(len(x) * self.work)
-        return np.add.outer([self._share(at) for at in x], [0, -FACTOR_SLACK, FACTOR_SLACK])
+        return np.array([self._share(at) for at in x])

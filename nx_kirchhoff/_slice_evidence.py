@@ -21,8 +21,10 @@ from ._target import Target
 # A cut comes at most this many times closer to a likely cluster.
 ZOOM = 6
 # Exact counts flank a likely atom: at this share of its value or, at 0, of its interval and of the smallest
-# diagonal entries, which a graded matrix has eigenvalues near. No cut comes closer to 0 than NEAREST.
+# entries, which a graded matrix has eigenvalues near. No cut comes closer to 0 than NEAREST.
 FLANK, ZERO_FLANK, NEAREST = 5e-7, 1e-5, 1e-40
+# Where a pivot cancels so near to 0, the flanks move out by this factor.
+RETREAT = 100
 # Nodes lighter than this are trusted, and no interval with fewer eigenvalues than that is cut.
 TRUSTED, FEWEST = 0.03, 4
 # Intervals cut in one round.
@@ -39,6 +41,7 @@ class SliceEvidence:
         self._target, self._curve, self._counter = target, curve, counter
         self._candidates, self._trusted = probes.clues.candidates, _trusted_points(probes, curve, target)
         self.x, self._counts, self._failed, self.work = np.empty(0), np.empty((0, 3)), np.empty(0), 0.0
+        self._zero_flank = ZERO_FLANK * target.small_entry
         self.noise = math.sqrt(probes_for(target, 1) / counter.probes)
 
     def _in_probe_shares(self, shares: Floats) -> Floats:
@@ -103,7 +106,7 @@ class SliceEvidence:
         if not low < centre < high:
             return [float(self._between(low, high, np.array(0.5)))]
         far = (low if centre - low > high - centre else high) - centre
-        flank = FLANK * abs(centre) or max(ZERO_FLANK * min(abs(far), self._target.small_diagonal), NEAREST)
+        flank = FLANK * abs(centre) or max(min(ZERO_FLANK * abs(far), self._zero_flank), NEAREST)
         if math.isinf(self._counter.probes) and low < centre - flank and centre + flank < high:
             return [centre - flank, centre + flank]
         return [centre + far / ZOOM]
@@ -118,7 +121,9 @@ class SliceEvidence:
             cuts = np.concatenate([self._cuts(x[i], x[i + 1]) for i in worst])
             counts = self._counter(cuts / self._target.unit)
             good = np.isfinite(counts[:, 0])
-            self.x, self._failed = np.append(self.x, cuts[good]), np.append(self._failed, cuts[~good])
+            near = ~good & (abs(cuts) == self._zero_flank)
+            self._zero_flank *= RETREAT if near.any() else 1
+            self.x, self._failed = np.append(self.x, cuts[good]), np.append(self._failed, cuts[~good & ~near])
             self._counts = np.vstack([self._counts, counts[good]])
             self.work += len(cuts) * self._counter.work
 

@@ -19,6 +19,8 @@ from ._twins import POLLED, frequent_diagonal
 
 # Likely places of a repeated eigenvalue: so many of the diagonal's values, and of the known atoms.
 CANDIDATES = 24
+# With zeros on the diagonal, pivots grow as a count nears 0: no row is taken as smaller, beside the norm.
+SMALLEST_ROW = 1e-6
 # The local guess groups nodes whose means and variances agree within this factor, in logarithms.
 GROUPING = 0.1
 
@@ -79,10 +81,14 @@ class Target:
         return slice(None, None, self.core.n // POLLED + 1)
 
     @cached_property
-    def small_diagonal(self) -> float:
-        """The size that all but a few diagonal entries have at least; infinite if that is 0."""
+    def small_entry(self) -> float:
+        """The size that all but a few diagonal entries have at least; if that is 0, all but a few rows."""
         assert isinstance(self.core, Network)
-        return float(np.quantile(abs(self.core.diagonal[self.polled]), 0.01)) * self.unit or np.inf
+        diagonal, rows = (
+            float(np.quantile(abs(sizes[self.polled]), 0.01)) * self.unit
+            for sizes in (self.core.diagonal, self.core.degree)
+        )
+        return diagonal or max(rows, SMALLEST_ROW)
 
     def local_guess(self, grid: Floats, sign: int, shift: float) -> Floats:
         """A first guess at the distribution: a gamma law for each node, of its own mean and variance.

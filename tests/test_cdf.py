@@ -195,6 +195,16 @@ def test_graded_matrix_is_resolved_on_every_scale():
     assert coverage(F, eigenvalues) >= 0.95
 
 
+@pytest.mark.parametrize(
+    "G", [nx.random_labeled_tree(1200, seed=0), nx.barabasi_albert_graph(1200, 2, seed=0)]
+)
+def test_graded_matrix_with_a_zero_diagonal(G):
+    G = with_weights(G, 11)
+    F, eigenvalues = nxk.spectral_cdf(G, matrix="adjacency", rng=0), dense_spectrum(G, "adjacency")
+    assert mean_error(F, eigenvalues) < 0.006
+    assert coverage(F, eigenvalues) >= 0.95
+
+
 def test_graded_matrix_that_is_dear_to_factor(monkeypatch):
     monkeypatch.setattr(_distribution, "MAX_OPERATIONS", 0)
     W, scale = random_adjacency(1200, 3), sp.diags_array(np.geomspace(0.03, 30, 1200))
