@@ -179,7 +179,8 @@ class Job:
         while True:
             future, handle, batch = flying[0]
             try:
-                results = _result(future)
+                # A timeout would cancel Dask's transfer under way, and with it the next that shares it.
+                results = future.result() if self._resources.on_dask else _result(future)
             except CancelledError:  # Dask reruns a dead worker's tasks, but cannot remake scattered data.
                 if not resends:
                     raise
