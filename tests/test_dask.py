@@ -32,6 +32,7 @@ def cluster_client(tmp_path_factory):
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        client.amm.stop()  # It drops idle copies every two seconds, and one test counts them.
         yield client
 
 
