@@ -131,10 +131,14 @@ def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim 
         samples, before = 4 * samples, error
 
 
+def _blocks(probes: ProbeEvidence, target: Target, aim: Aim) -> list[int]:
+    """The blocks whose noise meets the needed aim, and the fine one."""
+    return [probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine)]
+
+
 def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -> None:
     """Takes the first block further: as is cheap, or as needed while all blocks cost under `patience`."""
-    blocks = probes.blocks_for(probes_for(target, SHARE * aim.needed))
-    fine_blocks = probes.blocks_for(probes_for(target, SHARE * aim.fine))
+    blocks, fine_blocks = _blocks(probes, target, aim)
     while not probes.exhausted and probes.steps < MAX_STEPS:
         steps = min(max(round(STEP_GROWTH * probes.steps), FIRST_STEPS), MAX_STEPS)
         wanted = probes.resolution > SHARE * aim.fine or steps < STEP_GROWTH * BAND_STEPS
@@ -148,7 +152,7 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
 
 def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None = None) -> None:
     work = probes.block_work(probes.steps)
-    needed, fine = (probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine))
+    needed, fine = _blocks(probes, target, aim)
     most = aim.budget / work
     blocks = (
         min(max(needed, min(fine, aim.cheap / work)), most) if samples is None else probes.blocks_for(samples)

@@ -65,7 +65,7 @@ class Forest(Immutable):
         """
         import networkx as nx  # Slow to import, and not needed by those who bring matrices.
 
-        graph, pairs = nx.Graph(), list(zip(self.nodes, self.parent.tolist(), strict=True))
+        graph, pairs = nx.Graph(), zip(self.nodes, self.parent.tolist(), strict=True)
         graph.add_nodes_from(self.nodes, root=False)
         graph.add_nodes_from((self.nodes[root] for root in self.roots.tolist()), root=True)
         graph.add_edges_from((node, self.nodes[parent]) for node, parent in pairs if parent >= 0)

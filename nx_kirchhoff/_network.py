@@ -115,11 +115,10 @@ class Network(Rows):
 
     def cheap_to_factor(self, operations: float) -> bool:
         """Whether an ordering by degree or by bands, which minimum degree mostly beats, needs no more."""
-        lengths = np.diff(self.indptr)
         if self.n + len(self.indices) > operations / 500:  # Ordering alone would cost too much.
             return False
         orders = (
-            lambda: np.argsort(lengths, kind="stable"),
+            lambda: np.argsort(np.diff(self.indptr), kind="stable"),
             lambda: reverse_cuthill_mckee(self.rates(), True),
         )
         return any(
