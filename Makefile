@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet
-SOURCES := pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/*.py)
+SOURCES := pyproject.toml setup.py $(wildcard c_ext/*.c c_ext/*.h c_ext/api/*.h c_ext/*.py)
 
 .PHONY: demo test lint bench clean
 
@@ -17,6 +17,7 @@ test: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
+	$(VENV)/bin/lint-imports
 
 # `make bench BENCH_FLAGS="cdf --quick"` runs one section, at small sizes.
 bench: $(VENV)/.bench

@@ -1,5 +1,6 @@
 """The cffi recipe of the extension."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -10,12 +11,13 @@ HERE = Path("c_ext")
 FLAGS = ["/O2", "/std:c11"] if sys.platform == "win32" else ["-O3", "-std=c11", "-ffp-contract=off"]
 
 ffi = FFI()
-ffi.cdef((HERE / "kirchhoff.h").read_text())
+for header in re.findall(r'#include "(.*)"', (HERE / "kirchhoff.h").read_text()):
+    ffi.cdef((HERE / header).read_text())
 ffi.set_source(
     "nx_kirchhoff._native",
     '#include <stdint.h>\n#include "kirchhoff.h"',
     sources=sorted(str(path) for path in HERE.glob("*.c")),
-    depends=sorted(str(path) for path in HERE.glob("*.h")),
+    depends=sorted(str(path) for path in HERE.rglob("*.h")),
     include_dirs=[str(HERE)],
     libraries=[] if sys.platform == "win32" else ["m"],
     extra_compile_args=FLAGS,

@@ -11,12 +11,9 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from ._cdf import SpectralCDF
-    from ._estimate import AccuracyWarning, Estimate, Moments
-    from ._estimator import Estimator
-    from ._files import read_adjacency
-    from ._forest import Forest, Trajectory
-    from ._functions import (
+    from ._doors import (
+        Estimator,
+        SpectralOperator,
         forest_trajectory,
         heat_trace,
         log_spanning_trees,
@@ -29,7 +26,9 @@ if _typing.TYPE_CHECKING:
         stieltjes_moments,
         trace_function,
     )
-    from ._operator import SpectralOperator
+    from ._files import read_adjacency
+    from ._results import Estimate, Forest, Moments, SpectralCDF, Trajectory
+    from ._runtime import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",
@@ -54,16 +53,14 @@ __all__ = [
     "trace_function",
 ]
 
-# Where each name lives, if not in _functions.
-_MODULES = {
-    "AccuracyWarning": "_estimate",
-    "Estimate": "_estimate",
-    "Estimator": "_estimator",
-    "Forest": "_forest",
-    "Moments": "_estimate",
-    "SpectralCDF": "_cdf",
-    "SpectralOperator": "_operator",
-    "Trajectory": "_forest",
+# Where each name lives, if not in _doors.
+_FOLDERS = {
+    "AccuracyWarning": "_runtime",
+    "Estimate": "_results",
+    "Forest": "_results",
+    "Moments": "_results",
+    "SpectralCDF": "_results",
+    "Trajectory": "_results",
     "read_adjacency": "_files",
 }
 
@@ -77,5 +74,5 @@ if not _typing.TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = _importlib.import_module(f".{_MODULES.get(name, '_functions')}", __name__)
+        module = _importlib.import_module(f".{_FOLDERS.get(name, '_doors')}", __name__)
         return globals().setdefault(name, getattr(module, name))

@@ -46,7 +46,7 @@ class Backend:
     ) -> Any:
         import networkx as nx
 
-        from ._functions import random_spanning_tree
+        from ._doors import random_spanning_tree
 
         # networkx has just cached G as its own conversion, and would warn of that at the next call.
         (getattr(G, "__networkx_cache__", None) or {}).get("backends", {}).pop("kirchhoff", None)

@@ -1,5 +1,5 @@
-"""Network files, read into a sparse matrix without going through a graph object where speed matters."""
+"""The reader: from a file to a sparse matrix and its labels."""
 
-from ._read import read_adjacency
+from .read import read_adjacency, read_file
 
-__all__ = ["read_adjacency"]
+__all__ = ["read_adjacency", "read_file"]

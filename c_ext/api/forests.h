@@ -1,0 +1,59 @@
+/* alias.c, arrows.c, forest.c, counts.c, loops.c and jumps.c */
+
+/* Walker's alias table, one slot per entry: `keep` with probability threshold / 2^64, else `other`. */
+typedef struct {
+    uint64_t threshold;
+    int32_t keep, other;
+} kf_slot;
+
+/* A killed walk. On a double cover, node x has the two sheets 2x and 2x + 1. */
+typedef struct {
+    int32_t n;
+    int32_t cover; /* 1 on a double cover, else 0 */
+    const int64_t *indptr;
+    const int32_t *indices; /* used without slots; on a cover every such arrow changes sheet */
+    const kf_slot *slots;
+    kf_field total; /* the rate of moving or leaking */
+    kf_field leak;
+} kf_walk;
+
+/* A forest. Each array has one more place than the walk has nodes: the sink, where leaks go. */
+typedef struct {
+    int32_t *next;
+    int32_t *root;
+    uint16_t *until; /* the level of the q grid at which this node's tree wakes */
+    uint32_t *visits; /* stack entries read; NULL when not wanted */
+} kf_forest;
+
+/* A random stream and its leash: sampling gives up when *stop is set or steps pass the limit. */
+typedef struct {
+    uint64_t state;
+    int64_t steps, limit;
+    const volatile int32_t *stop;
+} kf_run;
+
+/* The state of a trajectory between two calls of kf_jumps. */
+typedef struct {
+    int32_t *next;
+    int32_t *before;  /* the parent before the jump under way */
+    uint8_t *status;  /* zero between jumps */
+    int32_t *touched;
+    double *wakes;    /* a heap of the roots by the q at which they wake */
+    int32_t *sleepers;
+    int32_t roots;
+    int64_t jumps, changes; /* written by the last call */
+} kf_trajectory;
+
+void kf_alias_tables(const kf_network *net, int cover, int flip, double *scaled, int32_t *queue,
+                     kf_slot *slots);
+void kf_seed(kf_run *run, uint64_t key, uint64_t sample);
+int kf_forests_at(const kf_walk *walk, const double *qs, int32_t levels, int32_t level, kf_forest *forests,
+                  int32_t replicas, kf_run *run, int simd);
+int kf_count_samples(const kf_walk *walk, const double *qs, int32_t levels, kf_forest *forests, int32_t order,
+                     const int32_t *orderings, int32_t chains, int32_t blocks, uint64_t key, int64_t first,
+                     int32_t samples, kf_run *run, int simd, double *counts);
+int kf_loops(const kf_walk *walk, double q, kf_forest *forest, int32_t *path, int64_t *loops, kf_run *run,
+             double *harmonic);
+void kf_all_roots(const kf_walk *walk, kf_trajectory *state, kf_run *run);
+int kf_jumps(const kf_walk *walk, double q_min, kf_trajectory *state, kf_run *run, int64_t capacity,
+             double *qs, int32_t *n_roots, int32_t *sizes, int32_t *nodes, int32_t *parents);

@@ -1,0 +1,39 @@
+/* One number per node, at[x * step]; step 0 stores a constant once. */
+typedef struct {
+    const double *at;
+    int64_t step;
+} kf_field;
+
+/* The matrix diag(diagonal) - R with R(x, y) = gain(x) * weight(x, y), symmetric under `mass`. */
+typedef struct {
+    int32_t n;
+    const int64_t *indptr;
+    const int32_t *indices;
+    const double *weights; /* NULL when every weight is 1 */
+    kf_field gain, diagonal, mass;
+} kf_network;
+
+int kf_simd_level(void);
+
+/* scan.c */
+
+enum { KF_OUT_OF_RANGE = 1, KF_UNSORTED = 2, KF_ASYMMETRIC = 4 };
+
+int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values,
+            int64_t *out_indptr, int32_t *out_indices, double *out_values, double *diagonal,
+            uint64_t *pattern);
+void kf_row_sums(const kf_network *net, double *absolute, double *negative);
+void kf_row_variances(const kf_network *net, double unit, double *variances);
+
+/* structure.c */
+
+int32_t kf_components(const kf_network *net, int32_t *label);
+void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes);
+void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
+                     uint64_t *keys);
+int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
+                    int64_t *places);
+void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *first);
+void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t *order, int32_t *parent,
+                 int32_t *size, uint64_t *shape);
+double kf_factor_operations(const kf_network *net, const int32_t *order, double limit, int32_t *work);

@@ -1,0 +1,31 @@
+"""Products, factors and solves: Lanczos, inertia, resolvents and extreme eigenpairs."""
+
+from .extremes import DEFLATION_WORK, noisy_pairs
+from .factors import cheap_to_factor, factorise
+from .inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
+from .lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
+from .resolvent import Resolvent, orthonormal
+
+__all__ = [
+    "DEFLATION_WORK",
+    "LANES",
+    "MAX_OPERATIONS",
+    "STEPS",
+    "ByPivots",
+    "ByProbes",
+    "Counter",
+    "Jacobi",
+    "Lanczos",
+    "Probing",
+    "Resolvent",
+    "Rule",
+    "View",
+    "cheap_to_factor",
+    "deflated_core",
+    "factorise",
+    "lanes_for",
+    "noisy_pairs",
+    "orthonormal",
+    "probe",
+    "round_off",
+]

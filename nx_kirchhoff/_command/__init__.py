@@ -1,0 +1,5 @@
+"""The command nx-kirchhoff."""
+
+from .cli import main
+
+__all__ = ["main"]

@@ -1,0 +1,54 @@
+"""The only folder that touches the C extension. It allocates, checks dtypes, and calls."""
+
+from .buffers import Counts, Flag, Floats, GaveUp, Hashes, KeepsConstants, Nodes, Rows
+from .forests import MAX_LEVELS, MAX_ORDER, TILE, UNLIMITED, Jumps, Replicas, Walk, alias_tables
+from .lanczos import LanczosBlock, tridiagonal_eigen
+from .structure import (
+    ASYMMETRIC,
+    OUT_OF_RANGE,
+    UNSORTED,
+    adjacent_twins,
+    branches,
+    components,
+    factor_operations,
+    pattern_keys,
+    row_hashes,
+    row_sums,
+    row_variances,
+    scan,
+    suspects,
+)
+
+__all__ = [
+    "ASYMMETRIC",
+    "MAX_LEVELS",
+    "MAX_ORDER",
+    "OUT_OF_RANGE",
+    "TILE",
+    "UNLIMITED",
+    "UNSORTED",
+    "Counts",
+    "Flag",
+    "Floats",
+    "GaveUp",
+    "Hashes",
+    "Jumps",
+    "KeepsConstants",
+    "LanczosBlock",
+    "Nodes",
+    "Replicas",
+    "Rows",
+    "Walk",
+    "adjacent_twins",
+    "alias_tables",
+    "branches",
+    "components",
+    "factor_operations",
+    "pattern_keys",
+    "row_hashes",
+    "row_sums",
+    "row_variances",
+    "scan",
+    "suspects",
+    "tridiagonal_eigen",
+]

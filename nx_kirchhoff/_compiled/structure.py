@@ -1,0 +1,106 @@
+"""The input check, sums by row, and exact structure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._native import lib
+from .buffers import (
+    Counts,
+    Floats,
+    Hashes,
+    Nodes,
+    Rows,
+    _doubles,
+    _field,
+    _int32s,
+    _int64s,
+    _network,
+    _uint64s,
+)
+
+OUT_OF_RANGE: int = lib.KF_OUT_OF_RANGE
+UNSORTED: int = lib.KF_UNSORTED
+ASYMMETRIC: int = lib.KF_ASYMMETRIC
+
+
+def scan(
+    indptr: Counts, indices: Nodes, values: Floats | None
+) -> tuple[int, Counts, Nodes, Floats | None, Floats, Hashes | None]:
+    """Flags, then copies of indptr, indices and values off the diagonal, the diagonal, and row hashes.
+
+    `indptr` must be valid. Without values, all are 1; the hashes come only then.
+    """
+    n = len(indptr) - 1
+    starts, columns, diagonal = np.empty(n + 1, np.int64), np.empty(indptr[-1], np.int32), np.zeros(n)
+    kept = None if values is None else np.empty(indptr[-1])
+    pattern = np.empty(n, np.uint64) if values is None else None
+    outputs = _int64s(starts), _int32s(columns), _doubles(kept), _doubles(diagonal), _uint64s(pattern)
+    flags = lib.kf_scan(n, _int64s(indptr), _int32s(indices), _doubles(values), *outputs)
+    used = slice(starts[-1])
+    return flags, starts, columns[used], None if kept is None else kept[used], diagonal, pattern
+
+
+def row_sums(rows: Rows) -> tuple[Floats, Floats]:
+    """The sum of |R| in each row, and the part of it where R is negative."""
+    absolute, negative = np.empty(rows.n), np.empty(rows.n)
+    lib.kf_row_sums(_network(rows), _doubles(absolute), _doubles(negative))
+    return absolute, negative
+
+
+def row_variances(rows: Rows, unit: float) -> Floats:
+    """The diagonal of (unit·R)²."""
+    variances = np.empty(rows.n)
+    lib.kf_row_variances(_network(rows), unit, _doubles(variances))
+    return variances
+
+
+def components(rows: Rows) -> Nodes:
+    """Each node's component, numbered in order of first appearance."""
+    labels = np.empty(rows.n, np.int32)
+    lib.kf_components(_network(rows), _int32s(labels))
+    return labels
+
+
+def row_hashes(rows: Rows, sums: Floats) -> Hashes:
+    """Equal where rows have equal rates and equal sums."""
+    hashes = np.empty(rows.n, np.uint64)
+    lib.kf_row_hashes(_network(rows), _field(sums), _uint64s(hashes))
+    return hashes
+
+
+def pattern_keys(rows: Rows, sums: Floats, pattern: Hashes, closed: bool) -> Hashes:
+    """`row_hashes` for unweighted rows, from `scan`'s hashes; if `closed`, each node is its own neighbour."""
+    keys = np.empty(rows.n, np.uint64)
+    lib.kf_pattern_keys(_network(rows), _field(sums), _uint64s(pattern), closed, _uint64s(keys))
+    return keys
+
+
+def suspects(keys: Hashes) -> Counts:
+    """The places of all the keys that occur twice, and of about a hundredth of the others."""
+    words, places = len(keys) // 4 + 1, np.empty(len(keys), np.int64)
+    seen, again = np.zeros(words, np.uint64), np.zeros(words // 8 + 1, np.uint64)
+    filters = _uint64s(seen), _uint64s(again), words
+    return places[: lib.kf_suspects(_uint64s(keys), len(keys), *filters, _int64s(places))]
+
+
+def adjacent_twins(rows: Rows, hashes: Hashes) -> Nodes:
+    """For each node, the first of the twins that it is joined to, or itself."""
+    first = np.arange(rows.n, dtype=np.int32)
+    lib.kf_adjacent_twins(_network(rows), _uint64s(hashes), _int32s(first))
+    return first
+
+
+def branches(rows: Rows, limit: int) -> tuple[Nodes, Nodes, Hashes]:
+    """Parent (−1 elsewhere), size and shape of each hanging tree of at most `limit` nodes, by its head."""
+    parent, size, pending, order = (np.empty(rows.n, np.int32) for _ in range(4))
+    shape = np.empty(rows.n, np.uint64)
+    lib.kf_branches(_network(rows), limit, *map(_int32s, (pending, order, parent, size)), _uint64s(shape))
+    return parent, size, shape
+
+
+def factor_operations(rows: Rows, order: Nodes, limit: float) -> float:
+    """Of a symmetric factorisation in this order; the count stops once it passes `limit`."""
+    return lib.kf_factor_operations(
+        _network(rows), _int32s(order), limit, _int32s(np.empty(4 * rows.n, np.int32))
+    )

@@ -1,0 +1,127 @@
+"""The scipy door."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._compiled import Floats
+from .._input import Network
+from .._results import Estimate, Moments, SpectralCDF
+from .._runtime import Executor, Seed
+from .estimator import Estimator
+
+
+class SpectralOperator(LinearOperator):  # type: ignore[misc]
+    """A real symmetric matrix as a scipy operator that also knows its spectrum.
+
+    Parameters
+    ----------
+    A, rng, workers, executor, progress
+        As for `Estimator.from_matrix`.
+
+    Attributes
+    ----------
+    estimator : Estimator
+        It answers every method here, and documents their arguments.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import scipy.sparse as sp
+    >>> import nx_kirchhoff as nxk
+    >>> A = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(5000, 5000))
+    >>> op = nxk.SpectralOperator(A, rng=0)
+    >>> op
+    SpectralOperator(n=5000, edges=4999, structure='sub-Laplacian')
+    >>> (op @ np.ones(5000))[:3]
+    array([2., 1., 1.])
+    >>> round(op.spectral_cdf()(3.0), 2), round(op.logdet().value, -2)
+    (0.5, 4800.0)
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        *,
+        rng: Seed = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self.estimator = Estimator.from_matrix(
+            A, rng=rng, workers=workers, executor=executor, progress=progress
+        )
+        self._subject = self.estimator._subject
+        super().__init__(np.float64, (self._subject.n, self._subject.n))
+
+    def __repr__(self) -> str:
+        return f"SpectralOperator({self._subject})"
+
+    @cached_property
+    def _products(self) -> Any:
+        matrix = self._subject.matrix
+        return matrix.symmetric() if isinstance(matrix, Network) else matrix.operator()
+
+    def _matmat(self, vectors: Any) -> Any:
+        return self._products @ vectors
+
+    _matvec = _matmat
+
+    def _adjoint(self) -> SpectralOperator:
+        return self
+
+    _transpose = _adjoint
+
+    def spectral_cdf(
+        self,
+        *,
+        method: str = "auto",
+        tol: float | None = None,
+        samples: int | None = None,
+        qs: ArrayLike | None = None,
+    ) -> SpectralCDF:
+        """Estimate the distribution of the eigenvalues; see `Estimator.spectral_cdf`."""
+        return self.estimator.spectral_cdf(method=method, tol=tol, samples=samples, qs=qs)
+
+    def stieltjes_moments(
+        self, qs: ArrayLike, *, order: int = 4, rtol: float | None = None, samples: int | None = None
+    ) -> Moments:
+        """Estimate the means of ``(q / (q + λ))**k``; see `Estimator.stieltjes_moments`."""
+        return self.estimator.stieltjes_moments(qs, order=order, rtol=rtol, samples=samples)
+
+    def logdet(
+        self,
+        shift: float = 0.0,
+        *,
+        rtol: float | None = None,
+        atol: float | None = None,
+        samples: int | None = None,
+    ) -> Estimate:
+        """Estimate log det(A + shift·I); see `Estimator.logdet`."""
+        return self.estimator.logdet(shift, rtol=rtol, atol=atol, samples=samples)
+
+    def heat_trace(self, ts: ArrayLike, *, rtol: float | None = None) -> Estimate:
+        """Estimate the sum of exp(−tλ) over the eigenvalues; see `Estimator.heat_trace`."""
+        return self.estimator.heat_trace(ts, rtol=rtol)
+
+    def trace_function(
+        self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
+    ) -> Estimate:
+        """Estimate the sum of f(λ) over the eigenvalues; see `Estimator.trace_function`."""
+        return self.estimator.trace_function(f, rtol=rtol, atol=atol)
+
+    def resolvent_diagonal(
+        self, q: float, *, rtol: float | None = None, samples: int | None = None
+    ) -> Estimate:
+        """Estimate the diagonal of (A + qI)⁻¹; see `Estimator.resolvent_diagonal`."""
+        return self.estimator.resolvent_diagonal(q, rtol=rtol, samples=samples)
+
+    def resolvent(self, q: float) -> LinearOperator:
+        """Return (A + qI)⁻¹ as an operator; see `Estimator.resolvent`."""
+        return self.estimator.resolvent(q)

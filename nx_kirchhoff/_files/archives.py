@@ -1,0 +1,139 @@
+"""From a path to the bytes of one network, through any compression and archive."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from .listing import Notes
+
+# An archive may unpack to RATIO times its size, within these bounds. Real networks shrink 3 to 20 times.
+RATIO, ALWAYS_ALLOWED, NEVER_ALLOWED = 100, 2**27, 2**32
+# Enough for a compressed file in a compressed tar in a zip.
+MAX_LAYERS = 4
+# Bytes unpacked between two checks of the limit.
+CHUNK = 2**22
+# Names of an archive's members that a message lists.
+LISTED = 6
+
+STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+COMPRESSED = re.compile(r"\.(gz|bz2|xz)$")
+NOTE = re.compile(
+    r"^(\.|(read_?me|licen[cs]e|copying|citing|citation|notes?|info|about|description)(\b|_)|(meta|ent|rel)\.)"
+    r"|readme|\.(md|rst|html?|pdf|docx?|rtf|bib|png|jpe?g|json|clu|vec|nodes|node_labels|xyz)$"
+)
+NETWORK = re.compile(r"^out\.|\.(gml|graphml|mtx|net|paj|graph|metis|npz|edges|edgelist|el)$")
+
+
+def unpack(path: Path, notes: Notes) -> tuple[str, bytes]:
+    """The network's name in lower case, and its bytes. Layers are known by their content, not their name."""
+    name, data = path.name.lower(), path.read_bytes()
+    limit = min(max(RATIO * len(data), ALWAYS_ALLOWED), NEVER_ALLOWED)
+    for _ in range(MAX_LAYERS + 1):
+        name = COMPRESSED.sub("", name)
+        try:
+            inner = _peel(name, data, limit, notes)
+        except DAMAGE as error:
+            raise ValueError(f"the archive is truncated, damaged or locked ({error})") from error
+        if inner is None:
+            return name, data
+        name, data = inner
+    raise ValueError(f"the archive has more than {MAX_LAYERS} layers; unpack it first")
+
+
+def _peel(name: str, data: bytes, limit: int, notes: Notes) -> tuple[str, bytes] | None:
+    for magic, opener in STREAMS.items():
+        if re.match(magic, data):
+            return name, _read(opener(io.BytesIO(data)), limit)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        members = _zip_members(data, limit)
+    elif data[257:263] in (b"ustar\0", b"ustar "):
+        members = _tar_members(data, limit)
+    else:
+        return None
+    return None if members is None else _choose(members, notes)
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(
+            f"the archive unpacks to more than the limit of {limit / 2**20:,.0f} MiB for one of its size; "
+            "if you trust it, unpack it first"
+        )
+
+
+def _read(stream: Any, limit: int) -> bytes:
+    unpacked = io.BytesIO()
+    with stream:
+        while chunk := stream.read(CHUNK):
+            unpacked.write(chunk)
+            _check_size(unpacked.tell(), limit)
+    return unpacked.getvalue()
+
+
+def _zip_members(data: bytes, limit: int) -> dict[str, bytes] | None:
+    """None for an .npz, which is a zip that scipy opens itself."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        files = [member for member in archive.infolist() if not member.is_dir()]
+        _check_size(sum(member.file_size for member in files), limit)
+        names = [member.filename for member in files]
+        if names and all(name.endswith(".npy") for name in names):
+            return None
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise ValueError("this is a spreadsheet or a document; save its table of edges as CSV")
+        return {member.filename: _read(archive.open(member), limit) for member in files}
+
+
+def _tar_members(data: bytes, limit: int) -> dict[str, bytes]:
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        files = [member for member in archive if member.isfile()]
+        _check_size(sum(member.size for member in files), limit)
+        return {member.name: _read(archive.extractfile(member), limit) for member in files}
+
+
+def _base(member: str) -> str:
+    return COMPRESSED.sub("", PurePosixPath(member).name.lower())
+
+
+def _promise(member: str, data: bytes) -> int:
+    """How much a member looks like a network: from 0, for a note, to 3."""
+    name = _base(member)
+    if NOTE.search(name) or "__MACOSX" in member:
+        return 0
+    if NETWORK.search(name) or re.search("edge|link", name):
+        return 3
+    ends_with_numbers = re.search(rb"(^|\n)\d+[ \t,;]+\d+[-\d \t,;.e]*\s*$", data[-200:])
+    return 2 if name.endswith((".csv", ".tsv")) or ends_with_numbers else 1
+
+
+def _choose(members: dict[str, bytes], notes: Notes) -> tuple[str, bytes]:
+    promise = {member: _promise(member, data) for member, data in members.items()}
+    best = [member for member in members if promise[member] == max(*promise.values(), 1)]
+    if not best:
+        raise ValueError(f"the archive holds no network, only: {_names(list(members)) or 'nothing'}")
+    chosen = min(best, key=len)
+    # SuiteSparse keeps coordinates and right-hand sides beside name.mtx, as name_coord.mtx and name_b.mtx.
+    prefix = chosen.removesuffix(".mtx") + "_"
+    if any(m != chosen and not (chosen.endswith(".mtx") and m.startswith(prefix)) for m in best):
+        raise ValueError(f"the archive may hold several networks ({_names(best)}); unpack it and name one")
+    if others := [member for member in members if member != chosen and promise[member]]:
+        notes.append(f"read {chosen} from the archive, and not {_names(others)}")
+    return _base(chosen), members[chosen]
+
+
+def _names(members: list[str]) -> str:
+    return ", ".join(members[:LISTED]) + ", ..." * (len(members) > LISTED)

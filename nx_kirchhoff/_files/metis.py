@@ -1,0 +1,95 @@
+"""METIS graphs, as in the tenth DIMACS challenge: a header, then a line of neighbours for each node."""
+
+from __future__ import annotations
+
+import re
+import warnings
+
+import numpy as np
+
+from .listing import Floats, Integers, Listing, Notes, Weight, check_claim, malformed, quote, uses_values
+from .text import filled_lines
+
+# Nodes, edges, flags for (node sizes, node weights, edge weights), and the number of weights of a node.
+HEADER = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?:\s+([01]{1,3})(?:\s+(\d{1,6}))?)?\s*$")
+
+
+def read_metis(text: bytes, weight: Weight, notes: Notes) -> Listing:
+    lines = (item for item in filled_lines(text) if not item[2].lstrip().startswith("%"))
+    line, offset, content = next(lines, (1, 0, ""))
+    if not (header := HEADER.match(content)):
+        raise malformed(line, f"expected a METIS header, `nodes edges [format]`, not {quote(content)}")
+    n, edges, flags = int(header[1]), int(header[2]), (header[3] or "").zfill(3)
+    check_claim(n, min(edges, len(text)), f"line {line}")
+    numbers, counts, line_numbers = _rows(text[text.index(b"\n", offset) + 1 :], line + 1, n)
+    # DIMACS's multigraphs have the flags 100 and no node sizes, which the count of numbers tells.
+    plain = flags == "100" and len(numbers) == 2 * edges
+    skipped = 0 if plain else int(flags[0]) + int(flags[1]) * int(header[4] or 1)
+    step = 1 + int(flags[2])
+    if (wrong := (counts < skipped) | ((counts - skipped) % step != 0)).any():
+        raise malformed(line_numbers[np.argmax(wrong)], f"a weight is missing for the format {header[3]}")
+    if skipped:
+        notes.append("ignored the weights and sizes of the nodes")
+        numbers = np.delete(numbers, ((np.cumsum(counts) - counts)[:, None] + np.arange(skipped)).ravel())
+    sources, targets = np.repeat(np.arange(n), (counts - skipped) // step), numbers[::step]
+    if (wrong := (targets < 1) | (targets > n) | (targets != np.floor(targets))).any():
+        at = np.argmax(wrong)
+        raise malformed(line_numbers[sources[at]], f"{targets[at]:.15g} is not a node from 1 to {n}")
+    neighbours = targets.astype(np.int64) - 1
+    _check_count(sources, neighbours, edges, line)
+    weights = numbers[1::2] if uses_values(weight, step == 2, "METIS") else None
+    nodes = range(1, n + 1)
+    return Listing(
+        list(nodes), sources, neighbours, weights, True, line_of=lambda i: line_numbers[sources[i]]
+    )
+
+
+def _check_count(sources: Integers, targets: Integers, edges: int, line: int) -> None:
+    """Each edge is listed at both its ends; writers differ on how self-loops count."""
+    loops = int(np.count_nonzero(sources == targets))
+    if not 2 * edges - loops <= len(sources) <= 2 * edges + loops:
+        raise malformed(
+            line,
+            f"the header declares {edges:,} edges, but the lines list {len(sources):,} neighbours, not twice "
+            "as many; the file is truncated, or is not METIS and needs another suffix",
+        )
+
+
+def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integers]:
+    """All the numbers, how many each node has, and its line. A blank line is a node without neighbours."""
+    if b"%" in body:
+        body = re.sub(rb"(?m)^[ \t]*%.*", b"%", body)
+    chars = np.frombuffer(b"\n" + body, np.uint8)
+    breaks = np.flatnonzero(chars == ord("\n"))
+    kept = np.flatnonzero(chars[breaks[:-1] + 1] != ord("%"))
+    filled = chars > ord(" ")
+    counts = np.diff(np.searchsorted(np.flatnonzero(filled[1:] > filled[:-1]), breaks))[kept]
+    if len(kept) < n - 1:  # An editor may have dropped one blank line at the end.
+        cause = f"the file is truncated: it ends after {len(kept):,} of its {n:,} nodes"
+        raise malformed(first_line + len(breaks) - 2, cause)
+    if counts[n:].any():
+        cause = f"more lines than the {n:,} nodes declared; an edge list needs another suffix than METIS's"
+        raise malformed(first_line + kept[n + np.argmax(counts[n:] > 0)], cause)
+    numbers = _numbers(body.replace(b"%", b" "), int(counts.sum()), first_line)
+    return numbers, np.append(counts, 0)[:n], first_line + np.append(kept, len(breaks) - 1)[:n]
+
+
+def _numbers(body: bytes, count: int, first_line: int) -> Floats:
+    if (numbers := _parsed(body, count)) is not None:
+        return numbers
+    for number, _, line in filled_lines(body):
+        if _parsed(line.encode(), len(line.split())) is None:
+            raise malformed(first_line + number - 1, f"{quote(line)} should hold only finite numbers")
+    raise malformed(first_line, "the lines from here on should hold only numbers")
+
+
+def _parsed(body: bytes, count: int) -> Floats | None:
+    if not count:
+        return np.zeros(0)
+    whole = not body.translate(None, b"0123456789 \t\n")  # Integers parse several times faster.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Older numpy stops short.
+        try:
+            numbers = np.fromstring(body, dtype=np.int64 if whole else np.float64, sep=" ")
+        except ValueError:
+            return None
+    return numbers.astype(np.float64) if len(numbers) == count and np.isfinite(numbers).all() else None

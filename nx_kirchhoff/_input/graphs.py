@@ -1,0 +1,80 @@
+"""From a networkx graph to its adjacency. Nothing is cached on the graph, which may change at any time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .entries import Rules, is_real
+
+
+def graph_adjacency(graph: Any, weight: Hashable | None) -> tuple[sp.csr_array, tuple[Hashable, ...]]:
+    """The adjacency, unsorted and with parallel edges as duplicates, and the labels in its order."""
+    _check_graph(graph, weight)
+    nodes, by_node = tuple(graph), dict(graph.adjacency())
+    rows = list(map(by_node.__getitem__, nodes))
+    neighbours: Iterable[Hashable] = chain.from_iterable(rows)
+    attributes: Iterator[Any] = chain.from_iterable(row.values() for row in rows)
+    lengths: Iterable[int] = map(len, rows)
+    if graph.is_multigraph():
+        neighbours = (node for row in rows for node, parallel in row.items() for _ in parallel)
+        attributes = chain.from_iterable(parallel.values() for parallel in attributes)
+        lengths = (sum(map(len, row.values())) for row in rows)
+    indptr = np.cumsum(np.fromiter(chain([0], lengths), np.int64, len(nodes) + 1))
+    if set(map(type, nodes)) != {int} or nodes != tuple(range(len(nodes))):
+        neighbours = map(dict(zip(nodes, range(len(nodes)), strict=True)).__getitem__, neighbours)
+    indices = np.fromiter(neighbours, np.int32, indptr[-1])
+    if weight is None:
+        values = np.ones(len(indices))
+    else:
+        found = [edge.get(weight, 1) for edge in attributes]
+        try:
+            values = _floats(found)
+        except (TypeError, OverflowError):
+            at = next(i for i, value in enumerate(found) if not _is_float(value))
+            edge = Rules("graph", nodes).entry(int(np.searchsorted(indptr, at, "right")) - 1, indices[at])
+            raise TypeError(
+                f"{edge} is {found[at]!r:.60}, which is not a real number that a float can hold; "
+                f"convert the attribute {weight!r} to numbers, or pass weight=None"
+            ) from None
+    narrow = indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr  # Else scipy widens the indices.
+    return sp.csr_array((values, indices, narrow), shape=(len(nodes),) * 2), nodes
+
+
+def _floats(values: list[Any]) -> np.ndarray[Any, np.dtype[np.float64]]:
+    if not all(map(is_real, set(map(type, values)))):
+        raise TypeError
+    try:
+        return np.fromiter(values, np.float64, len(values))
+    except ValueError:
+        raise TypeError from None
+
+
+def _is_float(value: object) -> bool:
+    try:
+        _floats([value])
+    except (TypeError, OverflowError):
+        return False
+    return True
+
+
+def _check_graph(graph: Any, weight: Hashable | None) -> None:
+    import networkx as nx  # Slow to import, and not needed by those who bring matrices.
+
+    if not isinstance(graph, nx.Graph):
+        raise TypeError(
+            f"expected a networkx graph, not {type(graph).__name__}; for an array use "
+            "Estimator.from_adjacency, or SpectralOperator for the spectrum of the matrix itself"
+        )
+    if graph.is_directed():
+        raise nx.NetworkXNotImplemented(
+            "not implemented for directed type: its matrices are not symmetric; use G.to_undirected()"
+        )
+    if len(graph) == 0:
+        raise ValueError("the graph is empty, with no nodes, so it has no spectrum; add at least one node")
+    if callable(weight) or not isinstance(weight, Hashable):
+        raise TypeError(f"weight must name an edge attribute, or be None, not {weight!r}")

@@ -1,0 +1,241 @@
+"""Numbers with standard errors, and what every result shares: immutability and confidence levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+from scipy.special import ndtri, stdtrit
+
+from .._compiled import Floats
+from .._runtime import real_array
+
+# Longer arrays are abridged in a repr, so that it fits in a few lines.
+REPR_ENTRIES = 8
+
+
+class Immutable:
+    """Attributes are stored once, by `__setstate__`, so that unpickled arrays are read-only too."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(state)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"cannot set {name!r}: {type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"cannot delete {name!r}: {type(self).__name__} is immutable")
+
+
+def unwrap(values: ArrayLike) -> float | Floats:
+    """A Python float for a scalar, else the array."""
+    array = np.asarray(values, dtype=np.float64)
+    return float(array) if array.ndim == 0 else array
+
+
+def check_confidence_level(confidence_level: float) -> float:
+    """The level as a float strictly between 0 and 1."""
+    level = real_array(confidence_level, "confidence_level")
+    if level.ndim or not 0 < level < 1:
+        raise ValueError(f"confidence_level must be strictly between 0 and 1, not {confidence_level!r}")
+    return float(level)
+
+
+def critical_value(miss: float, dof: float = math.inf) -> float:
+    """The number of standard errors that is exceeded, on either side, with probability `miss`."""
+    return -float(ndtri(miss / 2) if math.isinf(dof) else stdtrit(dof, miss / 2))
+
+
+def _abridged(values: float | Floats, digits: int) -> str:
+    formatter: Any = {"float_kind": lambda entry: f"{entry:.{digits}g}"}
+    text = np.array2string(
+        np.asarray(values), separator=", ", threshold=REPR_ENTRIES, edgeitems=2, formatter=formatter
+    )
+    return " ".join(text.split())
+
+
+class Estimate(Immutable):
+    """A number or an array, with its standard error.
+
+    ``float(estimate)`` and ``numpy.asarray(estimate)`` give the value.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        The estimate.
+    standard_error : float or ndarray
+        Its standard error, entry by entry; 0 where the value is exact.
+
+    Examples
+    --------
+    >>> import nx_kirchhoff as nxk
+    >>> estimate = nxk.Estimate(10.0, 0.5)
+    >>> estimate
+    Estimate(value=10, standard_error=0.5)
+    >>> float(estimate)
+    10.0
+    """
+
+    value: float | Floats
+    standard_error: float | Floats
+    _dof: float
+    _nodes: tuple[Hashable, ...] | None
+
+    def __init__(
+        self,
+        value: ArrayLike,
+        standard_error: ArrayLike,
+        *,
+        dof: float = math.inf,
+        nodes: Sequence[Hashable] | None = None,
+    ) -> None:
+        values, errors = real_array(value, "value"), real_array(standard_error, "standard_error")
+        if errors.ndim == 0:
+            errors = np.full(values.shape, errors)
+        if errors.shape != values.shape:
+            raise ValueError(f"standard_error has shape {errors.shape}, but value has shape {values.shape}")
+        if not np.all(errors >= 0):
+            raise ValueError("standard_error must not be negative or NaN")
+        if not dof > 0:
+            raise ValueError(f"dof must be positive, not {dof!r}")
+        if nodes is not None and values.shape != (len(nodes),):
+            raise ValueError(f"there are {len(nodes)} nodes, but value has shape {values.shape}")
+        labels = None if nodes is None else tuple(nodes)
+        self.__setstate__(
+            {"value": unwrap(values), "standard_error": unwrap(errors), "_dof": float(dof), "_nodes": labels}
+        )
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> tuple[float | Floats, float | Floats]:
+        """Return an interval that holds the true value with the given probability, entry by entry.
+
+        It uses Student's t, so it widens when the standard error comes from few samples.
+
+        Parameters
+        ----------
+        confidence_level : float, default 0.95
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            Each shaped like `value`.
+
+        Examples
+        --------
+        >>> import nx_kirchhoff as nxk
+        >>> low, high = nxk.Estimate(10.0, 0.5).confidence_interval()
+        >>> round(low, 2), round(high, 2)
+        (9.02, 10.98)
+        """
+        radius = critical_value(1 - check_confidence_level(confidence_level), self._dof) * self.standard_error
+        return self.value - radius, self.value + radius
+
+    def as_dict(self) -> dict[Hashable, float]:
+        """Return the values by node, for an estimate with one entry per node.
+
+        Returns
+        -------
+        dict
+            From each node's label to its value.
+
+        Examples
+        --------
+        >>> import nx_kirchhoff as nxk
+        >>> nxk.Estimate([0.5, 0.25], [0.01, 0.01], nodes=["a", "b"]).as_dict()
+        {'a': 0.5, 'b': 0.25}
+        """
+        if self._nodes is None:
+            raise ValueError("this estimate does not have one entry per node; read its `value` instead")
+        return dict(zip(self._nodes, np.asarray(self.value).tolist(), strict=True))
+
+    def __float__(self) -> float:
+        values = np.asarray(self.value)
+        if values.size != 1:
+            raise TypeError(f"an estimate of shape {values.shape} is not one number; use numpy.asarray")
+        return float(values.item())
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.value, dtype=dtype) if copy else np.asarray(self.value, dtype=dtype)
+
+    def __repr__(self) -> str:
+        value, error = _abridged(self.value, 8), _abridged(self.standard_error, 2)
+        return f"Estimate(value={value}, standard_error={error})"
+
+
+class Moments(Estimate):
+    """The means of ``(q / (q + λ))**k`` over the eigenvalues λ, with standard errors.
+
+    Attributes
+    ----------
+    qs : ndarray
+        The values of q, in the order they were given.
+    value, standard_error : ndarray
+        Entry ``[i, k - 1]`` is for ``qs[i]`` and the power k.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import nx_kirchhoff as nxk
+    >>> M = nxk.stieltjes_moments(nx.karate_club_graph(), [0.1, 1, 10], rng=0)
+    >>> M.value.shape
+    (3, 4)
+    """
+
+    value: Floats
+    standard_error: Floats
+    qs: Floats
+
+    def __init__(
+        self, qs: ArrayLike, value: ArrayLike, standard_error: ArrayLike, *, dof: float = math.inf
+    ) -> None:
+        super().__init__(value, standard_error, dof=dof)
+        points, shape = real_array(qs, "qs"), np.shape(self.value)
+        if len(shape) != 2 or points.shape != shape[:1]:
+            raise ValueError(f"value needs one row per q, but has shape {shape} for qs of {points.shape}")
+        self.__setstate__({"qs": points})
+
+    def stieltjes(self, derivative: int = 0) -> Estimate:
+        """Return the Stieltjes transform, the mean of ``1 / (q + λ)``, or a derivative of it, at each q.
+
+        The k-th derivative is ``(-1)**k * k! * m / q**(k + 1)``, where m is the moment of order k + 1.
+
+        Parameters
+        ----------
+        derivative : int, default 0
+            Below the order of the moments.
+
+        Returns
+        -------
+        Estimate
+            One entry per q.
+
+        Examples
+        --------
+        One eigenvalue, 2, seen from q = 2:
+
+        >>> import nx_kirchhoff as nxk
+        >>> M = nxk.Moments([2.0], [[0.5, 0.25]], 0.0)
+        >>> M.stieltjes().value, M.stieltjes(1).value
+        (array([0.25]), array([-0.0625]))
+        """
+        if not isinstance(derivative, int | np.integer):
+            raise TypeError(f"derivative must be an integer, not {type(derivative).__name__}")
+        k, order = int(derivative), self.value.shape[1]
+        if k < 0:
+            raise ValueError(f"derivative must not be negative, not {k}")
+        if k >= order:
+            raise ValueError(f"derivative {k} needs moments of order={k + 1}, but these have order={order}")
+        value, error = self.value[:, k] / self.qs, self.standard_error[:, k] / self.qs
+        for j in range(1, k + 1):  # One factor at a time: q**(k + 1) can overflow where the result does not.
+            value, error = -j * value / self.qs, j * error / self.qs
+        return Estimate(value, abs(error), dof=self._dof)
+
+    def __repr__(self) -> str:
+        order, error = self.value.shape[1], self.standard_error.max(initial=0)
+        return f"Moments(qs={_abridged(self.qs, 4)}, order={order}, largest standard_error={error:.2g})"

@@ -1,0 +1,207 @@
+"""Pictures of a spectrum. matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._compiled import Floats
+from .curve import ATOM_TOLERANCE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The share of the eigenvalues, at each end, that a linear axis may leave out of view.
+TAIL = 0.02
+# They are left out only if they lie this many widths of the bulk away, where they would flatten it.
+FAR = 2.0
+# On a logarithmic axis, magnitudes below this share of the largest are round-off of zero.
+NEGLIGIBLE = 1e-14
+# Points at which a CDF is drawn, evenly in x and again evenly in rank: about one per pixel.
+POINTS = 600
+# Between these, the bins of a density grow as the root of n; finer ones would show only noise.
+MIN_BINS, MAX_BINS = 10, 70
+# A repeated eigenvalue gets a stem from this share of n on; lighter ones would be a thicket.
+STEM_SHARE = 0.004
+# matplotlib's default of 15 makes the labels of a symlog axis overlap.
+SYMLOG_TICKS = 6
+# The paper's colours and symbols for 0 to 4 valid moments (it draws nothing for 0).
+MOMENT_STYLES = (("0.6", "."), ("goldenrod", "|"), ("tab:green", "x"), ("tab:cyan", "*"), ("blue", "*"))
+
+
+class Spectrum(Protocol):
+    """What a picture reads of a `SpectralCDF`."""
+
+    n: int
+    method: str
+
+    @property
+    def atoms(self) -> tuple[Floats, NDArray[np.int64]]: ...
+    def __call__(self, x: ArrayLike) -> float | Floats: ...
+    def confidence_interval(self, x: ArrayLike) -> tuple[float | Floats, float | Floats]: ...
+    def count(self, low: ArrayLike, high: ArrayLike) -> float | Floats: ...
+    def quantile(self, p: ArrayLike) -> float | Floats: ...
+    def histogram(self, bins: ArrayLike) -> tuple[Floats, Floats]: ...
+
+
+class Predictions(Spectrum, Protocol):
+    """The same, with the paper's figures by q."""
+
+    qs: Floats
+    prediction: Floats
+    valid_moments: NDArray[np.int64]
+
+    @property
+    def markov_bounds(self) -> tuple[Floats, Floats]: ...
+
+
+@dataclass(frozen=True)
+class _View:
+    """The stretch of eigenvalues on show. A symlog axis is linear within `threshold` of zero."""
+
+    low: float
+    high: float
+    scale: Literal["linear", "log", "symlog"] = "linear"
+    threshold: float = 1.0
+
+    def position(self, x: Floats) -> Floats:
+        """Where x is drawn: itself on a linear axis, else in decades."""
+        if self.scale == "symlog":
+            size = abs(x) / self.threshold
+            decades: Floats = np.minimum(size, 1) + np.log10(np.maximum(size, 1))
+            return np.where(x < 0, -decades, decades)
+        return np.log10(x) if self.scale == "log" else x
+
+    def grid(self, points: int) -> Floats:
+        """Values of x that are evenly spaced on the page."""
+        start, end = self.position(np.array([self.low, self.high]))
+        x: Floats = np.linspace(start, end, points)
+        if self.scale == "symlog":
+            x = self.threshold * np.clip(x, -1, 1) * 10 ** np.maximum(abs(x) - 1, 0)
+        elif self.scale == "log":
+            x = 10**x
+        x[0], x[-1] = self.low, self.high
+        return x
+
+    def holds(self, x: Floats) -> NDArray[np.bool_]:
+        return (self.low <= x) & (x <= self.high)
+
+
+def plot_spectrum(cdf: Spectrum, ax: Axes | None, kind: str, log: bool) -> Axes:
+    """Draw the CDF with its band, or the density with its atoms."""
+    if kind not in ("cdf", "density"):
+        raise ValueError(f"kind must be 'cdf' or 'density', not {kind!r}")
+    ax, view = _axes(ax), _view(cdf, log)
+    _set_scale(ax, cdf, view)
+    (_draw_cdf if kind == "cdf" else _draw_density)(ax, cdf, view)
+    return ax
+
+
+def plot_pointwise(cdf: Predictions, ax: Axes | None, log: bool) -> Axes:
+    """Draw Markov's bounds and the predictions over the CDF, coloured by the number of valid moments."""
+    ax, view = _axes(ax), _view(cdf, log)
+    _set_scale(ax, cdf, view)
+    _draw_cdf(ax, cdf, view, "0.5")
+    lower, upper = cdf.markov_bounds
+    for valid, (color, marker) in enumerate(MOMENT_STYLES):
+        chosen = (cdf.valid_moments == valid) & view.holds(cdf.qs)
+        if chosen.any():
+            qs, label = cdf.qs[chosen], f"{valid} valid moment{'s' * (valid != 1)}"
+            ax.plot(qs, lower[chosen], "^", qs, upper[chosen], "v", color=color, markersize=4, alpha=0.6)
+            ax.plot(qs, cdf.prediction[chosen], linestyle="", marker=marker, color=color, label=label)
+    ax.plot([], [], "^", color="0.3", markersize=4, label="Markov's lower bound")
+    ax.plot([], [], "v", color="0.3", markersize=4, label="Markov's upper bound")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        message = "plotting needs matplotlib, from the extra `plot`: pip install 'nx-kirchhoff[plot]'"
+        raise ImportError(message) from error
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.gca()
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be a matplotlib Axes, not {type(ax).__name__}")
+    return ax
+
+
+def _view(cdf: Spectrum, log: bool) -> _View:
+    low, start, end, high = np.asarray(cdf.quantile([0, TAIL, 1 - TAIL, 1])).tolist()
+    if log and (low or high):
+        return _logarithmic_view(cdf, low, high)
+    if low == high:
+        return _View(low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
+    width = (end - start) or 4 * abs(end)  # A bulk that is one atom is shown with the origin.
+    if width > 0:
+        low = start - width / 4 if start - low > FAR * width else low
+        high = end + width / 4 if high - end > FAR * width else high
+    return _View(low, high)
+
+
+def _logarithmic_view(cdf: Spectrum, low: float, high: float) -> _View:
+    """From the smallest eigenvalue that is not zero or, with negative ones, symmetric around zero."""
+    zero = NEGLIGIBLE * max(-low, high)
+    if low < -zero:
+        sizes = abs(np.asarray(cdf.quantile(np.linspace(0, 1, POINTS))))
+        threshold = 10 ** np.floor(np.log10(np.quantile(sizes[sizes > zero], TAIL)))
+        return _View(*((low, high) if low < high else (2 * low, low / 2)), "symlog", float(threshold))
+    smallest = float(cdf.quantile(min(1, float(cdf(zero)) + 0.5 / cdf.n)))
+    return _View(smallest / 1.5, high if smallest < high else 1.5 * high, "log")
+
+
+def _set_scale(ax: Axes, cdf: Spectrum, view: _View) -> None:
+    if view.scale == "symlog":
+        ax.set_xscale("symlog", linthresh=view.threshold, linscale=0.9)  # 0.9 makes it one decade wide.
+        ax.locator_params(axis="x", numticks=SYMLOG_TICKS)
+    else:
+        ax.set_xscale(view.scale)
+    below = cdf.n - cdf.count(view.low, np.inf)
+    above = cdf.n - cdf.count(-np.inf, view.high)
+    hidden = [f"{count:,.0f} {side}" for count, side in ((below, "below"), (above, "above")) if count > 0.5]
+    ax.set_xlabel("eigenvalue" + (f" ({' and '.join(hidden)} the range shown)" if hidden else ""))
+
+
+def _draw_cdf(ax: Axes, cdf: Spectrum, view: _View, color: str | None = None) -> None:
+    ranked = np.asarray(cdf.quantile(np.linspace(0, 1, POINTS)))
+    # A point just before each one, clear of the tolerance around atoms, makes the jumps upright.
+    before = ranked - 1e-9 * np.where(ranked == 0, view.high - view.low, abs(ranked))
+    x = np.union1d(view.grid(POINTS), ranked[view.holds(ranked)])
+    x = np.union1d(x, before[view.holds(ranked)])
+    (line,) = ax.plot(x, cdf(x), color=color, label=cdf.method)
+    low, high = cdf.confidence_interval(x)
+    if np.any(low < high):
+        ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
+    ax.set_ylim(-0.02, 1.02)
+    ax.set_ylabel("fraction of eigenvalues ≤ x")
+
+
+def _draw_density(ax: Axes, cdf: Spectrum, view: _View) -> None:
+    """Bins hold everything but the heavy atoms, so that an exact spectrum shows as a histogram."""
+    values, multiplicities = cdf.atoms
+    heavy = (multiplicities >= max(2, STEM_SHARE * cdf.n)) & view.holds(values)
+    counts, edges = cdf.histogram(view.grid(int(np.clip(2 * cdf.n**0.5, MIN_BINS, MAX_BINS)) + 1))
+    # The same slack as the histogram's, so that an atom on an edge leaves the bin it was counted in.
+    bins = np.searchsorted(edges[1:-1] - ATOM_TOLERANCE * abs(edges[1:-1]), values[heavy], "right")
+    counts = np.maximum(counts - np.bincount(bins, multiplicities[heavy], len(counts)), 0)
+    ax.stairs(counts / cdf.n / np.diff(view.position(edges)), edges, fill=True, alpha=0.6, label=cdf.method)
+    ax.set_ylim(bottom=0, auto=None)
+    ax.set_ylabel("density" if view.scale == "linear" else "density per decade")
+    if heavy.any():
+        _draw_stems(ax.twinx(), values[heavy], multiplicities[heavy] / cdf.n)
+        ax.figure.sca(ax)  # twinx made the twin current.
+
+
+def _draw_stems(ax: Axes, values: Floats, shares: Floats) -> None:
+    ax.vlines(values, 0, shares, color="tab:red", linewidth=1)
+    ax.plot(values, shares, "o", color="tab:red", markersize=4)
+    ax.set_ylim(0, 1.05 * shares.max())
+    ax.set_ylabel("fraction of eigenvalues at an atom", color="tab:red")
+    ax.tick_params(axis="y", colors="tab:red")

@@ -1,0 +1,83 @@
+"""The result of the paper's procedure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiled import Floats
+from .cdf import SpectralCDF
+from .curve import Curve
+from .moment_band import MomentBand
+from .plot import plot_pointwise
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Inversion(NamedTuple):
+    """What the moments at one q say of F(q)."""
+
+    lower: float
+    upper: float
+    prediction: float
+    valid_moments: int
+
+
+class PointwiseCDF(SpectralCDF):
+    """The result of ``method="pointwise"``: a `SpectralCDF` that also holds the paper's figures by q.
+
+    ``F(x)`` interpolates `prediction`, made monotone by least squares.
+
+    Attributes
+    ----------
+    qs : ndarray
+        The increasing points at which the CDF was predicted.
+    prediction : ndarray
+        The maximum-entropy prediction, or the middle of Markov's bounds where they agree to 1%. With no
+        valid moment the paper predicts nothing; this is then the first moment, rescaled to [0, 1].
+    valid_moments : ndarray
+        How many moments were used, from 0 to 4.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import nx_kirchhoff as nxk
+    >>> F = nxk.spectral_cdf(nx.karate_club_graph(), weight=None, method="pointwise", rng=0)
+    >>> lower, upper = F.markov_bounds
+    >>> bool(((lower <= F.prediction) & (F.prediction <= upper)).all())
+    True
+    """
+
+    qs: Floats
+    prediction: Floats
+    valid_moments: NDArray[np.int64]
+    _lower: Floats
+    _upper: Floats
+
+    def __init__(self, n: int, qs: Floats, rows: list[Inversion], curve: Curve, band: MomentBand) -> None:
+        super().__init__(n, "pointwise", ([], []), curve, band)
+        lower, upper, prediction, valid = (np.array(column) for column in zip(*rows, strict=True))
+        self.__setstate__(
+            {"qs": qs, "prediction": prediction, "valid_moments": valid, "_lower": lower, "_upper": upper}
+        )
+
+    @property
+    def markov_bounds(self) -> tuple[Floats, Floats]:
+        """Markov's lower and upper bounds at each q, from the valid moments.
+
+        They take the estimated moments as exact, so they are not confidence bounds: for those, see
+        `confidence_interval`.
+        """
+        return self._lower, self._upper
+
+    def plot(
+        self, ax: Axes | None = None, *, kind: Literal["cdf", "density"] = "cdf", log: bool = False
+    ) -> Axes:
+        """Draw as `SpectralCDF.plot` does, adding Markov's bounds and the predictions to the CDF.
+
+        Their colour gives the number of valid moments, as in the paper.
+        """
+        return plot_pointwise(self, ax, log) if kind == "cdf" else super().plot(ax, kind=kind, log=log)

@@ -1,0 +1,49 @@
+"""What every stage runs on: jobs, tolerances, checks of arguments, and pickling."""
+
+from . import arguments
+from .accuracy import AccuracyWarning, warn_short
+from .arguments import real_array
+from .jobs import TASK_WORK, Job, Resources, Seed
+from .places import Executor
+from .refinement import (
+    LEAST_GROWTH,
+    MARGIN,
+    MOST_GROWTH,
+    OPENING_SAMPLES,
+    OPENING_WORK,
+    Goal,
+    Reading,
+    Sampled,
+    Source,
+    allowed_error,
+    budget_for,
+    refine,
+)
+from .tally import ENOUGH, Halves, Tally
+
+__all__ = [
+    "ENOUGH",
+    "LEAST_GROWTH",
+    "MARGIN",
+    "MOST_GROWTH",
+    "OPENING_SAMPLES",
+    "OPENING_WORK",
+    "TASK_WORK",
+    "AccuracyWarning",
+    "Executor",
+    "Goal",
+    "Halves",
+    "Job",
+    "Reading",
+    "Resources",
+    "Sampled",
+    "Seed",
+    "Source",
+    "Tally",
+    "allowed_error",
+    "arguments",
+    "budget_for",
+    "real_array",
+    "refine",
+    "warn_short",
+]

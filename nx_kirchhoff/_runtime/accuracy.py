@@ -1,0 +1,29 @@
+"""The warning that an answer falls short of what was asked."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class AccuracyWarning(UserWarning):
+    """A bounded budget of work ended clearly short of the accuracy asked for.
+
+    Examples
+    --------
+    To treat a shortfall as an error:
+
+    >>> import warnings
+    >>> import nx_kirchhoff as nxk
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", nxk.AccuracyWarning)
+    """
+
+
+def warn_short(message: str) -> None:
+    """Warns from the user's own line."""
+    frame, level, package = sys._getframe(), 1, Path(__file__).parents[1]
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,75 @@
+"""Checks of the scalar arguments that users pass."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._compiled import Floats
+
+
+def real_array(values: ArrayLike, name: str) -> Floats:
+    """A float64 copy. Unlike numpy's conversion, it refuses complex numbers, strings and None."""
+    array = np.asarray(values)
+    boxed = array.dtype == object and all(isinstance(entry, numbers.Real) for entry in array.flat)
+    if array.dtype.kind not in "biuf" and not boxed:
+        found = type(values).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
+        raise TypeError(f"{name} must be a real number or an array of real numbers, not {found}")
+    return array.astype(np.float64)
+
+
+def choice(value: object, name: str, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def finite(value: ArrayLike, name: str) -> float:
+    number = real_array(value, name)
+    if number.ndim:
+        raise TypeError(f"{name} must be one number, not an array of shape {number.shape}")
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    return float(number)
+
+
+def positive(value: ArrayLike, name: str, *, or_zero: bool = False) -> float:
+    number = finite(value, name)
+    if number < 0 or (number == 0 and not or_zero):
+        raise ValueError(f"{name} must be {'zero or ' if or_zero else ''}positive, not {number:g}")
+    return number
+
+
+def positive_grid(values: ArrayLike, name: str, *, or_zero: bool = False) -> Floats:
+    """One number or a sequence of them, as a one-dimensional array."""
+    grid = np.atleast_1d(real_array(values, name))
+    if grid.ndim != 1 or not grid.size:
+        raise ValueError(f"{name} must be a number or a flat, non-empty sequence, not of shape {grid.shape}")
+    for extreme in (grid.min(), grid.max()):
+        positive(extreme, f"every value in {name}", or_zero=or_zero)
+    return grid
+
+
+def whole(value: object, name: str, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a positive integer, not {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be a positive integer, not {value}")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name} must be at most {most}, not {value}")
+    return int(value)
+
+
+def samples_or_tolerance(samples: int | None, **tolerances: float | None) -> int | None:
+    """Checks `samples` and the tolerances, of which only one kind may be given."""
+    given = {name: value for name, value in tolerances.items() if value is not None}
+    if samples is not None and given:
+        raise ValueError(f"give samples or {' and '.join(given)}, not both: each sets the amount of work")
+    values = [positive(value, name, or_zero=len(tolerances) > 1) for name, value in given.items()]
+    if len(values) == len(tolerances) and not any(values):
+        raise ValueError(f"{' or '.join(tolerances)} must be positive")
+    return None if samples is None else whole(samples, "samples")

@@ -1,0 +1,67 @@
+"""A Dask cluster as a `Place`: shared data goes to each worker once, and again if they all die."""
+
+from __future__ import annotations
+
+import threading
+from concurrent.futures import CancelledError
+from typing import Any, Generic, Protocol, TypeGuard, TypeVar
+from weakref import WeakKeyDictionary
+
+from .._compiled import Flag
+from .places import Batch, Executor, Pending, Pool, Task, run_batch
+
+T = TypeVar("T")
+
+# How often data that Dask lost with its workers is sent again.
+RESENDS = 3
+
+
+class Client(Protocol):
+    """What is used of distributed.Client, which need not be installed."""
+
+    def submit(self, function: Any, /, *arguments: Any, pure: bool = ...) -> Any: ...
+    def scatter(self, data: list[object], *, broadcast: bool, hash: bool) -> list[object]: ...
+
+
+def is_client(executor: Executor) -> TypeGuard[Client]:
+    return hasattr(executor, "scatter")
+
+
+class Cluster(Pool):
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self._scattered: WeakKeyDictionary[object, object] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def handle(self, shared: object, lost: object) -> object:
+        """What to submit for `shared`, which is sent again if its handle is the one that was `lost`."""
+        with self._lock:
+            if self._scattered.get(shared, lost) is lost:
+                self._scattered[shared] = self.client.scatter([shared], broadcast=True, hash=False)[0]
+            return self._scattered[shared]
+
+    def submit(self, task: Task[T], shared: object, stop: Flag, batch: Batch) -> Pending[T]:
+        return _Sent(self, task, shared, stop, batch)
+
+
+class _Sent(Generic[T]):
+    def __init__(self, cluster: Cluster, task: Task[T], shared: object, stop: Flag, batch: Batch) -> None:
+        self._cluster, self._task, self._shared, self._stop, self._batch = cluster, task, shared, stop, batch
+        self._send(None)
+
+    def _send(self, lost: object) -> None:
+        self._handle = self._cluster.handle(self._shared, lost)
+        arguments = self._task, self._handle, self._stop, self._batch
+        self._future = self._cluster.client.submit(run_batch, *arguments, pure=False)
+
+    def result(self) -> list[T]:
+        """A timeout would cancel Dask's transfer under way, and with it the next that shares it."""
+        for _ in range(RESENDS):
+            try:
+                return self._future.result()
+            except CancelledError:  # Dask reruns a dead worker's tasks, but cannot remake scattered data.
+                self._send(self._handle)
+        return self._future.result()
+
+    def cancel(self) -> None:
+        self._future.cancel()

@@ -1,0 +1,133 @@
+"""Running one call's tasks: on threads, an executor or Dask, with progress and a prompt Ctrl-C.
+
+What a task computes depends on its arguments alone, and results come back in order. So neither the number
+of workers nor the place where they run changes a single bit.
+"""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._compiled import Flag
+from . import arguments
+from .dask import Cluster, is_client
+from .places import POLL, Executor, Pending, Place, Pool, Task, Threads
+from .progress import Progress
+
+T = TypeVar("T")
+Seed = (
+    int
+    | np.integer[Any]
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+
+# Counted work, in nanoseconds on a typical core, that a task should hold to be worth handing to a thread.
+TASK_WORK = 1e7
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _place_of(executor: Executor) -> Place:
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}")
+    return Cluster(executor) if is_client(executor) else Pool(executor)
+
+
+class Resources:
+    """What an estimator's calls share: the generator, and where to run if not on local threads."""
+
+    def __init__(
+        self, rng: Seed, workers: int | None, executor: Executor | None, progress: bool | None
+    ) -> None:
+        self.place = None if executor is None else _place_of(executor)
+        if progress is not None and not isinstance(progress, bool | np.bool_):
+            raise TypeError(f"progress must be True, False or None, not {progress!r}")
+        self.workers = None if workers is None else arguments.whole(workers, "workers")
+        self.rng = np.random.default_rng(rng)
+        self.seeded, self.progress = rng is not None, progress
+
+
+class Job:
+    """One call. Leaving its `with` block, by Ctrl-C too, stops all that it started."""
+
+    def __init__(self, resources: Resources) -> None:
+        self.rng = np.random.default_rng(resources.rng.integers(2**63, size=4))
+        self.workers = resources.workers or usable_cores()
+        self.stop: Flag = np.zeros(1, np.int32)
+        self.progress = Progress(resources.progress)
+        self._pool = ThreadPoolExecutor(self.workers, "nx_kirchhoff")
+        self._place = resources.place or Threads(self._pool, self.workers)
+
+    def __enter__(self) -> Job:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop[0] = 1
+        self._pool.shutdown(cancel_futures=True)
+        self.progress.close()
+
+    def key(self) -> int:
+        """A fresh key, from which each sample derives a stream of its own."""
+        return int(self.rng.integers(2**63))
+
+    def call(self, function: Callable[[], T], work: float) -> T:
+        """Calls a function that heeds `stop`: off this thread, unless it is sure to be brief."""
+        if work <= TASK_WORK:
+            return function()
+        future = self._pool.submit(function)
+        while True:
+            try:
+                return future.result(POLL)
+            except TimeoutError:
+                self.progress.advance(0)
+
+    def together(self, function: Callable[..., object], arguments: list[tuple[Any, ...]]) -> None:
+        """Brief calls side by side, the first on this thread."""
+        others = [self._pool.submit(function, *own) for own in arguments[1:]]
+        function(*arguments[0])
+        for future in others:
+            future.result()
+
+    def map_here(
+        self, task: Task[T], shared: object, arguments: Iterable[tuple[Any, ...]], count: int, work: float
+    ) -> Iterator[T]:
+        """`map` on this thread."""
+        self.progress.plan(count * work)
+        for own in arguments:
+            yield task(shared, self.stop, *own)
+            self.progress.advance(work)
+
+    def map(
+        self, task: Task[T], shared: object, arguments: Iterable[tuple[Any, ...]], count: int, work: float
+    ) -> Iterator[T]:
+        """The results, in order, of `count` tasks of about `work` each. Only a few are pending at a time."""
+        self.progress.plan(count * work)
+        place, pending = self._place, iter(arguments)
+        size = place.batch_size(count, work)
+        flying: deque[Pending[T]] = deque()
+        try:
+            while True:
+                while len(flying) < place.window and (batch := list(islice(pending, size))):
+                    flying.append(place.submit(task, shared, self.stop, batch))
+                if not flying:
+                    return
+                results = flying[0].result()
+                flying.popleft()
+                self.progress.advance(len(results) * work)
+                yield from results
+        finally:
+            for sent in flying:
+                sent.cancel()

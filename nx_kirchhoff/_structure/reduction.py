@@ -1,0 +1,179 @@
+"""Exact structure first: what is known of the spectrum without sampling, and the core that is left."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .. import _compiled
+from .._compiled import Counts, Floats, KeepsConstants, Nodes
+from .._input import Network, Opaque, distinct
+from . import twins
+from .dense import Exact, block_eigenvalues, check_fits, component_eigenvalues
+
+Matrix = Network | Opaque
+
+# No component that had more nodes is diagonalised, unless merging has left it tiny.
+MAX_DENSE = 1000
+# Diagonalising this few nodes costs no more per node than sampling them.
+TINY = 48
+# Two nodes have a closed form, so even a largest component is solved when merging leaves no more.
+CLOSED_FORM = 2
+# The sum of the cubed sizes of larger blocks that is cheap: about a tenth of a second.
+DENSE_WORK = 1.1e9
+# A network this small is diagonalised sooner than it is searched for twins.
+NOT_WORTH_MERGING = 150
+# A merge copies the network. Past this counted work in all, a round must remove this share of the nodes.
+MERGE_WORK, MERGE_SHARE = 4e8, 0.002
+# A round costs about this many products, plus this much Python.
+ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction(KeepsConstants):
+    """The spectrum is `exact` together with the spectrum of `core`.
+
+    `unmerged` are known eigenvalues of the core, of twins too few to pay for a merge. `labels` are its
+    components, and `sizes` the nodes that they had at first.
+    """
+
+    exact: Exact
+    core: Matrix | None
+    labels: Nodes = field(default_factory=lambda: np.empty(0, np.int32))
+    sizes: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+    unmerged: Exact = field(default_factory=Exact)
+
+    @cached_property
+    def null(self) -> Any:
+        """Columns of 0 and ±1, dense or sparse: null vectors of the core, at most one a component."""
+        if not isinstance(self.core, Network):
+            return np.empty((self.core.n if self.core else 0, 0))
+        return null_vectors(self.core, self.labels)
+
+    @classmethod
+    def connected(cls, network: Network) -> Reduction:
+        """A connected network as it is."""
+        return cls(Exact(), network, np.zeros(network.n, np.int32), np.array([network.n]))
+
+    @property
+    def nullity(self) -> int:
+        return int(self.null.shape[1])
+
+    @cached_property
+    def embedded(self) -> Exact:
+        """Eigenvalues of the core that are known, beyond those of its null vectors."""
+        if not isinstance(self.core, Network):
+            return Exact()
+        matched = twins.matched_eigenvalues(self.core)
+        # Either search may have found the other's, or the null vectors, again.
+        matched = matched[~np.isin(matched, self.unmerged.values) & ((matched != 0) | (self.nullity == 0))]
+        return self.unmerged + Exact.of(matched)
+
+    @cached_property
+    def solved(self) -> Reduction:
+        """This, with the largest component diagonalised too if that is cheap."""
+        if isinstance(self.core, Opaque) and self.core.n <= MAX_DENSE:
+            return Reduction(diagonalise(self.core), None)
+        return _split(self, _cheap(self, spare_largest=False)) if isinstance(self.core, Network) else self
+
+
+def diagonalise(matrix: Matrix) -> Exact:
+    if isinstance(matrix, Opaque):
+        check_fits(matrix.n)
+        return block_eigenvalues(matrix.dense()[None], matrix.precision)
+    labels = _compiled.components(matrix)
+    sizes = np.bincount(labels)
+    check_fits(int(sizes.max()))
+    return component_eigenvalues(matrix, labels, np.arange(len(sizes)))
+
+
+def reduce(matrix: Matrix) -> Reduction:
+    """Solves small components, and merges twins and equal branches. It spares the largest component."""
+    if isinstance(matrix, Opaque):
+        return Reduction(diagonalise(matrix), None) if matrix.n <= CLOSED_FORM else Reduction(Exact(), matrix)
+    labels = _compiled.components(matrix)
+    sizes = np.bincount(labels) if labels.any() else np.array([matrix.n])
+    whole = Reduction(Exact(), matrix, labels, sizes)
+    tiny = (sizes <= TINY) & ((np.arange(len(sizes)) != sizes.argmax()) | (sizes <= CLOSED_FORM))
+    reduction = _merge_all(_split(whole, tiny))
+    return reduction if reduction.core is None else _split(reduction, _cheap(reduction, spare_largest=True))
+
+
+def _cheap(reduction: Reduction, *, spare_largest: bool) -> Any:
+    """Which components are worth diagonalising."""
+    now = np.bincount(reduction.labels) if len(reduction.sizes) > 1 else np.array([len(reduction.labels)])
+    order = np.argsort(now, kind="stable")
+    work = np.empty(len(now))
+    work[order] = np.cumsum(np.where(now > TINY, now, 0)[order] ** 3.0)
+    cheap = (now <= TINY) | ((reduction.sizes <= MAX_DENSE) & (work <= DENSE_WORK))
+    if spare_largest:
+        largest = reduction.sizes.argmax()
+        cheap[largest] = now[largest] <= CLOSED_FORM
+    return cheap
+
+
+def _split(reduction: Reduction, chosen: Any) -> Reduction:
+    """Diagonalises the components where `chosen` is true."""
+    core, labels = reduction.core, reduction.labels
+    if not isinstance(core, Network) or not chosen.any():
+        return reduction
+    exact = reduction.exact + component_eigenvalues(core, labels, np.flatnonzero(chosen))
+    if chosen.all():
+        return Reduction(exact, None)
+    kept = np.flatnonzero(~chosen[labels])
+    renumbered = (np.cumsum(~chosen, dtype=np.int32) - 1)[labels[kept]]
+    # Unmerged twins may have gone with their components, so they are no longer claimed.
+    return Reduction(exact, core.restricted(kept), renumbered, reduction.sizes[~chosen])
+
+
+def _merge_all(reduction: Reduction) -> Reduction:
+    """Merges twins, then branches, until none are left or a round no longer pays."""
+    core, labels, freed, work = reduction.core, reduction.labels, [reduction.exact], 0.0
+    if not isinstance(core, Network):
+        return reduction
+    unmerged = Exact()
+    while core.n > 1:
+        merge = twins.find_twins(core)
+        eigenvalues = Exact.of(twins.twin_eigenvalues(core, merge))
+        if not len(eigenvalues):
+            merge = twins.find_branches(core)
+            if merge.below is None or not merge.nodes.size:
+                break
+            eigenvalues = diagonalise(core.restricted(np.union1d(merge.nodes, merge.below)))
+        work += ROUND_PRODUCTS * core.product_work + ROUND_WORK
+        if work > MERGE_WORK and len(eigenvalues) < MERGE_SHARE * core.n:
+            unmerged = eigenvalues
+            break
+        core, kept = twins.merged(core, merge)
+        labels = labels[kept]
+        freed.append(eigenvalues)
+    return replace(reduction, exact=Exact.joined(freed), core=core, labels=labels, unmerged=unmerged)
+
+
+def null_vectors(network: Network, labels: Nodes) -> Any:
+    """A component is singular if it has no excess and its signs can be undone by flipping nodes."""
+    count = int(labels.max()) + 1
+    if distinct(network.excess).all():
+        return np.empty((network.n, 0))
+    if count == 1 and not network.signed and not distinct(network.excess).any():
+        return np.broadcast_to(1.0, (network.n, 1))
+    singular = np.bincount(labels, network.excess != 0) == 0
+    signs = _gauge(network) if network.signed and singular.any() else np.ones(network.n)
+    singular &= np.bincount(labels, signs == 0) == 0
+    nodes = np.flatnonzero(singular[labels])
+    return sp.csr_array(
+        (signs[nodes], (nodes, (np.cumsum(singular) - 1)[labels[nodes]])), (network.n, singular.sum())
+    )
+
+
+def _gauge(network: Network) -> Floats:
+    """±1 by node, making all rates positive; 0 in components where the double cover is connected."""
+    rates = network.rates()
+    same, crossed = rates > 0, rates < 0
+    _, sheets = connected_components(sp.block_array([[same, crossed], [crossed, same]]), directed=False)
+    return np.sign(sheets[: network.n] - sheets[network.n :]).astype(np.float64)

@@ -1,0 +1,162 @@
+"""Repeated eigenvalues from local symmetry: twins, equal branches, and the deficiency of a matching."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from .. import _compiled
+from .._compiled import Counts, Floats, Hashes, Nodes, Rows
+from .._input import Network, absolute_sums, assemble, constant, distinct
+
+# Equal branches are diagonalised, so they must be small. Larger ones shrink as their own parts merge.
+MAX_BRANCH = 32
+# A matching is tried at this many diagonal values, each held by at least this share of the nodes.
+MATCHED_VALUES, MATCHED_SHARE = 8, 0.005
+# Past this many entries a matching costs more than the estimate, so only rows this short take part.
+MATCHED_ENTRIES, SHORT_ROW = 200_000, 3
+# Nodes looked at to find the frequent diagonal values.
+POLLED = 20_000
+
+
+@dataclass(frozen=True)
+class Merge:
+    """Each of `nodes` merges into its entry of `into`. The nodes `below` them, in branches, vanish."""
+
+    nodes: NDArray[Any]
+    into: NDArray[Any]
+    below: NDArray[Any] | None = None
+
+
+def _repeats(keys: Hashes) -> tuple[Counts, Counts]:
+    """The places whose key came before, and where it first did."""
+    places = _compiled.suspects(keys)
+    _, first, group = np.unique(keys[places], return_index=True, return_inverse=True)
+    again = places[first[group]] != places
+    return places[again], places[first[group]][again]
+
+
+def find_twins(network: Network) -> Merge:
+    """Nodes whose rows have the same sum, and the same rates to every third node.
+
+    Their masses may differ: the centre of a star is the twin of its merged leaves.
+    """
+    sums = network.row_sums
+    if network.pattern is not None:
+        keys = (_compiled.pattern_keys(network, sums, network.pattern, closed) for closed in (False, True))
+        (apart, apart_into), (joined, joined_into) = map(_repeats, keys)
+    else:
+        hashes = _compiled.row_hashes(network, sums)
+        first = _compiled.adjacent_twins(network, hashes)
+        apart, apart_into = _repeats(hashes)
+        joined = np.flatnonzero(first != np.arange(network.n))
+        joined_into = first[joined].astype(np.int64)
+    nodes, at = np.unique(np.concatenate([apart, joined]), return_index=True)
+    into = np.concatenate([apart_into, joined_into])[at]
+    direct = ~np.isin(into, nodes)  # Only round-off makes chains; the next round takes them.
+    return Merge(nodes[direct], into[direct])
+
+
+def twin_eigenvalues(network: Network, twins: Merge) -> Floats:
+    """One for each merged twin x of y: diagonal(x) + R(y, x)."""
+    rows, columns = twins.into, twins.nodes
+    low, high = network.indptr[rows], network.indptr[rows + 1]
+    if not len(network.indices):
+        return network.diagonal[columns]
+    ends = high
+    while np.any(low < high):  # Bisects all the sorted rows at once.
+        middle = np.minimum((low + high) // 2, len(network.indices) - 1)
+        above = (network.indices[middle] < columns) & (low < high)
+        low, high = np.where(above, middle + 1, low), np.where(above | (low == high), high, middle)
+    at = np.minimum(low, len(network.indices) - 1)
+    rates = network.gain[rows] * (1.0 if network.weights is None else network.weights[at])
+    return network.diagonal[columns] + np.where((low < ends) & (network.indices[at] == columns), rates, 0)
+
+
+def find_branches(network: Network) -> Merge:
+    """Equal trees that hang from one node. The eigenvalues that merging frees are those of the copies."""
+    if not np.any(np.diff(network.indptr) == 1):
+        return Merge(np.empty(0, np.int64), np.empty(0, np.int64))
+    parent, _, shape = _compiled.branches(network, MAX_BRANCH)
+    heads = np.flatnonzero(parent >= 0)
+    copies, originals = _repeats(shape[heads] + parent[heads].astype(np.uint64))
+    nodes, into = heads[copies], heads[originals]
+    # Only outermost merges are made in one round: inner ones would make the branches differ.
+    inside = _descendants(parent, heads, np.concatenate([nodes, into]))
+    outermost = ~inside[nodes]
+    nodes, into = nodes[outermost], into[outermost]
+    return Merge(nodes, into, np.flatnonzero(_descendants(parent, heads, nodes)))
+
+
+def _descendants(parent: Nodes, hanging: Counts, tops: Counts) -> NDArray[np.bool_]:
+    marked, below = np.zeros((2, len(parent)), bool)
+    marked[tops] = True
+    while (found := hanging[marked[parent[hanging]] & ~below[hanging]]).size:
+        marked[found] = below[found] = True
+    return below
+
+
+def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
+    """The quotient, with masses and rates summed over each class, and the nodes that stand for them."""
+    n, stays = network.n, np.ones(network.n, bool)
+    stays[merge.nodes] = False
+    mass = network.mass + np.bincount(merge.into, network.mass[merge.nodes], n)
+    if merge.below is not None:
+        stays[merge.below] = False
+        mass = _spread_down(network, mass)
+    kept, place = np.flatnonzero(stays), np.cumsum(stays, dtype=np.int32) - 1
+    place[merge.nodes] = place[merge.into]
+    rates = network.rates()[kept]
+    rates = sp.csr_array((rates.data, place[rates.indices], rates.indptr), (len(kept),) * 2)
+    rates.sum_duplicates()
+    inner = rates.diagonal()
+    _, indptr, indices, weights, _, _ = _compiled.scan(
+        rates.indptr.astype(np.int64), rates.indices.astype(np.int32, copy=False), rates.data
+    )
+    rows = Rows(indptr, indices, weights, constant(1, len(kept)), network.diagonal[kept] - inner, mass[kept])
+    sums, excess = absolute_sums(rows), network.excess[kept] + abs(inner) - inner
+    # A heavy edge inside a class would cancel the diagonal's digits; a sum of positive terms cannot.
+    np.copyto(rows.diagonal, excess + sums[0], where=(inner != 0) & (excess >= 0))
+    return assemble(rows, sums, excess), kept
+
+
+def _spread_down(network: Network, mass: Floats) -> Floats:
+    """Scales the masses in each hanging branch as its head's was scaled."""
+    parent = _compiled.branches(network, MAX_BRANCH)[0]
+    factor, hanging = mass / network.mass, np.flatnonzero(parent >= 0)
+    while (stale := hanging[factor[parent[hanging]] > factor[hanging]]).size:
+        factor[stale] = factor[parent[stale]]
+    return np.maximum(mass, network.mass * factor)
+
+
+def frequent_diagonal(network: Network) -> Floats:
+    """The values that fill much of the diagonal, the most frequent first."""
+    polled = distinct(network.diagonal)[:: network.n // POLLED + 1]
+    values, counts = np.unique(polled, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    return values[order[counts[order] >= max(MATCHED_SHARE * len(polled), min(2, len(polled)))]]
+
+
+def matched_eigenvalues(network: Network) -> Floats:
+    """Eigenvalues, repeated, that the pattern alone forces: v occurs n − structural_rank(A − vI) times.
+
+    In a symmetric pattern the rows that a matching misses can be taken among those with diagonal v.
+    """
+    found, lengths = [np.empty(0)], np.diff(network.indptr)
+    eligible = np.flatnonzero(lengths <= (SHORT_ROW if len(network.indices) > MATCHED_ENTRIES else network.n))
+    for value in frequent_diagonal(network)[:MATCHED_VALUES] if eligible.size else ():
+        nodes = eligible[network.diagonal[eligible] == value]
+        rows, entries = network.entries_of(nodes)
+        columns = network.indices[entries]
+        # If no column is asked for more than its whole, the rows can share them out: none is missed.
+        if np.bincount(columns, 1 / lengths[nodes][rows]).max(initial=0) > 1 + 1e-9:
+            pattern = sp.csr_array(
+                (np.ones(len(rows), bool), (rows.astype(np.int32), columns)), (len(nodes), network.n)
+            )
+            found.append(np.full(np.sum(maximum_bipartite_matching(pattern, "column") < 0), value))
+    return np.concatenate(found)
