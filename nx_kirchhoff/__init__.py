@@ -10,6 +10,8 @@ without importing numpy or scipy.
 import importlib as _importlib
 import typing as _typing
 
+from ._legacy import register as _register_old_names
+
 if _typing.TYPE_CHECKING:
     from ._doors import (
         Estimator,
@@ -63,6 +65,9 @@ _FOLDERS = {
     "Trajectory": "_results",
     "read_adjacency": "_files",
 }
+
+
+_register_old_names()
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
-from .._structure import Matrix, Reduction
+from .._structure import Matrix, Reduction, Vectors
 from .factors import factorise
 from .resolvent import orthonormal
 
@@ -37,8 +37,7 @@ class Deflated:
 
     vectors: Floats
 
-    def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
-        assert reduction.core is not None
+    def __call__(self, reduction: Reduction[Matrix]) -> tuple[Matrix, Vectors]:
         if sp.issparse(reduction.null):
             return reduction.core, sp.hstack([reduction.null, sp.csr_array(self.vectors)], format="csr")
         return reduction.core, np.hstack([reduction.null, self.vectors])
@@ -52,21 +51,22 @@ def _pairs_holding(share: float, nodes: Floats, counts: Floats, values: Floats) 
 
 
 def noisy_pairs(
-    reduction: Reduction, nodes: Floats, counts: Floats, values: Floats, job: Job
+    reduction: Reduction[Matrix], nodes: Floats, counts: Floats, values: Floats, job: Job
 ) -> tuple[Floats, Deflated] | None:
     """The eigenpairs at one end, if they make most of the noise of probes.
 
     `values` are the centred integrand at the `nodes` of rules, which stand for `counts` eigenvalues each.
     """
     core = reduction.core
-    assert core is not None
     matrix = core.symmetric() if isinstance(core, Network) else core.operator()
-    near = isinstance(core, Network) and nodes.min() - core.floor < NEAR_FLOOR / core.unit
-    if near and _pairs_holding(NOISY_SHARE, nodes, counts, values) <= FACTORED_PAIRS:
-        assert isinstance(core, Network)
-        if (factors := factorise(core, INVERSE_GAP / core.unit - core.floor)) is not None:
-            wanted = np.clip(_pairs_holding(FACTORED_SHARE, nodes, counts, values), PAIRS, FACTORED_PAIRS)
-            return _pairs(reduction, matrix, factors.solve, int(wanted), job)
+    if (
+        isinstance(core, Network)
+        and nodes.min() - core.floor < NEAR_FLOOR / core.unit
+        and _pairs_holding(NOISY_SHARE, nodes, counts, values) <= FACTORED_PAIRS
+        and (factors := factorise(core, INVERSE_GAP / core.unit - core.floor)) is not None
+    ):
+        wanted = np.clip(_pairs_holding(FACTORED_SHARE, nodes, counts, values), PAIRS, FACTORED_PAIRS)
+        return _pairs(reduction, matrix, factors.solve, int(wanted), job)
     for end in (-1, 1):
         if _pairs_holding(NOISY_SHARE, -end * nodes, counts, values) <= PAIRS:
             return _pairs(reduction, matrix, _lifted(matrix, end * core.unit), PAIRS, job)
@@ -79,11 +79,10 @@ def _lifted(matrix: Any, factor: float) -> Callable[[Floats], Floats]:
 
 
 def _pairs(
-    reduction: Reduction, matrix: Any, transform: Callable[[Floats], Floats], count: int, job: Job
+    reduction: Reduction[Matrix], matrix: Any, transform: Callable[[Floats], Floats], count: int, job: Job
 ) -> tuple[Floats, Deflated] | None:
     """The pairs on top of the transform's spectrum that converge within the budget, null vectors aside."""
     core = reduction.core
-    assert core is not None
     room = min(MAX_NUMBERS / core.n, (core.n - reduction.nullity) / 2)
     count = min(count, int(room - SPARE_VECTORS) // 2)
     if count < PAIRS:

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
-from .._structure import Matrix, Reduction
+from .._structure import Matrix, Reduction, Vectors
 from .factors import Ordered
 from .lanczos import LANES, Probing, Rule, lanes_for, probe
 
@@ -45,9 +45,8 @@ class _Evened:
 
     at: float
 
-    def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
+    def __call__(self, reduction: Reduction[Network]) -> tuple[Matrix, Vectors]:
         core = reduction.core
-        assert isinstance(core, Network)
         rates, root = abs(core.rates()) * core.unit, np.sqrt(core.mass)
         own, scale = abs(core.diagonal - self.at) * core.unit, np.ones(core.n)
         for _ in range(SCALINGS):
@@ -67,8 +66,7 @@ def _below_zero(rule: Rule) -> list[float]:
 class ByProbes:
     """Every count takes the same probes, so that their noise largely cancels between neighbours."""
 
-    def __init__(self, reduction: Reduction, probes: float, job: Job) -> None:
-        assert reduction.core is not None
+    def __init__(self, reduction: Reduction[Network], probes: float, job: Job) -> None:
         self._reduction, self._job, self._blocks = reduction, job, math.ceil(probes / LANES)
         self._task = Probing(_Evened(0), (job.key(), 0), lanes_for(probes), True, STEPS)
         scaling = SCALINGS * SCALING_PRODUCTS * reduction.core.product_work

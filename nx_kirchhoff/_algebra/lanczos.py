@@ -9,18 +9,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from .. import _compiled
-from .._compiled import Flag, Floats, GaveUp, LanczosBlock
+from .._compiled import Flag, Floats, GaveUp, LanczosBlock, Nodes
 from .._input import EPSILON, Network, Opaque, distinct
 from .._runtime import TASK_WORK, Job
-from .._structure import Matrix, Reduction
+from .._structure import Matrix, Reduction, Vectors
 
+M = TypeVar("M", bound=Matrix)
 # From a reduction, the matrix to probe and the eigenvectors to keep the probes clear of. It is pickled.
-View = Callable[[Reduction], tuple[Matrix, Any]]
+View = Callable[[Reduction[M]], tuple[Matrix, Vectors]]
 
 # Probes in a block: their entries at one node fill a cache line.
 LANES = 8
@@ -36,9 +37,8 @@ NEGLIGIBLE = 1e-22
 BREAKDOWN = 1e-13
 
 
-def deflated_core(reduction: Reduction) -> tuple[Matrix, Any]:
+def deflated_core(reduction: Reduction[Matrix]) -> tuple[Matrix, Vectors]:
     """The plain `View`."""
-    assert reduction.core is not None
     return reduction.core, reduction.null
 
 
@@ -93,7 +93,7 @@ def round_off(matrix: Matrix) -> float:
     return 16 * (matrix.precision if isinstance(matrix, Opaque) else EPSILON) / matrix.unit
 
 
-def _probes(matrix: Matrix, deflated: Any, lanes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _probes(matrix: Matrix, deflated: Vectors, lanes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Random signs in the symmetric basis, less their parts along `deflated`; and their squared norms."""
     size = matrix.n * lanes
     bits = np.unpackbits(np.frombuffer(rng.bytes(size // 8 + 1), np.uint8), count=size).view(np.int8)
@@ -117,8 +117,6 @@ def _probes(matrix: Matrix, deflated: Any, lanes: int, rng: np.random.Generator)
 
 class _OpaqueBlock:
     """`LanczosBlock` by `matvec`."""
-
-    chunks = 1
 
     def __init__(self, operator: Opaque, probes: Floats, pooled: bool) -> None:
         self._operator, self._axis = operator, None if pooled else 0
@@ -148,7 +146,7 @@ class Lanczos:
     """
 
     def __init__(
-        self, matrix: Matrix, deflated: Any, seed: tuple[int, int], lanes: int, pooled: bool
+        self, matrix: Matrix, deflated: Vectors, seed: tuple[int, int], lanes: int, pooled: bool
     ) -> None:
         self.matrix, self.lanes, self.step_work = matrix, lanes, step_work(matrix, lanes)
         self.dimension: int = matrix.n - deflated.shape[1]
@@ -160,7 +158,7 @@ class Lanczos:
         probes /= np.sqrt(self.norms.sum() if pooled else self.norms)
         self._columns = 1 if pooled else lanes
         self._alphas, self._betas = np.empty((2, 0, self._columns))
-        self._block: Any = (
+        self._block: LanczosBlock | _OpaqueBlock = (
             LanczosBlock(matrix, matrix.unit, probes, pooled, _chunks(matrix, self.step_work))
             if isinstance(matrix, Network)
             else _OpaqueBlock(matrix, probes, pooled)
@@ -182,23 +180,14 @@ class Lanczos:
             if stop[0]:
                 raise GaveUp
             count = min(steps - self.steps, int(TASK_WORK / self.step_work) + 1)
-            if self._block.chunks < SHARED_CHUNKS or job is None:
-                alphas, betas = self._block.steps(count)
+            if job and isinstance(self._block, LanczosBlock) and self._block.chunks >= SHARED_CHUNKS:
+                alphas, betas = np.stack([_shared_step(self._block, job) for _ in range(count)], axis=1)
             else:
-                alphas, betas = np.stack([self._shared_step(job) for _ in range(count)], axis=1)
+                alphas, betas = self._block.steps(count)
             self._alphas = np.concatenate([self._alphas, alphas[:, : self._columns]])
             self._betas = np.concatenate([self._betas, betas[:, : self._columns]])
             if job:
                 job.progress.advance(count * self.step_work)
-
-    def _shared_step(self, job: Job) -> Floats:
-        threads = min(job.workers, 2 * self._block.chunks // SHARED_CHUNKS)
-        ranges = list(pairwise(np.linspace(0, self._block.chunks, threads + 1).astype(int).tolist()))
-        coefficients = []
-        for phase in (0, 1):
-            job.together(self._block.sweep, [(phase, *own) for own in ranges])
-            coefficients.append(self._block.gather(phase))
-        return np.array(coefficients)
 
     def jacobis(self) -> list[Jacobi]:
         ends = np.minimum(np.count_nonzero(self._betas, axis=0) + 1, self.steps)
@@ -209,7 +198,17 @@ class Lanczos:
         ]
 
 
-def _chunks(network: Network, work: float) -> Any:
+def _shared_step(block: LanczosBlock, job: Job) -> Floats:
+    threads = min(job.workers, 2 * block.chunks // SHARED_CHUNKS)
+    ranges = list(pairwise(np.linspace(0, block.chunks, threads + 1).astype(int).tolist()))
+    coefficients = []
+    for phase in (0, 1):
+        job.together(block.sweep, [(phase, *own) for own in ranges])
+        coefficients.append(block.gather(phase))
+    return np.array(coefficients)
+
+
+def _chunks(network: Network, work: float) -> Nodes:
     """Bounds of chunks of rows with about equal work."""
     marks = np.unique(np.linspace(0, network.n, 4097).astype(np.int32))
     done = network.indptr[marks] + 3 * marks.astype(np.int64)
@@ -217,10 +216,10 @@ def _chunks(network: Network, work: float) -> Any:
 
 
 @dataclass(frozen=True)
-class Probing:
+class Probing(Generic[M]):
     """A task: one block of probes, taken to its Gauss rules."""
 
-    view: View
+    view: View[M]
     seed: tuple[int, int]
     lanes: int
     pooled: bool
@@ -232,15 +231,14 @@ class Probing:
         )
 
 
-def _probe(reduction: Reduction, stop: Flag, task: Probing) -> tuple[list[Rule], Floats]:
+def _probe(reduction: Reduction[M], stop: Flag, task: Probing[M]) -> tuple[list[Rule], Floats]:
     run = Lanczos(*task.view(reduction), task.seed, task.lanes, task.pooled)
     run.extend(task.steps, stop)
     return [jacobi.gauss() for jacobi in run.jacobis()], run.norms
 
 
-def probe(reduction: Reduction, tasks: list[Probing], job: Job) -> Iterator[tuple[list[Rule], Floats]]:
+def probe(reduction: Reduction[M], tasks: list[Probing[M]], job: Job) -> Iterator[tuple[list[Rule], Floats]]:
     """Each task's rules, and the squared norms of its probes."""
-    assert reduction.core is not None
     work = tasks[0].work(reduction.core)
     # A user's matvec may be neither thread-safe nor picklable, so it stays on the caller's thread.
     run = job.map_here if isinstance(reduction.core, Opaque) else job.map

@@ -57,9 +57,6 @@ class Resolvent(LinearOperator):  # type: ignore[misc]
     def __repr__(self) -> str:
         return f"<resolvent of {self.shape[0]} nodes at q={self._q:g}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Resolvent, (self._matrix, self._q)
-
     @cached_property
     def factors(self) -> Any:
         return factorise(self._matrix, self._q) if isinstance(self._matrix, Network) else None

@@ -6,15 +6,7 @@ import numpy as np
 
 from .._native import ffi, lib
 from . import buffers
-from .buffers import (
-    Floats,
-    Nodes,
-    Rows,
-    _doubles,
-    _int32s,
-    _network,
-    _scattered,
-)
+from .buffers import Floats, Nodes, Rows, _doubles, _int32s, _network, _scattered
 
 
 class LanczosBlock:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._algebra import Resolvent
 from .._compiled import MAX_ORDER, Floats
 from .._forests import jumps, random_forest, random_tree
 from .._paper import checked_grid, paper_cdf
-from .._prepared import Subject
+from .._prepared import Subject, subject_from, subject_state, subject_state_from_version_1
 from .._quantities import (
     heat_trace,
     log_spanning_trees,
@@ -23,9 +24,10 @@ from .._quantities import (
     trace_function,
 )
 from .._results import Estimate, Forest, Moments, SpectralCDF, Trajectory
-from .._runtime import Executor, Job, Resources, Seed, arguments
+from .._runtime import Executor, Job, Resources, Seed, State, Stored, arguments, public
 from .._spectrum import fitted_cdf
 from .._structure import diagonalise
+from .inverse import Inverse
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -34,7 +36,8 @@ if TYPE_CHECKING:
 METHODS = ("auto", "forest", "pointwise", "lanczos", "exact")
 
 
-class Estimator:
+@public
+class Estimator(Stored):
     """A graph or a real symmetric matrix, prepared once to be asked many times.
 
     Build one with `from_graph`, `from_adjacency` or `from_matrix`. It holds its own copy of the entries,
@@ -52,6 +55,8 @@ class Estimator:
     0.2
     """
 
+    _own = frozenset({"_subject", "_resources"})
+
     def __init__(self, subject: Subject, resources: Resources | None = None) -> None:
         if not isinstance(subject, Subject) or resources is None:
             raise TypeError("say what the input is: use Estimator.from_graph, from_adjacency or from_matrix")
@@ -59,6 +64,16 @@ class Estimator:
 
     def __repr__(self) -> str:
         return f"Estimator({self._subject})"
+
+    def _state(self) -> State:
+        return subject_state(self._subject) | self._resources.state()
+
+    def _restore(self, state: State) -> None:
+        self._subject, self._resources = subject_from(state), Resources.from_state(state)
+
+    @classmethod
+    def _from_version_1(cls, attributes: State) -> State:
+        return subject_state_from_version_1(dict(vars(attributes["_subject"]))) | attributes["_resources"]
 
     @classmethod
     def from_graph(
@@ -429,7 +444,8 @@ class Estimator:
         >>> nxk.Estimator.from_graph(nx.path_graph(3)).resolvent(1) @ [8, 0, 0]
         array([5., 2., 1.])
         """
-        return Resolvent(self._subject.matrix, self._resolvent_q(q))
+        q = self._resolvent_q(q)
+        return Inverse(Resolvent(self._subject.matrix, q), self, methodcaller("resolvent", q))
 
     def _resolvent_q(self, q: float) -> float:
         return arguments.positive(q, "q", or_zero=self._subject.kind not in ("laplacian", "normalized"))

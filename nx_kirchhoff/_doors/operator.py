@@ -13,11 +13,12 @@ from scipy.sparse.linalg import LinearOperator
 from .._compiled import Floats
 from .._input import Network
 from .._results import Estimate, Moments, SpectralCDF
-from .._runtime import Executor, Seed
+from .._runtime import Executor, Seed, State, Stored, public
 from .estimator import Estimator
 
 
-class SpectralOperator(LinearOperator):  # type: ignore[misc]
+@public
+class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
     """A real symmetric matrix as a scipy operator that also knows its spectrum.
 
     Parameters
@@ -45,6 +46,9 @@ class SpectralOperator(LinearOperator):  # type: ignore[misc]
     (0.5, 4800.0)
     """
 
+    # The last ones are those of scipy's LinearOperator, in one version or another.
+    _own = frozenset({"estimator", "_subject", "_products", "dtype", "shape", "ndim", "_xp"})
+
     def __init__(
         self,
         A: Any,
@@ -54,9 +58,20 @@ class SpectralOperator(LinearOperator):  # type: ignore[misc]
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.estimator = Estimator.from_matrix(
-            A, rng=rng, workers=workers, executor=executor, progress=progress
-        )
+        estimator = Estimator.from_matrix(A, rng=rng, workers=workers, executor=executor, progress=progress)
+        self._restore({"estimator": estimator})
+
+    __setstate__ = Stored.__setstate__  # Newer scipy has its own.
+
+    def _state(self) -> State:
+        return {"estimator": self.estimator}
+
+    @classmethod
+    def _from_version_1(cls, attributes: State) -> State:
+        return {"estimator": attributes["estimator"]}
+
+    def _restore(self, state: State) -> None:
+        self.estimator: Estimator = state["estimator"]
         self._subject = self.estimator._subject
         super().__init__(np.float64, (self._subject.n, self._subject.n))
 

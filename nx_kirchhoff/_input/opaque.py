@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._compiled import Floats, KeepsConstants
+from .._compiled import Floats
 from .entries import check_shape
 from .network import EPSILON, constant, unit_for
 
@@ -18,22 +18,26 @@ MAX_SKEW = 1e-5
 CALL_WORK, ROW_WORK = 20_000, 25
 
 
-class Opaque(KeepsConstants):
+class Opaque:
     """Only a one-dimensional float64 `matvec` is used: an operator's dtype and matmat cannot be trusted."""
 
     floor, ceiling = -math.inf, math.inf
 
-    def __init__(self, operator: Any) -> None:
+    def __init__(self, operator: Any, measured: tuple[float, float] | None = None) -> None:
+        """An operator is tested, unless its `unit` and `precision` were `measured` before."""
         check_shape(tuple(operator.shape), "operator")
-        self._operator = operator
+        self.given = operator
         self.n = int(operator.shape[0])
         self.mass = constant(1, self.n)
         self.product_work = float(CALL_WORK + ROW_WORK * self.n)
+        self.unit, self.precision = measured or self._tested()
+
+    def _tested(self) -> tuple[float, float]:
         # A fixed seed: whether an operator is accepted should not depend on rng, nor advance it.
         probes = np.random.default_rng(0).standard_normal((3, self.n))
         images = np.array([self.product(probe) for probe in probes])
-        self.unit = unit_for(float(abs(images).max()))
-        images *= self.unit
+        unit = unit_for(float(abs(images).max()))
+        images *= unit
         form = images @ probes.T
         skew, size = abs(form - form.T).max(), np.linalg.norm(images)
         if skew > MAX_SKEW * size:
@@ -42,10 +46,10 @@ class Opaque(KeepsConstants):
                 "random u and v. If it applies only one triangle, add the other; else use (A + A.T) / 2"
             )
         # The skew that is left shows how precise its arithmetic is.
-        self.precision = max(EPSILON, float(skew / size) if size else 0.0)
+        return unit, max(EPSILON, float(skew / size) if size else 0.0)
 
     def product(self, vector: Floats) -> Floats:
-        image = np.asarray(self._operator.matvec(np.array(vector, np.float64)))  # It may overwrite its input.
+        image = np.asarray(self.given.matvec(np.array(vector, np.float64)))  # It may overwrite its input.
         if image.dtype.kind == "c":
             raise TypeError("the operator returns complex vectors, but must be real")
         if image.size != self.n:

@@ -1,5 +1,6 @@
 """What an estimator keeps between calls, and what of it is stored."""
 
+from .stored import subject_from, subject_state, subject_state_from_version_1
 from .subject import Subject
 
-__all__ = ["Subject"]
+__all__ = ["Subject", "subject_from", "subject_state", "subject_state_from_version_1"]

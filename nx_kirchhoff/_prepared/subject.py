@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
+from .._compiled import Floats
 from .._forests import Orientation, Sampler
 from .._input import (
     EPSILON,
@@ -13,6 +14,8 @@ from .._input import (
     Network,
     Opaque,
     Rules,
+    compact,
+    constant,
     graph_adjacency,
     graph_network,
     matrix_network,
@@ -20,15 +23,21 @@ from .._input import (
     read_entries,
 )
 from .._runtime import arguments
-from .._structure import NOT_WORTH_MERGING, Matrix, Reduction, diagonalise, reduce
+from .._structure import NOT_WORTH_MERGING, Matrix, Reduced, Reduction, diagonalise, reduce
 
 
 class Subject:
-    """`kind` is one of the GRAPH_MATRICES, "matrix" or "operator"."""
+    """`kind` is one of the GRAPH_MATRICES, "matrix" or "operator".
 
-    def __init__(self, matrix: Matrix, kind: str, nodes: Sequence[Hashable] | None = None) -> None:
+    `loops` are the weights of a graph's self-loops, which its Laplacian does not show.
+    """
+
+    def __init__(
+        self, matrix: Matrix, kind: str, nodes: Sequence[Hashable] | None = None, loops: Floats | None = None
+    ) -> None:
         self.matrix, self.kind, self.n = matrix, kind, matrix.n
         self.nodes = range(matrix.n) if nodes is None else nodes
+        self.loops = constant(0, matrix.n) if loops is None else compact(loops)
         self.precision = matrix.precision if isinstance(matrix, Opaque) else EPSILON  # That of the input.
         self._samplers: dict[Network, Sampler] = {}
 
@@ -42,7 +51,8 @@ class Subject:
     def of_adjacency(cls, adjacency: Any, kind: str, nodes: Sequence[Hashable] | None = None) -> Subject:
         arguments.choice(kind, "matrix", GRAPH_MATRICES)
         rules = Rules("adjacency", nodes, nonnegative=kind not in ("signed", "adjacency"))
-        return cls(graph_network(read_entries(adjacency, rules), kind), kind, nodes)
+        entries = read_entries(adjacency, rules)
+        return cls(graph_network(entries, kind), kind, nodes, entries.diagonal)
 
     @classmethod
     def of_matrix(cls, matrix: Any) -> Subject:
@@ -74,12 +84,12 @@ class Subject:
         return self.network(purpose)
 
     @cached_property
-    def reduction(self) -> Reduction:
+    def reduction(self) -> Reduced:
         """It never diagonalises the largest component."""
         return reduce(self.matrix)
 
     @cached_property
-    def solved(self) -> Reduction:
+    def solved(self) -> Reduced:
         """It diagonalises all that is cheap."""
         return (
             Reduction(diagonalise(self.matrix), None)

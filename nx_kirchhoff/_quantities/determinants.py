@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ from .._runtime import (
     budget_for,
     refine,
 )
-from .._structure import Exact, Matrix, Reduction, reduce
+from .._structure import Exact, Matrix, Reduced, Reduction, Vectors, has_core, has_network, reduce
 from .quadrature import Integrand, NotPositiveDefinite, Quadrature
 
 DEFAULT_RTOL = 0.002
@@ -116,8 +115,7 @@ class _Scaled:
 
     shift: float
 
-    def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
-        assert isinstance(reduction.core, Network)
+    def __call__(self, reduction: Reduction[Network]) -> tuple[Matrix, Vectors]:
         core = reduction.core
         null = np.empty((core.n, 0)) if self.shift else reduction.null
         return core.rescaled(core.diagonal + self.shift, self.shift), null
@@ -128,7 +126,12 @@ def _logarithm(shift: float) -> Integrand:
 
 
 def _settle(
-    forests: _Loops | None, quadrature: Quadrature, goal: Goal, samples: int | None, budget: float, what: str
+    forests: _Loops | None,
+    quadrature: Quadrature[Matrix] | Quadrature[Network],
+    goal: Goal,
+    samples: int | None,
+    budget: float,
+    what: str,
 ) -> Estimate:
     if samples is not None:
         reading = forests.add(samples) if forests else quadrature.take(samples, goal)
@@ -144,7 +147,7 @@ def _settle(
     return Estimate(reading.value, reading.error, dof=reading.dof)
 
 
-def _is_singular(reduction: Reduction, shift: float) -> bool:
+def _is_singular(reduction: Reduced, shift: float) -> bool:
     """Whether a positive semidefinite A + shift·I is known to be singular; an indefinite one is an error."""
     exact, core = reduction.exact, reduction.core
     lowest = (exact.values + shift + exact.errors).min(initial=shift if reduction.nullity else np.inf)
@@ -161,13 +164,15 @@ def _is_graded(exact: Exact, shift: float) -> bool:
 
 
 def _core_sources(
-    subject: Subject, reduction: Reduction, shift: float, known: float, samples: int | None, job: Job
-) -> tuple[_Loops | None, Quadrature]:
+    subject: Subject, reduction: Reduction[Matrix], shift: float, known: float, samples: int | None, job: Job
+) -> tuple[_Loops | None, Quadrature[Matrix] | Quadrature[Network]]:
     """For `known` plus the log-determinant of the shifted core."""
-    core, nulls = reduction.core, reduction.nullity * math.log(shift) if reduction.nullity else 0.0
+    nulls = reduction.nullity * math.log(shift) if reduction.nullity else 0.0
+    quadrature: Quadrature[Matrix] | Quadrature[Network]
     quadrature = Quadrature(reduction, _logarithm(shift), np.array(known + nulls), job)
-    if not isinstance(core, Network):
+    if not has_network(reduction):
         return None, quadrature
+    core = reduction.core
     known += float(np.log(distinct(core.diagonal) + shift).mean() * core.n)
     # Scaling would undo the projection of null vectors, which matters only where the shift is slight.
     if not reduction.nullity or shift > SLIGHT_SHIFT * np.median(distinct(core.diagonal)):
@@ -191,7 +196,7 @@ def logdet(
     if _is_singular(reduction, shift):
         return Estimate(-math.inf, 0.0)
     known += float(np.log(reduction.exact.values + shift).sum())
-    if reduction.core is None:
+    if not has_core(reduction):
         return Estimate(known, 0.0)
     forests, quadrature = _core_sources(subject, reduction, shift, known, samples, job)
     return _settle(forests, quadrature, _goal(subject.n, rtol, atol), samples, budget_for(matrix), "logdet")

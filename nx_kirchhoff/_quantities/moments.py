@@ -26,7 +26,7 @@ from .._runtime import (
     budget_for,
     refine,
 )
-from .._structure import Reduction
+from .._structure import Reduced
 from .quadrature import Integrand, Quadrature, by_quadrature
 
 # By default every standard error is within this share of the largest moment at its q, normally the first.
@@ -87,7 +87,7 @@ class _Forests(Sampled):
 
 
 def _forests(
-    subject: Subject, reduction: Reduction, qs: Floats, order: int, samples: int, job: Job
+    subject: Subject, reduction: Reduced, qs: Floats, order: int, samples: int, job: Job
 ) -> _Forests | None:
     """The forests for as many of the falling `qs` as they reach."""
     if not isinstance(reduction.core, Network):
@@ -123,8 +123,11 @@ def _readings(
         yield forests.add(samples)
     elif forests:
         rival = by_quadrature(reduction, _integrand(qs[:reached], order), job)
-        assert isinstance(rival, Source)
-        yield refine([forests, rival], goal, budget, "stieltjes_moments")
+        yield (
+            refine([forests, rival], goal, budget, "stieltjes_moments")
+            if isinstance(rival, Source)
+            else rival
+        )
     if reached == len(qs):
         return
     rest = by_quadrature(subject.solved, _integrand(qs[reached:], order), job)

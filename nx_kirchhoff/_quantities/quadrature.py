@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,9 @@ from .._runtime import (
     Source,
     Tally,
 )
-from .._structure import Reduction, diagonalise
+from .._structure import Matrix, Reduced, Reduction, diagonalise, has_core
+
+M = TypeVar("M", bound=Matrix)
 
 # Steps begin here and grow by this factor, up to where a rule alone takes half a second.
 FIRST_STEPS, STEP_GROWTH, MAX_STEPS = 12, 1.5, 6000
@@ -94,16 +96,20 @@ def _weighted(weights: NDArray[Any], values: Floats) -> Floats:
     return np.einsum("i,i...->...", weights, values)
 
 
-class Quadrature(Source):
+class Quadrature(Source, Generic[M]):
     """`known` plus the trace of the integrand over what the view leaves of the core.
 
     A first block of probes is taken further until the bias is small; the others then stop at the same step.
     """
 
     def __init__(
-        self, reduction: Reduction, integrand: Integrand, known: Floats, job: Job, view: View = deflated_core
+        self,
+        reduction: Reduction[M],
+        integrand: Integrand,
+        known: Floats,
+        job: Job,
+        view: View[M] = deflated_core,
     ) -> None:
-        assert reduction.core is not None
         self._reduction, self._integrand, self._known, self._job = reduction, integrand, known, job
         self._core = reduction.core
         lanes = LANES if self._core.product_work < BLOCK_PRODUCT else 1
@@ -319,9 +325,7 @@ class Quadrature(Source):
         )
 
 
-def by_quadrature(reduction: Reduction, integrand: Integrand, job: Job) -> Quadrature | Reading:
+def by_quadrature(reduction: Reduced, integrand: Integrand, job: Job) -> Quadrature[Matrix] | Reading:
     """The source of a trace, or the trace itself if every eigenvalue is known."""
     known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
-    return (
-        Reading(known, 0 * known) if reduction.core is None else Quadrature(reduction, integrand, known, job)
-    )
+    return Quadrature(reduction, integrand, known, job) if has_core(reduction) else Reading(known, 0 * known)

@@ -15,7 +15,7 @@ from .._input import EPSILON, Network, Opaque
 from .._prepared import Subject
 from .._results import Estimate
 from .._runtime import Goal, Job, Reading, allowed_error, budget_for, real_array, refine
-from .._structure import Exact, Reduction
+from .._structure import Exact, Matrix, Reduced, Reduction, Vectors
 from .quadrature import Integrand, Quadrature, by_quadrature
 
 DEFAULT_RTOL = 0.005
@@ -29,7 +29,7 @@ SHIFT_TIME = 3.0
 SOLVE_WORK = 2.0
 
 
-def _settled(found: Quadrature | Reading, subject: Subject, goal: Goal, what: str) -> Reading:
+def _settled(found: Quadrature[Matrix] | Reading, subject: Subject, goal: Goal, what: str) -> Reading:
     if isinstance(found, Quadrature):
         found = refine([found], goal, budget_for(subject.matrix), what)
     if not np.isfinite(found.value).all():
@@ -37,7 +37,7 @@ def _settled(found: Quadrature | Reading, subject: Subject, goal: Goal, what: st
     return found
 
 
-def _squeezed(core: Network, null: Any, shift: float, factors: Any) -> Opaque:
+def _squeezed(core: Network, null: Vectors, shift: float, factors: Any) -> Opaque:
     """A / (A + shift), whose spectrum is short. It has the null vectors at its ceiling."""
     floor, ceiling = (bound / (bound + shift) for bound in (core.floor, core.ceiling))
     columns = orthonormal(null, core.mass)
@@ -52,7 +52,7 @@ def _squeezed(core: Network, null: Any, shift: float, factors: Any) -> Opaque:
     return squeezed
 
 
-def _by_solves(reduction: Reduction, heat: Integrand, ts: Floats, job: Job) -> Quadrature | None:
+def _by_solves(reduction: Reduced, heat: Integrand, ts: Floats, job: Job) -> Quadrature[Matrix] | None:
     """Quadrature whose steps do not grow with the norm, if the matrix is stiff and cheap to factorise."""
     core, longest = reduction.core, float(ts.max())
     if not isinstance(core, Network) or not STIFF < longest * core.ceiling < TOO_STIFF:
@@ -62,7 +62,7 @@ def _by_solves(reduction: Reduction, heat: Integrand, ts: Floats, job: Job) -> Q
         return None
     at_zero, at_ceiling = heat.function(np.array([0, core.ceiling]))
     known = heat.total(reduction.exact.values) + reduction.nullity * (at_zero - at_ceiling)
-    squeezed = Reduction(Exact(), _squeezed(core, reduction.null, shift, factors))
+    squeezed = Reduction[Matrix](Exact(), _squeezed(core, reduction.null, shift, factors))
     return Quadrature(squeezed, Integrand(lambda x: heat.function(shift * x / (1 - x))), known, job)
 
 

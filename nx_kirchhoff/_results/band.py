@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Floats
-from .curve import Curve
+from .._runtime import State
+from .curve import Band, Curve
 from .estimate import critical_value
+from .moment_band import MomentBand
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,9 @@ class FittedBand:
     floor: float
     ceiling: float
 
+    def state(self) -> State:
+        return {"kind": "brackets", **vars(self), "brackets": [vars(bracket) for bracket in self.brackets]}
+
     def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
         z = critical_value((1 - confidence_level) / len(self.brackets))
         with np.errstate(over="ignore"):
@@ -55,6 +60,14 @@ class FittedBand:
         slack = 1e-12 * abs(self.ceiling)
         low, high = np.where(x > self.ceiling + slack, 1, low), np.where(x < self.floor, 0, high)
         return self.count * np.minimum(low, high), self.count * np.maximum(high, low * (x > self.ceiling))
+
+
+def band_from_state(state: State) -> Band:
+    fields = {name: value for name, value in state.items() if name != "kind"}
+    if state["kind"] == "moments":
+        return MomentBand(**fields)
+    brackets = tuple(Bracket(**bracket) for bracket in fields.pop("brackets"))
+    return FittedBand(brackets, **fields)
 
 
 def without(bracket: Bracket, known: Curve) -> Bracket:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._compiled import Floats
-from .._runtime import real_array
+from .._runtime import State, public, real_array
+from .band import band_from_state
 from .curve import ATOM_TOLERANCE, Band, Curve, interpolate
 from .estimate import Immutable, check_confidence_level, unwrap
 from .plot import plot_spectrum
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 TOTAL_TOLERANCE = 1e-9
 
 
+@public
 class SpectralCDF(Immutable):
     """The distribution of the eigenvalues of a matrix.
 
@@ -53,6 +55,7 @@ class SpectralCDF(Immutable):
     _ranks: NDArray[np.int64]
     _curve: Curve | None
     _band: Band | None
+    _own = frozenset({"n", "method", "_values", "_multiplicities", "_ranks", "_curve", "_band"})
 
     def __init__(
         self,
@@ -64,7 +67,7 @@ class SpectralCDF(Immutable):
     ) -> None:
         values, multiplicities = _checked_atoms(*atoms)
         ranks = np.concatenate([[0], np.cumsum(multiplicities)])
-        self.__setstate__(
+        self._freeze(
             {
                 "n": int(n),
                 "method": method,
@@ -75,6 +78,32 @@ class SpectralCDF(Immutable):
                 "_band": band,
             }
         )
+
+    def _state(self) -> State:
+        curve = self._curve and (self._curve.x, self._curve.y)
+        band = self._band and self._band.state()
+        return {"n": self.n, "method": self.method, "atoms": self.atoms, "curve": curve, "band": band}
+
+    def _restore(self, state: State) -> None:
+        curve, band = (
+            state["curve"] and Curve(*state["curve"]),
+            state["band"] and band_from_state(state["band"]),
+        )
+        SpectralCDF.__init__(self, state["n"], state["method"], state["atoms"], curve, band)
+        # A private subclass is stored under this name, and known again by the attributes that it adds.
+        for kind in SpectralCDF.__subclasses__():
+            if (added := kind._own - SpectralCDF._own) and all(name.lstrip("_") in state for name in added):
+                object.__setattr__(self, "__class__", kind)
+                self._freeze({name: state[name.lstrip("_")] for name in added})
+
+    @classmethod
+    def _from_version_1(cls, attributes: State) -> State:
+        state = super()._from_version_1(attributes)
+        band = state["band"] and vars(state["band"])
+        if band and "brackets" in band:
+            band = {**band, "kind": "brackets", "brackets": list(map(vars, band["brackets"]))}
+        atoms = state["values"], state["multiplicities"]
+        return {**state, "atoms": atoms, "band": band and {"kind": "moments", **band}}
 
     @property
     def atoms(self) -> tuple[Floats, NDArray[np.int64]]:

@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiled import Floats
+from .._runtime import State
 
 # A query this close to an atom, relatively, is at the atom: both went through a few roundings.
 ATOM_TOLERANCE = 1e-12
 
 
 class Band(Protocol):
-    """Confidence bounds on the count that a `Curve` estimates. Implementations must be picklable."""
+    """Confidence bounds on the count that a `Curve` estimates."""
 
     def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
         """The lowest and highest counts at each entry of the 1-D `x`, which may be infinite but not NaN."""
+
+    def state(self) -> State:
+        """Plain data, for `band_from_state`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +44,6 @@ class Curve:
             object.__setattr__(self, name, knots)
         if len(self.x) != len(self.y) or len(self.x) < 2 or self.y[0] != 0:
             raise ValueError("a curve needs as many x as y, at least two of each, and y[0] = 0")
-
-    def __reduce__(self) -> tuple[type[Curve], tuple[Floats, Floats]]:
-        return Curve, (self.x, self.y)  # Through the constructor, which makes the arrays read-only.
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The count ≤ x."""

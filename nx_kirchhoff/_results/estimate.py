@@ -11,20 +11,30 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.special import ndtri, stdtrit
 
 from .._compiled import Floats
-from .._runtime import real_array
+from .._runtime import State, Stored, public, real_array
 
 # Longer arrays are abridged in a repr, so that it fits in a few lines.
 REPR_ENTRIES = 8
 
 
-class Immutable:
-    """Attributes are stored once, by `__setstate__`, so that unpickled arrays are read-only too."""
+class Immutable(Stored):
+    """Attributes are set once, by `_freeze`, which makes arrays read-only."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():
+    def _freeze(self, attributes: State) -> None:
+        for value in attributes.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-        self.__dict__.update(state)
+        self.__dict__.update(attributes)
+
+    def _state(self) -> State:
+        return self._from_version_1(vars(self))
+
+    def _restore(self, state: State) -> None:
+        self._freeze({name: state[name.lstrip("_")] for name in self._own})
+
+    @classmethod
+    def _from_version_1(cls, attributes: State) -> State:
+        return {name.lstrip("_"): attributes[name] for name in sorted(cls._own)}
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"cannot set {name!r}: {type(self).__name__} is immutable")
@@ -60,6 +70,7 @@ def _abridged(values: float | Floats, digits: int) -> str:
     return " ".join(text.split())
 
 
+@public
 class Estimate(Immutable):
     """A number or an array, with its standard error.
 
@@ -86,6 +97,7 @@ class Estimate(Immutable):
     standard_error: float | Floats
     _dof: float
     _nodes: tuple[Hashable, ...] | None
+    _own = frozenset({"value", "standard_error", "_dof", "_nodes"})
 
     def __init__(
         self,
@@ -107,7 +119,7 @@ class Estimate(Immutable):
         if nodes is not None and values.shape != (len(nodes),):
             raise ValueError(f"there are {len(nodes)} nodes, but value has shape {values.shape}")
         labels = None if nodes is None else tuple(nodes)
-        self.__setstate__(
+        self._freeze(
             {"value": unwrap(values), "standard_error": unwrap(errors), "_dof": float(dof), "_nodes": labels}
         )
 
@@ -168,6 +180,7 @@ class Estimate(Immutable):
         return f"Estimate(value={value}, standard_error={error})"
 
 
+@public
 class Moments(Estimate):
     """The means of ``(q / (q + λ))**k`` over the eigenvalues λ, with standard errors.
 
@@ -190,6 +203,7 @@ class Moments(Estimate):
     value: Floats
     standard_error: Floats
     qs: Floats
+    _own = Estimate._own | {"qs"}
 
     def __init__(
         self, qs: ArrayLike, value: ArrayLike, standard_error: ArrayLike, *, dof: float = math.inf
@@ -198,7 +212,7 @@ class Moments(Estimate):
         points, shape = real_array(qs, "qs"), np.shape(self.value)
         if len(shape) != 2 or points.shape != shape[:1]:
             raise ValueError(f"value needs one row per q, but has shape {shape} for qs of {points.shape}")
-        self.__setstate__({"qs": points})
+        self._freeze({"qs": points})
 
     def stieltjes(self, derivative: int = 0) -> Estimate:
         """Return the Stieltjes transform, the mean of ``1 / (q + λ)``, or a derivative of it, at each q.

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._compiled import Counts, Floats, Nodes
-from .._runtime import real_array
+from .._runtime import State, public, real_array
 from .estimate import Immutable
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
+@public
 class Forest(Immutable):
     """A rooted spanning forest. Instances come from `random_forest` and its kin.
 
@@ -41,6 +42,7 @@ class Forest(Immutable):
     parent: Counts
     root_of: Counts
     roots: Counts
+    _own = frozenset({"nodes", "parent", "root_of", "roots"})
 
     def __init__(self, nodes: Sequence[Hashable], parent: Nodes | Counts) -> None:
         parents = np.array(parent, np.int64)
@@ -49,9 +51,15 @@ class Forest(Immutable):
             before, root_of = root_of, root_of[root_of]
             if np.array_equal(before, root_of):
                 break
-        self.__setstate__(
+        self._freeze(
             {"nodes": nodes, "parent": parents, "root_of": root_of, "roots": np.flatnonzero(parents < 0)}
         )
+
+    def _state(self) -> State:
+        return {"nodes": self.nodes, "parent": self.parent}
+
+    def _restore(self, state: State) -> None:
+        Forest.__init__(self, state["nodes"], state["parent"])
 
     def to_networkx(self) -> nx.Graph:
         """Return the forest as an undirected graph on the labels; the node attribute "root" marks the roots.
@@ -76,6 +84,7 @@ class Forest(Immutable):
         return f"Forest(nodes={len(self.nodes)}, roots={len(self.roots)})"
 
 
+@public
 class Trajectory(Immutable):
     """Coupled forests as q falls. It stores only what each jump changed.
 
@@ -105,6 +114,7 @@ class Trajectory(Immutable):
     _offsets: Counts
     _changed: Nodes
     _parents: Nodes
+    _own = frozenset({"qs", "n_roots", "_nodes", "_span", "_start", "_offsets", "_changed", "_parents"})
 
     def __init__(
         self,
@@ -118,8 +128,8 @@ class Trajectory(Immutable):
         parents: Nodes,
     ) -> None:
         offsets = np.append(0, np.cumsum(sizes, dtype=np.int64))
-        self.__setstate__({"qs": qs, "n_roots": n_roots.astype(np.int64), "_nodes": nodes, "_span": span})
-        self.__setstate__({"_start": start, "_offsets": offsets, "_changed": changed, "_parents": parents})
+        self._freeze({"qs": qs, "n_roots": n_roots.astype(np.int64), "_nodes": nodes, "_span": span})
+        self._freeze({"_start": start, "_offsets": offsets, "_changed": changed, "_parents": parents})
 
     def at(self, q: float) -> Forest:
         """Return the forest at `q`, which lies between q_min and q_max. At a jump it is the one after it.

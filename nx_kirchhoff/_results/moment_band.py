@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compiled import Floats
+from .._runtime import State
 from .estimate import critical_value
 
 # The paper's number of replicas, hence of moments.
@@ -41,6 +42,9 @@ class MomentBand:
     shift: float
     sign: int
     signed: bool
+
+    def state(self) -> State:
+        return {"kind": "moments", **vars(self)}
 
     def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
         points, lower, upper = self._brackets(confidence_level)

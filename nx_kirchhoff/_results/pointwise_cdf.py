@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compiled import Floats
+from .._runtime import State
 from .cdf import SpectralCDF
 from .curve import Curve
 from .moment_band import MomentBand
@@ -56,13 +57,18 @@ class PointwiseCDF(SpectralCDF):
     valid_moments: NDArray[np.int64]
     _lower: Floats
     _upper: Floats
+    _own = SpectralCDF._own | {"qs", "prediction", "valid_moments", "_lower", "_upper"}
 
     def __init__(self, n: int, qs: Floats, rows: list[Inversion], curve: Curve, band: MomentBand) -> None:
         super().__init__(n, "pointwise", ([], []), curve, band)
         lower, upper, prediction, valid = (np.array(column) for column in zip(*rows, strict=True))
-        self.__setstate__(
+        self._freeze(
             {"qs": qs, "prediction": prediction, "valid_moments": valid, "_lower": lower, "_upper": upper}
         )
+
+    def _state(self) -> State:
+        added = sorted(self._own - SpectralCDF._own)
+        return super()._state() | {name.lstrip("_"): getattr(self, name) for name in added}
 
     @property
     def markov_bounds(self) -> tuple[Floats, Floats]:

@@ -19,6 +19,7 @@ from .refinement import (
     budget_for,
     refine,
 )
+from .storage import State, Stored, public
 from .tally import ENOUGH, Halves, Tally
 
 __all__ = [
@@ -39,10 +40,13 @@ __all__ = [
     "Sampled",
     "Seed",
     "Source",
+    "State",
+    "Stored",
     "Tally",
     "allowed_error",
     "arguments",
     "budget_for",
+    "public",
     "real_array",
     "refine",
     "warn_short",

@@ -6,7 +6,10 @@ import sys
 import warnings
 from pathlib import Path
 
+from .storage import public
 
+
+@public
 class AccuracyWarning(UserWarning):
     """A bounded budget of work ended clearly short of the accuracy asked for.
 

@@ -20,6 +20,7 @@ from . import arguments
 from .dask import Cluster, is_client
 from .places import POLL, Executor, Pending, Place, Pool, Task, Threads
 from .progress import Progress
+from .storage import State
 
 T = TypeVar("T")
 Seed = (
@@ -58,6 +59,16 @@ class Resources:
         self.workers = None if workers is None else arguments.whole(workers, "workers")
         self.rng = np.random.default_rng(rng)
         self.seeded, self.progress = rng is not None, progress
+
+    def state(self) -> State:
+        """An executor stays in its process."""
+        return {"rng": self.rng, "seeded": self.seeded, "workers": self.workers, "progress": self.progress}
+
+    @classmethod
+    def from_state(cls, state: State) -> Resources:
+        resources = cls(state["rng"], state["workers"], None, state["progress"])
+        resources.seeded = state["seeded"]
+        return resources
 
 
 class Job:

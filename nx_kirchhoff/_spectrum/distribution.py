@@ -21,12 +21,12 @@ from .._prepared import Subject
 from .._quantities import MAX_STEPS
 from .._results import Bracket, Curve, FittedBand, SpectralCDF
 from .._runtime import Job, budget_for, warn_short
-from .._structure import Matrix
+from .._structure import Matrix, has_core
 from .fit import Fit, FitFailed, Measurements, fit
 from .forest_evidence import ForestEvidence, exact_traces
 from .probe_evidence import ProbeEvidence, probes_for
 from .slice_evidence import SliceEvidence
-from .target import Target
+from .target import Target, has_entries
 from .zoom_evidence import has_spread_weights, zoom
 
 # By default the mean error aims at DEFAULT_TOL, and goes on to FINE_TOL while the work stays CHEAP.
@@ -104,11 +104,11 @@ def _fit_error(fitted: Fit) -> float:
     return math.hypot(fitted.mean(fitted.noise), DOUBT_FACTOR * fitted.mean(fitted.doubt))
 
 
-def _forest_samples(target: Target, nodes: float) -> int:
+def _forest_samples(target: Target[Matrix], nodes: float) -> int:
     return int(np.clip(nodes / target.core.n, *SAMPLES))
 
 
-def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim | None) -> Outcome:
+def _by_forests(forests: ForestEvidence, target: Target[Network], samples: int, aim: Aim | None) -> Outcome:
     """Without an aim, from just so many samples."""
     prior, traces, before = forests.prior(), exact_traces(target), math.inf
     while True:
@@ -128,12 +128,12 @@ def _by_forests(forests: ForestEvidence, target: Target, samples: int, aim: Aim 
         samples, before = 4 * samples, error
 
 
-def _blocks(probes: ProbeEvidence, target: Target, aim: Aim) -> list[int]:
+def _blocks(probes: ProbeEvidence, target: Target[Matrix], aim: Aim) -> list[int]:
     """The blocks whose noise meets the needed aim, and the fine one."""
     return [probes.blocks_for(probes_for(target, SHARE * tol)) for tol in (aim.needed, aim.fine)]
 
 
-def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -> None:
+def _resolve(probes: ProbeEvidence, target: Target[Matrix], aim: Aim, patience: float) -> None:
     """Takes the first block further: as is cheap, or as needed while all blocks cost under `patience`."""
     blocks, fine_blocks = _blocks(probes, target, aim)
     while not probes.exhausted and probes.steps < MAX_STEPS:
@@ -147,7 +147,7 @@ def _resolve(probes: ProbeEvidence, target: Target, aim: Aim, patience: float) -
         probes.extend(steps)
 
 
-def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None = None) -> None:
+def _fill(probes: ProbeEvidence, target: Target[Matrix], aim: Aim, samples: int | None = None) -> None:
     work = probes.block_work(probes.steps)
     needed, fine = _blocks(probes, target, aim)
     most = aim.budget / work
@@ -157,7 +157,7 @@ def _fill(probes: ProbeEvidence, target: Target, aim: Aim, samples: int | None =
     probes.fill(max(int(blocks), 1))
 
 
-def _new_probes(target: Target, aim: Aim, job: Job, samples: int | None = None) -> ProbeEvidence:
+def _new_probes(target: Target[Matrix], aim: Aim, job: Job, samples: int | None = None) -> ProbeEvidence:
     cheap = target.core.product_work * BAND_STEPS < aim.cheap
     wanted = samples or probes_for(target, SHARE * (aim.fine if cheap else aim.needed))
     return ProbeEvidence(target, wanted, HUB_SHARE * (aim.fine if cheap else aim.needed), job)
@@ -167,16 +167,15 @@ def _of_probes(probes: ProbeEvidence) -> Outcome:
     return Outcome(probes.curve(), (probes.bracket(),), math.hypot(probes.noise, probes.resolution))
 
 
-def _by_probes(target: Target, aim: Aim, samples: int | None, job: Job) -> Outcome:
+def _by_probes(target: Target[Matrix], aim: Aim, samples: int | None, job: Job) -> Outcome:
     probes = _new_probes(target, aim, job, samples)
     _resolve(probes, target, aim, aim.budget)
     _fill(probes, target, aim, samples)
     return _of_probes(probes)
 
 
-def _forests_help(probes: ProbeEvidence, target: Target) -> bool:
+def _forests_help(probes: ProbeEvidence, target: Target[Network]) -> bool:
     """Whether much of the spectrum hides under the first nodes, and forests would reach down into it."""
-    assert isinstance(target.core, Network)
     orientation, first = Orientation.of(target.core), probes.first
     lumped = (first.weights + first.placed)[:1].sum() > LOW_LUMP
     return bool(orientation.sign > 0 and lumped and orientation.shift * target.unit < 0.01 * first.nodes[0])
@@ -212,7 +211,7 @@ def _pivots(core: Network, aim: Aim, job: Job) -> ByPivots | None:
 
 
 def _slicing_probes(
-    target: Target, probes: ProbeEvidence, aim: Aim, left: float, job: Job
+    target: Target[Network], probes: ProbeEvidence, aim: Aim, left: float, job: Job
 ) -> ByProbes | None:
     affordable = left / (2 * FEW_SLICES) / probes.block_work(2 * STEPS) * probes.lanes
     count = min(probes_for(target, SHARE * aim.needed), max(affordable, probes.lanes))
@@ -221,10 +220,9 @@ def _slicing_probes(
 
 
 def _by_all(
-    subject: Subject, target: Target, aim: Aim, samples: int | None, qs: Floats | None, job: Job
+    subject: Subject, target: Target[Network], aim: Aim, samples: int | None, qs: Floats | None, job: Job
 ) -> Outcome:
     core, asked = target.core, samples is not None or qs is not None
-    assert isinstance(core, Network)
     probes = _new_probes(target, aim, job)
     _resolve(probes, target, aim, aim.scouting)
     doubt = max(probes.resolution, PLACED_ERROR * probes.first.placed.sum())
@@ -260,7 +258,7 @@ def _by_all(
 
 def _estimate(
     subject: Subject,
-    target: Target,
+    target: Target[Matrix],
     method: str,
     tol: float | None,
     samples: int | None,
@@ -269,14 +267,13 @@ def _estimate(
 ) -> Outcome:
     core = target.core
     aim = Aim.of(tol, subject.n / target.count, core)
-    if method == "forest":
-        assert isinstance(core, Network)
+    if method == "forest" and has_entries(target):
         first = samples or _forest_samples(target, FOREST_NODES / (1 if tol is None else 16))
-        forests = ForestEvidence(target, subject.sampler(core), qs, first, job)
+        forests = ForestEvidence(target, subject.sampler(target.core), qs, first, job)
         return _by_forests(forests, target, first, None if tol is None else aim)
-    if method == "lanczos" or not isinstance(core, Network):
-        return _by_probes(target, aim, samples, job)
-    return _by_all(subject, target, aim, samples, qs, job)
+    if method == "auto" and has_entries(target):
+        return _by_all(subject, target, aim, samples, qs, job)
+    return _by_probes(target, aim, samples, job)
 
 
 def fitted_cdf(
@@ -286,7 +283,7 @@ def fitted_cdf(
     if method == "forest" or qs is not None:
         subject.network(f'method="{method}"' if qs is None else "qs")
     reduction = subject.solved if method == "auto" else subject.reduction
-    if reduction.core is None:
+    if not has_core(reduction):
         return SpectralCDF(subject.n, method, reduction.exact.atoms())
     target = Target(reduction)
     if not target.count:

@@ -35,7 +35,9 @@ LIGHT = 0.04
 
 
 class ForestEvidence:
-    def __init__(self, target: Target, sampler: Sampler, qs: Floats | None, samples: int, job: Job) -> None:
+    def __init__(
+        self, target: Target[Network], sampler: Sampler, qs: Floats | None, samples: int, job: Job
+    ) -> None:
         """About `samples` will be wanted. `qs` are on the user's scale. Raises OutOfReach."""
         self._target, self._orientation, self._tally = target, sampler.orientation, Tally(joint=True)
         if qs is None:
@@ -110,7 +112,7 @@ def _spliced(guessed: Curve, probes: ProbeEvidence) -> Curve:
     return curve if curve(joint) < LIGHT else curve.with_low_end(guessed, joint)
 
 
-def _default_counter(sampler: Sampler, target: Target, samples: int, job: Job) -> Counter:
+def _default_counter(sampler: Sampler, target: Target[Network], samples: int, job: Job) -> Counter:
     total = distinct(sampler.walk.total)
     lowest = min(SMALLEST_Q * total.mean(), MEDIAN_SHARE * np.median(total[target.polled]))
     highest = 2 * total.max()
@@ -123,9 +125,8 @@ def _default_counter(sampler: Sampler, target: Target, samples: int, job: Job) -
         lowest *= RETREAT
 
 
-def exact_traces(target: Target) -> Measurements:
+def exact_traces(target: Target[Network]) -> Measurements:
     """The mean and variance of the eigenvalues that are not known."""
-    assert isinstance(target.core, Network)
     mean, variance = mean_and_variance(target.core, target.unit, target.reduction.nullity)
     spread = np.sqrt(max(variance, 1e-30))
 

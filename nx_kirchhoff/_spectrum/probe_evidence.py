@@ -13,7 +13,7 @@ from .._compiled import Floats, row_variances
 from .._input import Network, distinct
 from .._results import Bracket, Curve, probe_noise, without
 from .._runtime import Job
-from .._structure import Matrix, Reduction
+from .._structure import Matrix, Reduction, Vectors
 from .fit import Measurements, values_at
 from .profile import Profile, curve_through, profile
 from .target import Target
@@ -45,14 +45,13 @@ class SlowedHubs:
     cap: float
     hubs: Any
 
-    def __call__(self, reduction: Reduction) -> tuple[Matrix, Any]:
-        assert isinstance(reduction.core, Network)
+    def __call__(self, reduction: Reduction[Network]) -> tuple[Matrix, Vectors]:
         weights = np.ones(reduction.core.n)
         weights[self.hubs] = reduction.core.diagonal[self.hubs] / self.cap
         return reduction.core.rescaled(weights), reduction.null
 
 
-def _slowed_hubs(target: Target, most: int) -> SlowedHubs | None:
+def _slowed_hubs(target: Target[Matrix], most: int) -> SlowedHubs | None:
     core = target.core
     if not isinstance(core, Network) or most < 1 or core.floor < 0:
         return None
@@ -69,7 +68,7 @@ def _slowed_hubs(target: Target, most: int) -> SlowedHubs | None:
     return SlowedHubs(float(cap), hubs[core.diagonal[hubs] > cap]) if 0 < HUB_GAIN * cap <= top else None
 
 
-def probes_for(target: Target, noise: float) -> float:
+def probes_for(target: Target[Matrix], noise: float) -> float:
     factor = TILTED_NOISE if isinstance(target.core, Network) else NOISE
     return (factor / noise) ** 2 * target.dimension / target.count**2
 
@@ -85,14 +84,14 @@ class ProbeEvidence:
     """Blocks of pooled probes. The first is taken further at will; the others then stop at the same step."""
 
     def __init__(
-        self, target: Target, probes: float, slack: float, job: Job, view: View | None = None
+        self, target: Target[Matrix], probes: float, slack: float, job: Job, view: View[Any] | None = None
     ) -> None:
         """About `probes` will be wanted, and counts may be moved by the share `slack`."""
         self._target, self._job = target, job
         self._slowed = _slowed_hubs(target, int(slack * target.count))
-        view = view or self._slowed or deflated_core
-        self._task = Probing(view, (job.key(), 0), lanes_for(probes), True, 0)
-        self._pilot = Lanczos(*view(target.reduction), self._task.seed, self._task.lanes, True)
+        chosen: View[Any] = view or self._slowed or deflated_core
+        self._task = Probing(chosen, (job.key(), 0), lanes_for(probes), True, 0)
+        self._pilot = Lanczos(*chosen(target.reduction), self._task.seed, self._task.lanes, True)
         probed = self._pilot.matrix
         self.clues = target.clues(probed if isinstance(probed, Network) else None, self.lanes)
         self.blocks, self.work, self.resolution = 0, 0.0, 1.0

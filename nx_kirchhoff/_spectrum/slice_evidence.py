@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 
 from .._algebra import Counter
 from .._compiled import Floats
+from .._input import Network
 from .._results import Bracket, Curve, probe_noise, without
 from .fit import Measurements, values_at
 from .probe_evidence import ATOM_FACTOR, KNOT_ERROR, ProbeEvidence, probes_for
@@ -35,12 +36,14 @@ INTERVAL_ERROR, SMOOTH_ERROR = 0.12, 0.03
 class SliceEvidence:
     """It cuts the intervals, between the points at which the distribution is known, that leave most error."""
 
-    def __init__(self, target: Target, probes: ProbeEvidence, curve: Curve, counter: Counter) -> None:
+    def __init__(
+        self, target: Target[Network], probes: ProbeEvidence, curve: Curve, counter: Counter
+    ) -> None:
         """`curve` is the estimate so far."""
         self._target, self._curve, self._counter = target, curve, counter
         self._candidates, self._trusted = probes.clues.candidates, _trusted_points(probes, curve, target)
         self.x, self._counts, self._failed, self.work = np.empty(0), np.empty((0, 3)), np.empty(0), 0.0
-        self._zero_flank = ZERO_FLANK * target.small_entry
+        self._zero_flank = ZERO_FLANK * target.small_entry()
         self.noise = math.sqrt(probes_for(target, 1) / counter.probes)
 
     def _in_probe_shares(self, shares: Floats) -> Floats:
@@ -166,7 +169,7 @@ class SliceEvidence:
         return without(Bracket(self.x[order], low, high, self._noise_at(low, high)), self._target.known)
 
 
-def _trusted_points(probes: ProbeEvidence, curve: Curve, target: Target) -> Floats:
+def _trusted_points(probes: ProbeEvidence, curve: Curve, target: Target[Network]) -> Floats:
     """The ends of the spectrum, and the nodes that are light."""
     heavy = probes.first.weights + probes.first.placed > TRUSTED
     lowest = max(target.floor, min(curve.x[0], 0)) if heavy[:1].any() else curve.x[0]

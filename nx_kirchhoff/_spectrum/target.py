@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Generic, TypeGuard, TypeVar
 
 import numpy as np
 from scipy.special import gammainc
@@ -12,8 +13,10 @@ from .._algebra import round_off
 from .._compiled import Floats
 from .._input import Network, distinct
 from .._results import Curve
-from .._structure import POLLED, Exact, Reduction, frequent_diagonal
+from .._structure import POLLED, Exact, Matrix, Reduction, frequent_diagonal
 from .profile import Clues, steps_at
+
+M = TypeVar("M", bound=Matrix, covariant=True)
 
 # Likely places of a repeated eigenvalue: so many of the diagonal's values, and of the known atoms.
 CANDIDATES = 24
@@ -34,11 +37,10 @@ def mean_and_variance(network: Network, unit: float, zeros: int) -> tuple[float,
     return mean, float((((diagonal - mean) ** 2).mean() * network.n + off - zeros * mean**2) / count)
 
 
-class Target:
+class Target(Generic[M]):
     """The core of a reduction. Probes see `dimension` eigenvalues, of which `count` are not known."""
 
-    def __init__(self, reduction: Reduction) -> None:
-        assert reduction.core is not None
+    def __init__(self, reduction: Reduction[M]) -> None:
         self.reduction, self.core, self.unit = reduction, reduction.core, reduction.core.unit
         self.dimension = self.core.n - reduction.nullity
         self.count = self.dimension - len(reduction.embedded)
@@ -78,22 +80,19 @@ class Target:
     def polled(self) -> slice:
         return slice(None, None, self.core.n // POLLED + 1)
 
-    @cached_property
-    def small_entry(self) -> float:
+    def small_entry(self: Target[Network]) -> float:
         """The size that all but a few diagonal entries have at least; if that is 0, all but a few rows."""
-        assert isinstance(self.core, Network)
         diagonal, rows = (
             float(np.quantile(abs(sizes[self.polled]), 0.01)) * self.unit
             for sizes in (self.core.diagonal, self.core.degree)
         )
         return diagonal or max(rows, SMALLEST_ROW)
 
-    def local_guess(self, grid: Floats, sign: int, shift: float) -> Floats:
+    def local_guess(self: Target[Network], grid: Floats, sign: int, shift: float) -> Floats:
         """A first guess at the distribution: a gamma law for each node, of its own mean and variance.
 
         The laws are of sign·x + shift, which must not be negative on the spectrum.
         """
-        assert isinstance(self.core, Network)
         means = ((sign * self.core.diagonal[self.polled] + shift) * self.unit).clip(1e-100)
         variances = _compiled.row_variances(self.core, self.unit)[self.polled].clip(1e-200)
         shapes = (means**2 / variances).clip(1, 1e6)
@@ -105,3 +104,7 @@ class Target:
         points = (sign * grid + shift * self.unit).clip(0)
         below = sizes @ gammainc(shape[:, None], points * (shape / mean)[:, None]) / sizes.sum()
         return below if sign > 0 else 1 - below
+
+
+def has_entries(target: Target[Matrix]) -> TypeGuard[Target[Network]]:
+    return isinstance(target.core, Network)

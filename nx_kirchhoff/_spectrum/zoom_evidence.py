@@ -9,14 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._input import Network, absolute_sums, assemble
 from .._results import Bracket, Curve
 from .._runtime import Job
-from .._structure import POLLED, Reduction
+from .._structure import POLLED, Reduction, Vectors
 from .probe_evidence import ProbeEvidence
 from .target import Target
 
@@ -38,9 +37,8 @@ class Capped:
 
     cap: float
 
-    def __call__(self, reduction: Reduction) -> tuple[Network, Any]:
+    def __call__(self, reduction: Reduction[Network]) -> tuple[Network, Vectors]:
         core = reduction.core
-        assert isinstance(core, Network)
         assert core.weights is not None
         lengths = np.diff(core.indptr)
         limit = np.maximum(core.mass[core.indices], np.repeat(core.mass, lengths))
@@ -68,10 +66,11 @@ def has_spread_weights(core: Network) -> bool:
     return bool(polled.max() > SPREAD * np.quantile(polled, 0.25))
 
 
-def zoom(target: Target, probes: ProbeEvidence, curve: Curve, budget: float, job: Job) -> Zoom | None:
+def zoom(
+    target: Target[Network], probes: ProbeEvidence, curve: Curve, budget: float, job: Job
+) -> Zoom | None:
     """Rules of ever lower caps, each spliced in below the one before; None if none would help."""
     core = target.core
-    assert isinstance(core, Network)
     steps = int(np.clip(budget / RULES / probes.block_work(1) / probes.blocks, *STEPS))
     outer, ceiling, gap, work = probes, core.ceiling, 0.0, 0.0
     brackets: list[Bracket] = []

@@ -1,7 +1,19 @@
 """Eigenvalues that are known exactly, and the core that is left."""
 
 from .dense import Exact
-from .reduction import MAX_DENSE, NOT_WORTH_MERGING, Matrix, Reduction, diagonalise, null_vectors, reduce
+from .reduction import (
+    MAX_DENSE,
+    NOT_WORTH_MERGING,
+    Matrix,
+    Reduced,
+    Reduction,
+    Vectors,
+    diagonalise,
+    has_core,
+    has_network,
+    null_vectors,
+    reduce,
+)
 from .twins import POLLED, frequent_diagonal
 
 __all__ = [
@@ -10,9 +22,13 @@ __all__ = [
     "POLLED",
     "Exact",
     "Matrix",
+    "Reduced",
     "Reduction",
+    "Vectors",
     "diagonalise",
     "frequent_diagonal",
+    "has_core",
+    "has_network",
     "null_vectors",
     "reduce",
 ]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Generic, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from .. import _compiled
@@ -17,6 +18,9 @@ from . import twins
 from .dense import Exact, block_eigenvalues, check_fits, component_eigenvalues
 
 Matrix = Network | Opaque
+# Columns, dense or sparse.
+Vectors: TypeAlias = "Floats | sp.csr_array"
+Core = TypeVar("Core", bound=Matrix | None, covariant=True)
 
 # No component that had more nodes is diagonalised, unless merging has left it tiny.
 MAX_DENSE = 1000
@@ -35,7 +39,7 @@ ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction(KeepsConstants):
+class Reduction(KeepsConstants, Generic[Core]):
     """The spectrum is `exact` together with the spectrum of `core`.
 
     `unmerged` are known eigenvalues of the core, of twins too few to pay for a merge. `labels` are its
@@ -43,22 +47,22 @@ class Reduction(KeepsConstants):
     """
 
     exact: Exact
-    core: Matrix | None
+    core: Core
     labels: Nodes = field(default_factory=lambda: np.empty(0, np.int32))
     sizes: Counts = field(default_factory=lambda: np.empty(0, np.int64))
     unmerged: Exact = field(default_factory=Exact)
 
     @cached_property
-    def null(self) -> Any:
+    def null(self) -> Vectors:
         """Columns of 0 and ±1, dense or sparse: null vectors of the core, at most one a component."""
-        if not isinstance(self.core, Network):
-            return np.empty((self.core.n if self.core else 0, 0))
-        return null_vectors(self.core, self.labels)
+        if isinstance(self.core, Network):
+            return null_vectors(self.core, self.labels)
+        return np.empty((self.core.n if isinstance(self.core, Opaque) else 0, 0))
 
-    @classmethod
-    def connected(cls, network: Network) -> Reduction:
+    @staticmethod
+    def connected(network: Network) -> Reduction[Network]:
         """A connected network as it is."""
-        return cls(Exact(), network, np.zeros(network.n, np.int32), np.array([network.n]))
+        return Reduction(Exact(), network, np.zeros(network.n, np.int32), np.array([network.n]))
 
     @property
     def nullity(self) -> int:
@@ -75,11 +79,22 @@ class Reduction(KeepsConstants):
         return self.unmerged + Exact.of(matched)
 
     @cached_property
-    def solved(self) -> Reduction:
+    def solved(self) -> Reduced:
         """This, with the largest component diagonalised too if that is cheap."""
         if isinstance(self.core, Opaque) and self.core.n <= MAX_DENSE:
             return Reduction(diagonalise(self.core), None)
         return _split(self, _cheap(self, spare_largest=False)) if isinstance(self.core, Network) else self
+
+
+Reduced = Reduction[Matrix | None]
+
+
+def has_core(reduction: Reduced) -> TypeGuard[Reduction[Matrix]]:
+    return reduction.core is not None
+
+
+def has_network(reduction: Reduced) -> TypeGuard[Reduction[Network]]:
+    return isinstance(reduction.core, Network)
 
 
 def diagonalise(matrix: Matrix) -> Exact:
@@ -92,7 +107,7 @@ def diagonalise(matrix: Matrix) -> Exact:
     return component_eigenvalues(matrix, labels, np.arange(len(sizes)))
 
 
-def reduce(matrix: Matrix) -> Reduction:
+def reduce(matrix: Matrix) -> Reduced:
     """Solves small components, and merges twins and equal branches. It spares the largest component."""
     if isinstance(matrix, Opaque):
         return Reduction(diagonalise(matrix), None) if matrix.n <= CLOSED_FORM else Reduction(Exact(), matrix)
@@ -104,7 +119,7 @@ def reduce(matrix: Matrix) -> Reduction:
     return reduction if reduction.core is None else _split(reduction, _cheap(reduction, spare_largest=True))
 
 
-def _cheap(reduction: Reduction, *, spare_largest: bool) -> Any:
+def _cheap(reduction: Reduced, *, spare_largest: bool) -> NDArray[np.bool_]:
     """Which components are worth diagonalising."""
     now = np.bincount(reduction.labels) if len(reduction.sizes) > 1 else np.array([len(reduction.labels)])
     order = np.argsort(now, kind="stable")
@@ -117,7 +132,7 @@ def _cheap(reduction: Reduction, *, spare_largest: bool) -> Any:
     return cheap
 
 
-def _split(reduction: Reduction, chosen: Any) -> Reduction:
+def _split(reduction: Reduced, chosen: NDArray[np.bool_]) -> Reduced:
     """Diagonalises the components where `chosen` is true."""
     core, labels = reduction.core, reduction.labels
     if not isinstance(core, Network) or not chosen.any():
@@ -131,7 +146,7 @@ def _split(reduction: Reduction, chosen: Any) -> Reduction:
     return Reduction(exact, core.restricted(kept), renumbered, reduction.sizes[~chosen])
 
 
-def _merge_all(reduction: Reduction) -> Reduction:
+def _merge_all(reduction: Reduced) -> Reduced:
     """Merges twins, then branches, until none are left or a round no longer pays."""
     core, labels, freed, work = reduction.core, reduction.labels, [reduction.exact], 0.0
     if not isinstance(core, Network):
@@ -155,7 +170,7 @@ def _merge_all(reduction: Reduction) -> Reduction:
     return replace(reduction, exact=Exact.joined(freed), core=core, labels=labels, unmerged=unmerged)
 
 
-def null_vectors(network: Network, labels: Nodes) -> Any:
+def null_vectors(network: Network, labels: Nodes) -> Vectors:
     """A component is singular if it has no excess and its signs can be undone by flipping nodes."""
     count = int(labels.max()) + 1
     if distinct(network.excess).all():

@@ -186,7 +186,7 @@ def test_ctrl_c_stops_one_very_long_walk(sampling):
     ],
 )
 def test_the_progress_bar(capsys, monkeypatch, progress, terminal, long, shown):
-    monkeypatch.setattr(progress, "PATIENCE", 0 if long else np.inf)
+    monkeypatch.setattr("nx_kirchhoff._runtime.progress.PATIENCE", 0 if long else np.inf)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert outcome("forests", progress=progress) == outcome("forests", progress=False)
     out, err = capsys.readouterr()

@@ -1,0 +1,66 @@
+"""A `Subject` as plain data, without anything that was prepared from it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _compiled
+from .._compiled import Floats
+from .._input import Network, Opaque, constant
+from .._runtime import State
+from .._structure import Matrix
+from .subject import Subject
+
+ROWS, BY_NODE = ("indptr", "indices", "weights"), ("gain", "diagonal", "mass", "degree", "negative", "excess")
+
+
+def _stored(values: Floats) -> float | Floats:
+    return float(values[0]) if values.strides == (0,) else values
+
+
+def _restored(values: float | Floats, n: int) -> Floats:
+    return values if isinstance(values, np.ndarray) else constant(values, n)
+
+
+def _matrix_state(attributes: State) -> State:
+    if "indptr" not in attributes:
+        return {"operator": attributes["given"], "measured": (attributes["unit"], attributes["precision"])}
+    return {name: attributes[name] for name in ROWS} | {name: _stored(attributes[name]) for name in BY_NODE}
+
+
+def _matrix_from(state: State) -> Matrix:
+    if "operator" in state:
+        return Opaque(state["operator"], state["measured"])
+    indptr, indices, weights = (state[name] for name in ROWS)
+    pattern = _compiled.scan(indptr, indices, None)[-1] if weights is None else None
+    by_node = {name: _restored(state[name], len(indptr) - 1) for name in BY_NODE}
+    return Network(indptr, indices, weights, pattern=pattern, **by_node)
+
+
+def subject_state(subject: Subject) -> State:
+    own = {"kind": subject.kind, "nodes": subject.nodes, "precision": subject.precision}
+    return {**own, "loops": _stored(subject.loops), "matrix": _matrix_state(vars(subject.matrix))}
+
+
+def subject_from(state: State) -> Subject:
+    matrix = _matrix_from(state["matrix"])
+    subject = Subject(matrix, state["kind"], state["nodes"], _restored(state["loops"], matrix.n))
+    subject.precision = state["precision"]
+    return subject
+
+
+def _loops_shown(matrix: State, kind: str) -> float | Floats:
+    """The self-loops that left a mark on a graph's matrix."""
+    if kind == "normalized":  # The mass is degree + loops, or 1 at a node that has neither.
+        alone = (matrix["degree"] == 0) & (matrix["mass"] == 1)
+        return np.where(alone, 0, matrix["mass"] * (1 - matrix["degree"]))
+    if kind in ("signless", "signed"):
+        return matrix["excess"] / (2 if kind == "signless" else -2)
+    return matrix["diagonal"] if kind == "adjacency" else 0.0
+
+
+def subject_state_from_version_1(attributes: State) -> State:
+    matrix, kind = dict(vars(attributes["matrix"])), attributes["kind"]
+    own = {name: attributes[name] for name in ("kind", "nodes", "precision")}
+    stored = _matrix_state({**matrix, "given": matrix.get("_operator")})
+    return {**own, "loops": _loops_shown(matrix, kind), "matrix": stored}
