@@ -5,6 +5,7 @@ from .factors import cheap_to_factor, factorise
 from .inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
 from .lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
 from .resolvent import Resolvent, orthonormal
+from .solver import Solvers
 
 __all__ = [
     "DEFLATION_WORK",
@@ -19,6 +20,7 @@ __all__ = [
     "Probing",
     "Resolvent",
     "Rule",
+    "Solvers",
     "View",
     "cheap_to_factor",
     "deflated_core",

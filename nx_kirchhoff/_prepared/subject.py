@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
+from .._algebra import Solvers
 from .._compiled import Floats
 from .._forests import Orientation, Sampler
 from .._input import (
@@ -39,6 +40,7 @@ class Subject:
         self.nodes = range(matrix.n) if nodes is None else nodes
         self.loops = constant(0, matrix.n) if loops is None else compact(loops)
         self.precision = matrix.precision if isinstance(matrix, Opaque) else EPSILON  # That of the input.
+        self.solvers = Solvers()
         self._samplers: dict[Network, Sampler] = {}
 
     @classmethod

@@ -21,6 +21,7 @@ from .refinement import (
 )
 from .storage import State, Stored, public
 from .tally import ENOUGH, Halves, Tally
+from .waiting import unstoppable
 
 __all__ = [
     "ENOUGH",
@@ -49,5 +50,6 @@ __all__ = [
     "public",
     "real_array",
     "refine",
+    "unstoppable",
     "warn_short",
 ]

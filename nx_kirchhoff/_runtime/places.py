@@ -49,17 +49,21 @@ def run_batch(task: Task[T], shared: object, stop: Flag, batch: Batch) -> list[T
     return [task(shared, stop, *arguments) for arguments in batch]
 
 
+def awaited(future: Future[T]) -> T:
+    while True:
+        try:
+            return future.result(POLL)
+        except TimeoutError:
+            if future.done():
+                return future.result()
+
+
 @dataclass(frozen=True)
 class _Polled(Generic[T]):
     future: Future[list[T]]
 
     def result(self) -> list[T]:
-        while True:
-            try:
-                return self.future.result(POLL)
-            except TimeoutError:
-                if self.future.done():
-                    return self.future.result()
+        return awaited(self.future)
 
     def cancel(self) -> None:
         self.future.cancel()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,11 +12,14 @@ import numpy as np
 
 from .._compiled import Counts, Floats, Nodes
 from .._input import EPSILON, Network
+from .._runtime import unstoppable
 
 # Numbers in one batch of dense blocks: 32 MB.
 BATCH = 2**22
 # A computed eigenvalue within round-off of a decimal this short is that decimal.
 DIGITS = 9
+# Counted work of diagonalising: per cubed node, and per entry.
+CUBE_WORK, SQUARE_WORK = 0.07, 40.0
 # Assumed where the system does not tell its memory.
 FALLBACK_MEMORY = 8 * 2**30
 
@@ -65,10 +69,15 @@ def _shortened(values: Floats, errors: Floats) -> Floats:
     return np.where(abs(short - values) <= errors, short, values)
 
 
+def block_work(size: int) -> float:
+    """The counted work of the eigenvalues of a dense matrix; infinite if it does not fit in memory."""
+    return (CUBE_WORK * size + SQUARE_WORK) * size**2 if size**2 <= BATCH or fits(size) else math.inf
+
+
 def block_eigenvalues(blocks: Floats, precision: float = EPSILON) -> Exact:
     """The eigenvalues of a stack of symmetric matrices. Those within round-off of zero are zero."""
-    values = np.linalg.eigvalsh(blocks).astype(np.float64, copy=False)
-    size = values.shape[1]
+    size = blocks.shape[1]
+    values: Floats = unstoppable(lambda: np.linalg.eigvalsh(blocks), len(blocks) * block_work(size))
     errors = (2 + 2 * np.sqrt(size)) * precision * abs(values).max(axis=1, keepdims=True)
     values[abs(values) <= errors] = 0
     return Exact(values.ravel(), np.repeat(errors, size))
@@ -84,12 +93,15 @@ def _memory() -> int:
     return memory
 
 
+def fits(size: int) -> bool:
+    """Whether a dense matrix, with LAPACK's copy of it, takes at most half of the memory."""
+    return 16 * size**2 <= _memory() / 2
+
+
 def check_fits(size: int) -> None:
-    """Refuses a dense matrix that, with LAPACK's copy of it, would take over half of the memory."""
-    needed = 16 * size**2
-    if needed > _memory() / 2:
+    if not fits(size):
         raise ValueError(
-            f'method="exact" would need {needed / 2**30:,.0f} GiB of memory for a dense block of '
+            f'method="exact" would need {16 * size**2 / 2**30:,.0f} GiB of memory for a dense block of '
             f'{size:,} nodes; use method="auto"'
         )
 

@@ -15,7 +15,7 @@ from .. import _compiled
 from .._compiled import Counts, Floats, KeepsConstants, Nodes
 from .._input import Network, Opaque, distinct
 from . import twins
-from .dense import Exact, block_eigenvalues, check_fits, component_eigenvalues
+from .dense import Exact, block_eigenvalues, block_work, check_fits, component_eigenvalues
 
 Matrix = Network | Opaque
 # Columns, dense or sparse.
@@ -77,6 +77,14 @@ class Reduction(KeepsConstants, Generic[Core]):
         # Either search may have found the other's, or the null vectors, again.
         matched = matched[~np.isin(matched, self.unmerged.values) & ((matched != 0) | (self.nullity == 0))]
         return self.unmerged + Exact.of(matched)
+
+    @cached_property
+    def dense_work(self) -> float:
+        """The counted work of diagonalising the core. An operator's entries take a product a column."""
+        if isinstance(self.core, Opaque):
+            return self.core.n * self.core.product_work + block_work(self.core.n)
+        sizes = np.bincount(self.labels) if len(self.sizes) > 1 else np.array([len(self.labels)])
+        return sum(map(block_work, sizes.tolist()))
 
     @cached_property
     def solved(self) -> Reduced:
