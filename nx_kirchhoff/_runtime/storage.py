@@ -50,8 +50,8 @@ class Stored:
             state = {"version": VERSION, **self._from_version_1(state), "added": self._added(state)}
         if state["version"] != VERSION:
             raise ValueError(
-                f"this {type(self).__name__} was stored in version {state['version']} of the format, but this "
-                f"release of nx_kirchhoff reads up to version {VERSION}; upgrade nx_kirchhoff to open it"
+                f"this {type(self).__name__} was stored in version {state['version']} of the format, but "
+                f"this release of nx_kirchhoff reads up to version {VERSION}; upgrade nx_kirchhoff to open it"
             )
         self._restore(state)
         vars(self).update(self._added(state["added"]))

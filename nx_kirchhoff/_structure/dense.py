@@ -77,7 +77,8 @@ def block_work(size: int) -> float:
 def block_eigenvalues(blocks: Floats, precision: float = EPSILON) -> Exact:
     """The eigenvalues of a stack of symmetric matrices. Those within round-off of zero are zero."""
     size = blocks.shape[1]
-    values: Floats = unstoppable(lambda: np.linalg.eigvalsh(blocks), len(blocks) * block_work(size))
+    work = len(blocks) * block_work(size)
+    values = unstoppable(lambda: np.linalg.eigvalsh(blocks).astype(np.float64, copy=False), work)
     errors = (2 + 2 * np.sqrt(size)) * precision * abs(values).max(axis=1, keepdims=True)
     values[abs(values) <= errors] = 0
     return Exact(values.ravel(), np.repeat(errors, size))
