@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._compiled import Floats
@@ -98,11 +98,18 @@ class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
         *,
         method: str = "auto",
         tol: float | None = None,
+        rtol: float | None = None,
         samples: int | None = None,
         qs: ArrayLike | None = None,
     ) -> SpectralCDF:
         """Estimate the distribution of the eigenvalues; see `Estimator.spectral_cdf`."""
-        return self.estimator.spectral_cdf(method=method, tol=tol, samples=samples, qs=qs)
+        return self.estimator.spectral_cdf(method=method, tol=tol, rtol=rtol, samples=samples, qs=qs)
+
+    def extreme_eigenvalues(
+        self, k: int = 1, *, which: str = "smallest", rtol: float | None = None, vectors: bool = False
+    ) -> Floats | tuple[Floats, NDArray[Any]]:
+        """Compute the k smallest or largest eigenvalues; see `Estimator.extreme_eigenvalues`."""
+        return self.estimator.extreme_eigenvalues(k, which=which, rtol=rtol, vectors=vectors)
 
     def stieltjes_moments(
         self, qs: ArrayLike, *, order: int = 4, rtol: float | None = None, samples: int | None = None
@@ -137,6 +144,16 @@ class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
         """Estimate the diagonal of (A + qI)⁻¹; see `Estimator.resolvent_diagonal`."""
         return self.estimator.resolvent_diagonal(q, rtol=rtol, samples=samples)
 
+    def function_diagonal(
+        self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
+    ) -> Estimate:
+        """Estimate the diagonal of f(A); see `Estimator.function_diagonal`."""
+        return self.estimator.function_diagonal(f, rtol=rtol, atol=atol)
+
     def resolvent(self, q: float) -> LinearOperator:
         """Return (A + qI)⁻¹ as an operator; see `Estimator.resolvent`."""
         return self.estimator.resolvent(q)
+
+    def pseudoinverse(self) -> LinearOperator:
+        """Return A⁺ as an operator; see `Estimator.pseudoinverse`."""
+        return self.estimator.pseudoinverse()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.special import ndtri, stdtrit
 
-from .._compiled import Floats
+from .._compiled import Counts, Floats
 from .._runtime import State, Stored, public, real_array
 
 # Longer arrays are abridged in a repr, so that it fits in a few lines.
@@ -70,6 +70,17 @@ def _abridged(values: float | Floats, digits: int) -> str:
     return " ".join(text.split())
 
 
+def _checked_edges(edges: ArrayLike, shape: tuple[int, ...], nodes: Sequence[Hashable] | None) -> Counts:
+    pairs = np.asarray(edges)
+    if len(shape) != 1 or pairs.shape != (*shape, 2):
+        raise ValueError(f"edges needs a pair for each value, but has shape {pairs.shape} for {shape}")
+    if pairs.size and pairs.dtype.kind not in "iu":
+        raise TypeError(f"edges must hold indices of nodes, not {pairs.dtype}")
+    if pairs.size and (pairs.min() < 0 or (nodes is not None and pairs.max() >= len(nodes))):
+        raise ValueError("edges holds an index that is not a node's")
+    return pairs.astype(np.int64)
+
+
 @public
 class Estimate(Immutable):
     """A number or an array, with its standard error.
@@ -82,6 +93,8 @@ class Estimate(Immutable):
         The estimate.
     standard_error : float or ndarray
         Its standard error, entry by entry; 0 where the value is exact.
+    edges : ndarray
+        Only of an estimate by edge: an m × 2 array of node indices, the smaller first.
 
     Examples
     --------
@@ -96,8 +109,9 @@ class Estimate(Immutable):
     value: float | Floats
     standard_error: float | Floats
     _dof: float
-    _nodes: tuple[Hashable, ...] | None
-    _own = frozenset({"value", "standard_error", "_dof", "_nodes"})
+    _nodes: Sequence[Hashable] | None
+    _edges: Counts | None
+    _own = frozenset({"value", "standard_error", "_dof", "_nodes", "_edges"})
 
     def __init__(
         self,
@@ -106,6 +120,7 @@ class Estimate(Immutable):
         *,
         dof: float = math.inf,
         nodes: Sequence[Hashable] | None = None,
+        edges: ArrayLike | None = None,
     ) -> None:
         values, errors = real_array(value, "value"), real_array(standard_error, "standard_error")
         if errors.ndim == 0:
@@ -116,12 +131,30 @@ class Estimate(Immutable):
             raise ValueError("standard_error must not be negative or NaN")
         if not dof > 0:
             raise ValueError(f"dof must be positive, not {dof!r}")
-        if nodes is not None and values.shape != (len(nodes),):
+        if edges is None and nodes is not None and values.shape[:1] != (len(nodes),):
             raise ValueError(f"there are {len(nodes)} nodes, but value has shape {values.shape}")
-        labels = None if nodes is None else tuple(nodes)
         self._freeze(
-            {"value": unwrap(values), "standard_error": unwrap(errors), "_dof": float(dof), "_nodes": labels}
+            {
+                "value": unwrap(values),
+                "standard_error": unwrap(errors),
+                "_dof": float(dof),
+                "_nodes": nodes if nodes is None or isinstance(nodes, range) else tuple(nodes),
+                "_edges": None if edges is None else _checked_edges(edges, values.shape, nodes),
+            }
         )
+
+    def _restore(self, state: State) -> None:
+        super()._restore({"edges": None} | state)
+
+    @classmethod
+    def _from_version_1(cls, attributes: State) -> State:
+        return super()._from_version_1({"_edges": None} | attributes)
+
+    @property
+    def edges(self) -> Counts:
+        if self._edges is None:
+            raise AttributeError("this estimate does not have one entry per edge, so it has no `edges`")
+        return self._edges
 
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[float | Floats, float | Floats]:
         """Return an interval that holds the true value with the given probability, entry by entry.
@@ -148,13 +181,13 @@ class Estimate(Immutable):
         radius = critical_value(1 - check_confidence_level(confidence_level), self._dof) * self.standard_error
         return self.value - radius, self.value + radius
 
-    def as_dict(self) -> dict[Hashable, float]:
-        """Return the values by node, for an estimate with one entry per node.
+    def as_dict(self) -> dict[Hashable, Any]:
+        """Return the values by node or by edge, for an estimate with an entry for each.
 
         Returns
         -------
         dict
-            From each node's label to its value.
+            From each node's label to its value or its row, or from each edge's pair of labels to its value.
 
         Examples
         --------
@@ -162,9 +195,16 @@ class Estimate(Immutable):
         >>> nxk.Estimate([0.5, 0.25], [0.01, 0.01], nodes=["a", "b"]).as_dict()
         {'a': 0.5, 'b': 0.25}
         """
-        if self._nodes is None:
+        keys: Iterable[Hashable] | None = self._nodes
+        if self._edges is not None:
+            ends, labels = self._edges.T.tolist(), self._nodes
+            keys = zip(
+                *(end if labels is None else map(labels.__getitem__, end) for end in ends), strict=True
+            )
+        if keys is None:
             raise ValueError("this estimate does not have one entry per node; read its `value` instead")
-        return dict(zip(self._nodes, np.asarray(self.value).tolist(), strict=True))
+        values = np.asarray(self.value)
+        return dict(zip(keys, values.tolist() if values.ndim == 1 else values, strict=True))
 
     def __float__(self) -> float:
         values = np.asarray(self.value)

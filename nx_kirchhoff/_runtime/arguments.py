@@ -28,6 +28,17 @@ def choice(value: object, name: str, options: Sequence[str]) -> str:
     return value
 
 
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def function(value: object, name: str) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of an array of eigenvalues, not {type(value).__name__}")
+
+
 def finite(value: ArrayLike, name: str) -> float:
     number = real_array(value, name)
     if number.ndim:
