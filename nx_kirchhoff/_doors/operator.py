@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._compiled import Floats
 from .._input import Network
 from .._results import Estimate, Moments, SpectralCDF
-from .._runtime import Executor, Seed, State, Stored, public
+from .._runtime import Executor, Seed, State, Stored, cached_property, public
 from .estimator import Estimator
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _compiled
 from .._compiled import Counts, Floats, Hashes, Rows
+from .._runtime import cached_property
 from .entries import Entries
 
 GRAPH_MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed")

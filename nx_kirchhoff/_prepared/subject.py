@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any
 
 from .._algebra import Solvers
@@ -23,7 +22,7 @@ from .._input import (
     precision_of,
     read_entries,
 )
-from .._runtime import arguments
+from .._runtime import arguments, cached_property
 from .._structure import NOT_WORTH_MERGING, Matrix, Reduced, Reduction, diagonalise, reduce
 
 

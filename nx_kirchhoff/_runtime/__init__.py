@@ -3,6 +3,7 @@
 from . import arguments
 from .accuracy import AccuracyWarning, warn_short
 from .arguments import real_array
+from .caching import cached_property
 from .jobs import TASK_WORK, Job, Resources, Seed
 from .places import Executor
 from .refinement import (
@@ -47,6 +48,7 @@ __all__ = [
     "allowed_error",
     "arguments",
     "budget_for",
+    "cached_property",
     "public",
     "real_array",
     "refine",
