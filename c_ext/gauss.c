@@ -60,3 +60,23 @@ int kf_gauss_rule(int32_t m, double *diagonal, double *off, double *first, doubl
     }
     return 1;
 }
+
+/* Adds point masses to a measure that is held as m rows of its Jacobi matrix, by the plane rotations of
+ * Rutishauser, Kahan, Pal and Walker. squares[0] is its total weight, and squares[i] the squared entry that
+ * joins rows i - 1 and i. The zero measure is all zeros. */
+void kf_add_masses(int32_t m, double *diagonal, double *squares, int64_t count, const double *nodes,
+                   const double *weights) {
+    for (int64_t k = 0; k < count; k++) {
+        double bulge = weights[k], cosine = 1, sine = 0, carried = 0; /* all squared, but the last */
+        for (int32_t i = 0; i < m; i++) {
+            double old = squares[i], radius = old + bulge, sine_before = sine;
+            squares[i] = cosine * radius;
+            cosine = radius > 0 ? old / radius : 1;
+            sine = radius > 0 ? bulge / radius : 0;
+            double moved = sine * (diagonal[i] - nodes[k]) - cosine * carried;
+            diagonal[i] -= moved - carried;
+            carried = moved;
+            bulge = sine > 0 ? moved * moved / sine : sine_before * old;
+        }
+    }
+}

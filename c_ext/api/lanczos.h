@@ -18,6 +18,34 @@ void kf_lanczos_sweep(kf_lanczos *state, int phase, int32_t first, int32_t last)
 void kf_lanczos_gather(kf_lanczos *state, int phase);
 void kf_lanczos_steps(kf_lanczos *state, int32_t steps, double *alphas, double *betas);
 
+/* layout.c and single.c */
+
+enum { KF_SLICE = 8, KF_TILE_BITS = 16 };
+
+/* One recurrence on unit * matrix in single precision. Arrays by node go on, with zeros, past the last slice. */
+typedef struct {
+    int32_t n, window; /* the rows that are summed together: a multiple of KF_SLICE, up to 65536 */
+    int32_t tiles;     /* of columns; 0 if the rows are in slices */
+    double unit, mass_unit;
+    int64_t *starts; /* of each slice, or of each window's tiles */
+    uint16_t *order; /* the rows of the slices, within their window */
+    uint32_t *entries;
+    float *weights;     /* NULL when every weight is 1 */
+    float *gain, *mass; /* NULL when all rows have `common_gain`, and equal masses */
+    float *diagonal, common_gain;
+    float *current, *previous;
+    double *partial; /* by window */
+    double alpha, beta, scale, previous_scale;
+    int32_t simd;
+} kf_single;
+
+void kf_sort_rows(const kf_network *net, kf_single *state, int32_t first, int32_t last);
+void kf_lay_out(const kf_network *net, kf_single *state, int32_t first, int32_t last);
+void kf_single_sweep(kf_single *state, int phase, int32_t first, int32_t last, float *sums);
+double kf_single_gather(kf_single *state, int phase);
+
 /* gauss.c */
 
 int kf_gauss_rule(int32_t m, double *diagonal, double *off, double *first, double *last);
+void kf_add_masses(int32_t m, double *diagonal, double *squares, int64_t count, const double *nodes,
+                   const double *weights);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,7 @@ _CACHE_LINE, _HUGE_PAGE = 64, 2**21
 _SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int32)])
 _DTYPES = {
     "double": np.dtype(np.float64),
+    "float": np.dtype(np.float32),
     "kf_slot": _SLOT,
     **{f"{name}_t": np.dtype(name) for name in ("int32", "int64", "uint8", "uint16", "uint32", "uint64")},
 }
@@ -110,3 +112,11 @@ def _network(rows: Rows) -> Any:
     fields = map(_field, (rows.gain, rows.diagonal, rows.mass))
     arrays = _int64s(rows.indptr), _int32s(rows.indices), _doubles(rows.weights)
     return ffi.new("kf_network *", (rows.n, *arrays, *fields))
+
+
+# share(function, count) calls function(first, last) on ranges that make up range(count), perhaps on threads.
+Share = Callable[[Callable[[int, int], object], int], None]
+
+
+def alone(function: Callable[[int, int], object], count: int) -> None:
+    function(0, count)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .._native import ffi, lib
 from . import buffers
-from .buffers import Floats, Nodes, Rows, _doubles, _int32s, _network, _scattered
+from .buffers import Floats, Nodes, Rows, Share, _doubles, _int32s, _network, _scattered, alone
 
 
 class LanczosBlock:
@@ -18,27 +20,31 @@ class LanczosBlock:
     def __init__(self, rows: Rows, unit: float, probes: Floats, pooled: bool, bounds: Nodes) -> None:
         self.lanes, self.chunks = probes.shape[1], len(bounds) - 1
         current, previous = (_scattered((rows.n, self.lanes), np.float64) for _ in range(2))
-        current[:], previous[:], partial = probes, 0, np.empty((self.chunks, self.lanes))
-        self._held = rows, current, previous, partial, bounds
+        current[:], previous[:], sums = probes, 0, np.empty((self.chunks, self.lanes))
+        self._held = rows, current, previous, sums, bounds
         network = _network(rows)
         layout = network[0], unit, self.lanes, pooled, self.chunks, _int32s(bounds)
-        self._state = ffi.new("kf_lanczos *", (*layout, *map(_doubles, (current, previous, partial))))
+        self._state = ffi.new("kf_lanczos *", (*layout, *map(_doubles, (current, previous, sums))))
         self._state.scale, self._state.simd = [1.0] * 8, buffers.SIMD
 
-    def steps(self, count: int) -> tuple[Floats, Floats]:
+    def steps(self, count: int, share: Share = alone) -> Floats:
         """The next alphas and betas, by step and lane."""
-        alphas, betas = np.empty((2, count, self.lanes))
-        lib.kf_lanczos_steps(self._state, count, _doubles(alphas), _doubles(betas))
-        return alphas, betas
+        found = np.empty((2, count, self.lanes))
+        if share is alone:
+            lib.kf_lanczos_steps(self._state, count, *map(_doubles, found))
+            return found
+        for step, phase in np.ndindex(count, 2):
+            share(partial(lib.kf_lanczos_sweep, self._state, phase), self.chunks)
+            lib.kf_lanczos_gather(self._state, phase)
+            found[phase, step] = list(self._state.beta if phase else self._state.alpha)[: self.lanes]
+        return found
 
-    def sweep(self, phase: int, first: int, last: int) -> None:
-        """Half a step on some chunks of rows; threads may take disjoint ranges."""
-        lib.kf_lanczos_sweep(self._state, phase, first, last)
 
-    def gather(self, phase: int) -> Floats:
-        """Ends the half step, and returns the alphas (phase 0) or the betas."""
-        lib.kf_lanczos_gather(self._state, phase)
-        return np.array(list(self._state.beta if phase else self._state.alpha)[: self.lanes])
+def add_masses(diagonal: Floats, squares: Floats, nodes: Floats, weights: Floats) -> None:
+    """Updates, in place, the first rows of a measure's Jacobi matrix: see gauss.c."""
+    lib.kf_add_masses(
+        len(diagonal), _doubles(diagonal), _doubles(squares), len(nodes), _doubles(nodes), _doubles(weights)
+    )
 
 
 def tridiagonal_eigen(diagonal: Floats, off: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,104 @@
+/* A network in single precision, laid out for the products of single.c. Threads may take disjoint windows.
+ *
+ * Slices hold eight rows side by side, sorted by length within their window, so that no branch depends on a
+ * row. They suit graphs whose neighbours are near in memory. Elsewhere the product would wait for the cache,
+ * so a window's entries are grouped by tiles of columns, of which one at a time stays in it.
+ */
+#include "common.h"
+
+/* Rows of this length or more are not sorted further. */
+#define LONG_ROW 255
+
+INLINE int32_t rows_in(const kf_single *s, int32_t window) {
+    int64_t left = s->n - (int64_t)window * s->window;
+    return (int32_t)(left < s->window ? left : s->window);
+}
+
+INLINE int64_t length_of(const int64_t *indptr, int32_t rows, int32_t i) {
+    return i < rows ? indptr[i + 1] - indptr[i] : 0;
+}
+
+INLINE int32_t bucket_of(int64_t length) { return length < LONG_ROW ? LONG_ROW - (int32_t)length : 0; }
+
+/* Writes `order`, and in starts[slice + 1] the entries of each slice, padding included. */
+void kf_sort_rows(const kf_network *net, kf_single *s, int32_t first, int32_t last) {
+    for (int32_t window = first; window < last; window++) {
+        int64_t base = (int64_t)window * s->window;
+        int32_t rows = rows_in(s, window), padded = (rows + KF_SLICE - 1) & -KF_SLICE, place[LONG_ROW + 2] = {0};
+        const int64_t *indptr = net->indptr + base;
+        uint16_t *order = s->order + base;
+        for (int32_t i = 0; i < padded; i++) place[bucket_of(length_of(indptr, rows, i)) + 1]++;
+        for (int32_t b = 0; b < LONG_ROW; b++) place[b + 1] += place[b];
+        for (int32_t i = 0; i < padded; i++) order[place[bucket_of(length_of(indptr, rows, i))]++] = (uint16_t)i;
+        for (int32_t i = 0; i < padded; i += KF_SLICE) {
+            int64_t longest = length_of(indptr, rows, order[i]);
+            for (int j = 1; j < KF_SLICE && longest >= LONG_ROW; j++)
+                if (length_of(indptr, rows, order[i + j]) > longest) longest = length_of(indptr, rows, order[i + j]);
+            s->starts[(base + i) / KF_SLICE + 1] = KF_SLICE * longest;
+        }
+    }
+}
+
+/* Padding points at node n, whose entry in every vector is 0. */
+INLINE void fill_slices(const kf_network *net, const kf_single *s, int32_t window, const int weighted) {
+    int64_t base = (int64_t)window * s->window;
+    const int64_t *indptr = net->indptr + base;
+    const int32_t *restrict indices = net->indices;
+    uint32_t *restrict entries = s->entries, none = (uint32_t)s->n;
+    for (int32_t i = 0, rows = rows_in(s, window); i < rows; i += KF_SLICE) {
+        int64_t start = s->starts[(base + i) / KF_SLICE], end = s->starts[(base + i) / KF_SLICE + 1];
+        for (int j = 0; j < KF_SLICE; j++) {
+            int32_t row = s->order[base + i + j];
+            int64_t to = start + j;
+            if (row < rows) {
+                double gain = weighted ? s->unit * at(net->gain, base + row) : 0;
+                for (int64_t e = indptr[row], stop = indptr[row + 1]; e < stop; e++, to += KF_SLICE) {
+                    entries[to] = (uint32_t)indices[e];
+                    if (weighted) s->weights[to] = (float)(gain * net->weights[e]);
+                }
+            }
+            for (; to < end; to += KF_SLICE) {
+                entries[to] = none;
+                if (weighted) s->weights[to] = 0;
+            }
+        }
+    }
+}
+
+/* An entry holds its row in the window and its column in the tile. `starts` has the end of each tile. */
+INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window, const int weighted) {
+    int64_t base = (int64_t)window * s->window, *restrict place = s->starts + (int64_t)window * s->tiles + 1;
+    const int64_t *indptr = net->indptr + base;
+    const int32_t *restrict indices = net->indices;
+    uint32_t *restrict entries = s->entries;
+    int32_t rows = rows_in(s, window);
+    for (int64_t e = indptr[0], end = indptr[rows]; e < end; e++) place[indices[e] >> KF_TILE_BITS]++;
+    for (int64_t tile = 0, start = indptr[0]; tile < s->tiles; tile++) {
+        start += place[tile];
+        place[tile] = start - place[tile];
+    }
+    for (int32_t row = 0; row < rows; row++) {
+        double gain = weighted ? s->unit * at(net->gain, base + row) : 0;
+        for (int64_t e = indptr[row], stop = indptr[row + 1]; e < stop; e++) {
+            int64_t to = place[indices[e] >> KF_TILE_BITS]++;
+            entries[to] = (uint32_t)row << 16 | ((uint32_t)indices[e] & ((1u << KF_TILE_BITS) - 1));
+            if (weighted) s->weights[to] = (float)(gain * net->weights[e]);
+        }
+    }
+}
+
+/* For slices, `starts` must by now be summed; for tiles, zero. Weights take in the gain of their row. */
+void kf_lay_out(const kf_network *net, kf_single *s, int32_t first, int32_t last) {
+    for (int32_t window = first; window < last; window++) {
+        if (s->tiles && net->weights) fill_tiles(net, s, window, 1);
+        else if (s->tiles) fill_tiles(net, s, window, 0);
+        else if (net->weights) fill_slices(net, s, window, 1);
+        else fill_slices(net, s, window, 0);
+        int64_t base = (int64_t)window * s->window, end = base + rows_in(s, window);
+        for (int64_t x = base; x < end; x++) s->diagonal[x] = (float)(s->unit * at(net->diagonal, x));
+        for (int64_t x = base; x < end && s->mass; x++) {
+            s->gain[x] = net->weights ? 1.0f : (float)(s->unit * at(net->gain, x));
+            s->mass[x] = (float)(s->mass_unit * at(net->mass, x));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+/* The Lanczos recurrence of one probe in single precision, on the layout of layout.c.
+ *
+ * The phases are those of lanczos.c. A window's product is gathered in `sums`, which stays in cache for the
+ * update. Inner products are summed in eight lanes, and in double precision beyond each short run of rows,
+ * so every instruction set gives the same bits.
+ */
+#include "common.h"
+
+#define RUN 256
+#define BREAKDOWN 1e-5
+
+INLINE void gather_slices(const kf_single *s, int64_t base, int32_t rows, float *restrict sums, const int weighted) {
+    const float *restrict v = s->current, *restrict weights = s->weights;
+    const uint32_t *restrict entries = s->entries;
+    const uint16_t *order = s->order + base;
+    const int64_t *starts = s->starts + base / KF_SLICE;
+    for (int32_t i = 0; i < rows; i += KF_SLICE, starts++) {
+        float sum[KF_SLICE] = {0};
+        for (int64_t e = starts[0], end = starts[1]; e < end; e += KF_SLICE)
+            for (int j = 0; j < KF_SLICE; j++) sum[j] += weighted ? weights[e + j] * v[entries[e + j]] : v[entries[e + j]];
+        for (int j = 0; j < KF_SLICE; j++) sums[order[i + j]] = sum[j];
+    }
+}
+
+INLINE void gather_tiles(const kf_single *s, int32_t window, int32_t rows, float *restrict sums, const int weighted) {
+    const float *restrict weights = s->weights;
+    const uint32_t *restrict entries = s->entries;
+    const int64_t *starts = s->starts + (int64_t)window * s->tiles;
+    memset(sums, 0, (size_t)rows * sizeof *sums);
+    for (int64_t tile = 0; tile < s->tiles; tile++) {
+        const float *restrict v = s->current + (tile << KF_TILE_BITS);
+        for (int64_t e = starts[tile], end = starts[tile + 1]; e < end; e++) {
+            uint32_t entry = entries[e];
+            sums[entry >> 16] += weighted ? weights[e] * v[entry & 0xffff] : v[entry & 0xffff];
+        }
+    }
+}
+
+INLINE double total_of(const float *lanes) {
+    double total = 0;
+    for (int j = 0; j < KF_SLICE; j++) total += lanes[j];
+    return total;
+}
+
+/* Either phase on `rows` from `base` on. Without `massive`, every row has the same gain and a mass of 1. */
+INLINE double update(const kf_single *s, int64_t base, int32_t rows, const float *restrict sums, const int phase,
+                     const int massive) {
+    const float *restrict v = s->current + base, *restrict diagonal = s->diagonal + base;
+    const float *restrict gain = massive ? s->gain + base : NULL, *restrict mass = massive ? s->mass + base : NULL;
+    float *restrict w = s->previous + base;
+    float scale = (float)s->scale, common = s->common_gain;
+    float factor = (float)(phase ? s->alpha * s->scale : s->beta * s->previous_scale);
+    double total = 0;
+    for (int32_t start = 0; start < rows; start += RUN) {
+        float lanes[KF_SLICE] = {0}, terms[RUN];
+        int32_t count = rows - start < RUN ? rows - start : RUN;
+        for (int32_t i = 0; i < count; i++) {
+            int32_t x = start + i;
+            if (phase) w[x] -= factor * v[x];
+            else w[x] = scale * (diagonal[x] * v[x] - (massive ? gain[x] : common) * sums[x]) - factor * w[x];
+            terms[i] = (massive ? mass[x] * w[x] : w[x]) * (phase ? w[x] : v[x]);
+        }
+        for (int32_t i = 0; i < count; i += KF_SLICE)
+            for (int j = 0; j < KF_SLICE; j++) lanes[j] += terms[i + j];
+        total += total_of(lanes);
+    }
+    return total;
+}
+
+INLINE void sweep(const kf_single *s, int phase, int32_t window, float *sums) {
+    int64_t base = (int64_t)window * s->window, left = (s->n - base + KF_SLICE - 1) & -KF_SLICE;
+    int32_t rows = (int32_t)(left < s->window ? left : s->window);
+    if (phase) {
+        s->partial[window] = s->mass ? update(s, base, rows, sums, 1, 1) : update(s, base, rows, sums, 1, 0);
+        return;
+    }
+    if (s->tiles && s->weights) gather_tiles(s, window, rows, sums, 1);
+    else if (s->tiles) gather_tiles(s, window, rows, sums, 0);
+    else if (s->weights) gather_slices(s, base, rows, sums, 1);
+    else gather_slices(s, base, rows, sums, 0);
+    s->partial[window] = s->mass ? update(s, base, rows, sums, 0, 1) : update(s, base, rows, sums, 0, 0);
+}
+
+VARIANTS(sweep, (const kf_single *s, int phase, int32_t window, float *sums), (s, phase, window, sums))
+
+/* One phase on some windows; threads may take disjoint ranges, each with its own `sums`, a window long. */
+void kf_single_sweep(kf_single *s, int phase, int32_t first, int32_t last, float *sums) {
+    for (int32_t window = first; window < last; window++) sweep_variants[s->simd](s, phase, window, sums);
+}
+
+/* Ends a phase once every window is swept, and returns its coefficient. */
+double kf_single_gather(kf_single *s, int phase) {
+    double sum = 0;
+    for (int64_t window = 0; window * s->window < s->n; window++) sum += s->partial[window];
+    if (!phase) return s->alpha = sum * s->scale;
+    s->beta = sqrt(sum) > BREAKDOWN * (fabs(s->alpha) + s->beta) ? sqrt(sum) : 0;
+    s->previous_scale = s->scale;
+    s->scale = s->beta > 0 ? 1 / s->beta : 0;
+    float *newest = s->previous;
+    s->previous = s->current;
+    s->current = newest;
+    return s->beta;
+}
