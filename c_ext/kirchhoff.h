@@ -6,5 +6,6 @@
  */
 
 #include "api/network.h"
+#include "api/factors.h"
 #include "api/forests.h"
 #include "api/lanczos.h"

@@ -1,35 +1,41 @@
-"""The one place where a sparse matrix is ordered, priced and factored."""
+"""Sparse LDLᵀ of a network at any shift, on one ordering: solves, determinants, inertia and inverses.
+
+What is factored is K = S(A + shift)S, for the diagonal S that turns rates back into conductances. A
+Laplacian's K has known row sums, from which its pivots follow with no subtraction.
+"""
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass, replace
+
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
-from .. import _compiled
-from .._input import Network
+from .._compiled import Counts, Floats
+from .._compiled.factors import SOLVED, EliminationTree, Pattern
+from .._input import Network, compact
+from .._input.network import unit_for
+from .._runtime import cached_property, unstoppable
+from .._structure.dense import fits
+from .null import NullSpace
+from .stopping import stoppable
+from .survey import Survey, counted, factor_work
 
-# A matrix is factorised if a simple ordering bounds the cost by this many operations.
-DIRECT_OPERATIONS = 2e9
-# A diagonal pivot is kept down to this share of its column: any other would spoil the ordering.
+# The counted work of a solve, for a node and an entry of the factor; and what a full block costs, in solves.
+SOLVE_NODE_WORK, SOLVE_ENTRY_WORK, BLOCK_SOLVES = 30.0, 2.2, 2.0
+# Selected inversion, and SuperLU, in factorisations.
+INVERSE_FACTORS, PIVOTED_FACTORS = 2, 10
+# A pivot this far below its terms has lost its sign to cancellation.
+CANCELLED = 1e-13
+# SuperLU keeps a diagonal pivot down to this share of its column: any other would spoil the ordering.
 PIVOT_SHARE = 0.01
-# The counted work of factoring: for the call, a node, an entry of the factors, and an operation.
-CALL_WORK, NODE_WORK, ENTRY_WORK, OPERATION_WORK = 5e5, 500, 40, 0.5
 
 
-def cheap_to_factor(network: Network, operations: float) -> bool:
-    """Whether an ordering by degree or by bands, which minimum degree mostly beats, needs no more."""
-    if network.n + len(network.indices) > operations / 500:  # Ordering alone would cost too much.
-        return False
-    orders = (
-        lambda: np.argsort(np.diff(network.indptr), kind="stable"),
-        lambda: reverse_cuthill_mckee(network.rates(), True),
-    )
-    return any(
-        _compiled.factor_operations(network, order().astype(np.int32), operations) <= operations
-        for order in orders
-    )
+def solve_work(n: int, entries: float, columns: int) -> float:
+    passes = 1 if columns == 1 else BLOCK_SOLVES * math.ceil(columns / SOLVED)
+    return passes * (SOLVE_NODE_WORK * n + SOLVE_ENTRY_WORK * entries)
 
 
 def shifted(network: Network, shift: float) -> sp.csr_array:
@@ -37,34 +43,206 @@ def shifted(network: Network, shift: float) -> sp.csr_array:
     return sp.csr_array((network.symmetric() + shift * sp.eye_array(network.n)) * network.unit)
 
 
+@dataclass(frozen=True, eq=False)
+class _Eliminated:
+    """L's `values` and the `pivots` of K, where S² is `weights`. `summed` pivots came from row sums."""
+
+    values: Floats
+    pivots: Floats
+    sizes: Floats
+    weights: Floats
+    summed: bool
+
+
+class Ordering:
+    """A network in an order of little fill. Its prices are known before the pattern is laid out."""
+
+    def __init__(self, network: Network, tree: EliminationTree) -> None:
+        self.network, self._tree = network, tree
+        self.entries = network.n + int(tree.below.sum(dtype=np.int64))
+        self.factor_work = factor_work(network.n, self.entries, tree.operations)
+        self.inverse_work = INVERSE_FACTORS * self.factor_work
+        self.memory = 16 * self.entries  # In bytes, for a factor and its selected inverse.
+
+    def solve_work(self, columns: int = 1) -> float:
+        return solve_work(self.network.n, self.entries, columns)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return unstoppable(lambda: Pattern(self.network, self._tree), self.factor_work)
+
+    @cached_property
+    def null(self) -> NullSpace:
+        return NullSpace(self.network)
+
+    @cached_property
+    def grounds(self) -> Counts:
+        """For each null vector, the last column of its component."""
+        rows = self.null.basis.T.tocsr()
+        return np.maximum.reduceat(self.pattern.rank[rows.indices], rows.indptr[:-1])
+
+    def _eliminated(self, shift: float) -> _Eliminated:
+        network, pattern = self.network, self.pattern
+        unit = unit_for(max(-network.floor, network.ceiling, abs(shift)))
+        mass = network.mass * unit_for(network.mass.max())
+        summed = not network.signed and network.floor + max(shift, 0) >= 0
+        own = (network.excess if summed else network.diagonal) * unit + shift * unit
+        rows = replace(network, gain=compact(network.gain * unit * mass), diagonal=own * mass)
+        found = stoppable(lambda stop: pattern.factor(rows, summed, stop), self.factor_work)
+        return _Eliminated(*found, compact(mass * unit), summed)
+
+    def factors(self, shift: float = 0.0) -> Factors:
+        return Factors(self, shift, self._eliminated(shift))
+
+    def count_below(self, x: float) -> tuple[int, int]:
+        """The eigenvalues below x, by Sylvester's law, and the number of pivots whose signs are in doubt."""
+        found = self._eliminated(-x)
+        if not np.isfinite(found.pivots).all():  # A pivot was exactly 0.
+            return 0, self.network.n
+        return int(np.sum(found.pivots < 0)), int(np.sum(abs(found.pivots) < CANCELLED * found.sizes))
+
+    def pivoted(self, shift: float) -> PivotedFactors | None:
+        """For an indefinite matrix, which may need other pivots than its diagonal. None if it is singular."""
+        order, options = self.pattern.order, {"SymmetricMode": True}
+        matrix = sp.csc_array(shifted(self.network, shift)[order][:, order])
+        try:
+            factors = unstoppable(
+                lambda: splu(matrix, "NATURAL", PIVOT_SHARE, options=options),
+                PIVOTED_FACTORS * self.factor_work,
+            )
+        except RuntimeError:
+            return None
+        return PivotedFactors(self, factors)
+
+
+@dataclass(frozen=True, eq=False)
+class PivotedFactors:
+    ordering: Ordering
+    factors: SuperLU
+
+    def solve(self, right: Floats) -> Floats:
+        pattern, work = self.ordering.pattern, self.ordering.solve_work() * right.size / len(right)
+        solutions = unstoppable(lambda: self.factors.solve(right[pattern.order]), work)
+        return solutions[pattern.rank] * self.ordering.network.unit
+
+
+class Factors:
+    """Of A + shift, beyond A's known null vectors U. They mean something only if they are `definite`.
+
+    The last node of each singular component is grounded, which leaves an inverse G that is accurate at any
+    shift. The true solution differs from G's by the `_extensions` H of the grounds' potentials, and is
+    orthogonal to U, so the operator is (I − HUᵀ)·G·(I − UUᵀ). `accurate` factors were made with no
+    subtraction, so that each of their entries is right to nearly all its digits.
+    """
+
+    def __init__(self, ordering: Ordering, shift: float, found: _Eliminated) -> None:
+        self.ordering, self.null, self._shift, self._found = ordering, ordering.null, shift, found
+        self._pattern, self._scale = ordering.pattern, compact(np.sqrt(found.weights))
+        self._free = np.ones(len(found.pivots), bool)
+        self._free[ordering.grounds] = False
+        self.accurate = found.summed and ordering.network.floor + shift >= 0
+        least = 0 if self.accurate else CANCELLED * found.sizes[self._free]
+        self.definite = bool(np.all(found.pivots[self._free] > least)) and not (self.null.count and shift < 0)
+        with np.errstate(divide="ignore", over="ignore"):
+            self._reciprocals = np.where(self._free, 1 / found.pivots, 0)
+
+    def _substituted(self, reciprocals: Floats, right: Floats) -> Floats:
+        arguments = self._found.values, reciprocals, self._scale, right
+        work = self.ordering.solve_work(right.size // len(right))
+        return stoppable(lambda stop: self._pattern.solve(*arguments, stop), work)
+
+    @cached_property
+    def _harmonic(self) -> Floats:
+        """S times the potentials that are 1 on the grounds, and draw no current elsewhere."""
+        grounded = (~self._free).astype(float)
+        return self._substituted(grounded, grounded[self._pattern.rank] / self._scale)
+
+    @cached_property
+    def _extensions(self) -> sp.csr_array:
+        """Those potentials, a column for each component, scaled so that UᵀH = I."""
+        basis = self.null.basis
+        values = self._harmonic[np.diff(basis.indptr) > 0]
+        values /= self.null.coordinates(self._harmonic)[basis.indices]
+        return sp.csr_array((values, basis.indices, basis.indptr), basis.shape)
+
+    def solve(self, right: Floats) -> Floats:
+        solutions = self._substituted(self._reciprocals, self.null.cleared(right))
+        if self.null.count:
+            solutions -= self._extensions @ self.null.coordinates(solutions)
+        return solutions
+
+    @cached_property
+    def logdet(self) -> float:
+        """At shift 0, that of the eigenvalues beyond the null vectors."""
+        total = np.log(self._found.pivots[self._free]).sum() - np.log(self._found.weights).sum()
+        if self.null.count:
+            # K·u = shift·S²u for a null vector u of ±1, so a ground's pivot is shift·|hᵀS²u|.
+            lengths = np.sqrt(abs(self.null.basis.sign()).T @ self._found.weights)
+            total += np.log(abs(self.null.coordinates(self._harmonic))).sum() + np.log(lengths).sum()
+            total += self.null.count * math.log(self._shift or 1)
+        return float(total)
+
+    def _inverse(self, centred: bool) -> Floats:
+        arguments = self._found.values, self._reciprocals, centred
+        return stoppable(lambda stop: self._pattern.invert(*arguments, stop), self.ordering.inverse_work)
+
+    def inverse_diagonal(self) -> Floats:
+        """That of the operator `solve`."""
+        diagonal = self._pattern.diagonal_of(self._inverse(False), self.ordering.network)
+        diagonal *= self._found.weights
+        if self.null.count:
+            ones = np.ones(self.null.count)
+            null, extensions = self.null.basis @ ones, self._extensions @ ones
+            image = self._substituted(self._reciprocals, null)
+            diagonal += null * (self._extensions @ self.null.coordinates(image)) - (null + extensions) * image
+        return diagonal
+
+    def resistances(self) -> Floats:
+        """For a Laplacian at shift 0: across each of its entries, whose conductance is mass(x)·R(x, y)."""
+        network, inverse = self.ordering.network, self._inverse(True)
+        halves = unstoppable(lambda: self._pattern.entries_of(inverse, network), self.ordering.factor_work)
+        return halves * (-2 * (self._found.weights.max() / network.mass.max()))
+
+
+class Orderings:
+    """Each network is surveyed, and ordered, at most once."""
+
+    def __init__(self) -> None:
+        self._surveys: dict[Network, Survey] = {}
+        self._orderings: dict[Network, Ordering | None] = {}
+
+    def _survey(self, network: Network) -> Survey:
+        return self._surveys.get(network) or self._surveys.setdefault(network, Survey(network))
+
+    def factor_price(self, network: Network) -> float:
+        """A guess of the work of ordering and factoring; once it is ordered, the work of factoring."""
+        if network not in self._orderings:
+            return self._survey(network).price
+        ordering = self._orderings[network]
+        return math.inf if ordering is None else ordering.factor_work
+
+    def ordering(self, network: Network, limit: float) -> Ordering | None:
+        """None if the `factor_price` is above `limit`, or the factor does not fit in memory."""
+        if network not in self._orderings and self.factor_price(network) < limit:
+            tree = counted(network, self._survey(network).order())
+            ordering = None if tree is None else Ordering(network, tree)
+            fitting = ordering is not None and fits(math.isqrt(ordering.entries))
+            self._orderings[network] = ordering if fitting else None
+        return self._orderings.get(network) if self.factor_price(network) <= limit else None
+
+
+# Until their callers have moved.
+DIRECT_OPERATIONS = 2e9
+
+
+def cheap_to_factor(network: Network, operations: float) -> bool:
+    return Survey(network).price <= operations
+
+
 def factorise(network: Network, shift: float) -> SuperLU | None:
-    """The factors of unit·(network + shift), or None if they are dear or it is singular."""
-    ordering = (np.diff(network.indptr) ** 2.0).sum()  # Minimum degree is quadratic in the degree of a hub.
-    if ordering > DIRECT_OPERATIONS or not cheap_to_factor(network, DIRECT_OPERATIONS):
-        return None
+    ordering = Orderings().ordering(network, DIRECT_OPERATIONS)
     matrix = sp.csc_array(shifted(network, shift))
     try:
-        return splu(matrix, "MMD_AT_PLUS_A", PIVOT_SHARE, options={"SymmetricMode": True})
+        return ordering and splu(matrix, "MMD_AT_PLUS_A", PIVOT_SHARE, options={"SymmetricMode": True})
     except RuntimeError:
         return None
-
-
-def _factors(matrix: sp.csc_array, ordering: str) -> SuperLU:
-    return splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True, "Equil": False})
-
-
-class Ordered:
-    """A network in an order of little fill, to be factored at many shifts, each for the counted `work`."""
-
-    def __init__(self, network: Network) -> None:
-        self._unit, self._identity = network.unit, sp.eye_array(network.n, format="csc")
-        matrix = network.symmetric().tocsc() * network.unit
-        dominant = _factors(matrix + 2 * self._identity, "MMD_AT_PLUS_A")
-        order, columns = np.argsort(dominant.perm_c), np.diff(dominant.L.indptr).astype(float)
-        self._matrix = matrix[order][:, order]
-        self.work: float = CALL_WORK + NODE_WORK * network.n + ENTRY_WORK * dominant.nnz
-        self.work += OPERATION_WORK * float((columns**2).sum())
-
-    def unpivoted(self, shift: float) -> SuperLU:
-        """The factors of unit·(network + shift). Raises RuntimeError if a pivot is exactly 0."""
-        return _factors(self._matrix + shift * self._unit * self._identity, "NATURAL")

@@ -16,7 +16,7 @@ from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
 from .._structure import Matrix, Reduction, Vectors
-from .factors import Ordered
+from .factors import Ordering, Orderings
 from .lanczos import LANES, Probing, Rule, lanes_for, probe
 
 # Lanczos steps in a count, and rounds of Sinkhorn's scaling, each as dear as a few products.
@@ -25,8 +25,6 @@ STEPS, SCALINGS, SCALING_PRODUCTS = 80, 12, 3
 MAX_OPERATIONS = 1e9
 # Pivots are not chosen for stability, so a count is trusted to this share of the eigenvalues only.
 FACTOR_SLACK = 0.001
-# A pivot this far below its terms has lost its sign to cancellation, and adds to that share.
-CANCELLED = 1e-13
 
 
 class Counter(Protocol):
@@ -81,27 +79,21 @@ class ByProbes:
 
 
 class ByPivots:
-    """The network must be `cheap_to_factor` within MAX_OPERATIONS."""
+    """Each count is one factorisation, on an ordering that they share."""
 
     probes = math.inf
 
-    def __init__(self, network: Network, job: Job) -> None:
-        self._ordered, self._job = Ordered(network), job
-        self.work = self._ordered.work
+    def __init__(self, ordering: Ordering | Network, job: Job) -> None:
+        if isinstance(ordering, Network):
+            ordering = Orderings().ordering(ordering, math.inf)  # type: ignore[assignment]
+            assert isinstance(ordering, Ordering)
+        self._ordering, self._job, self.work = ordering, job, ordering.factor_work
 
     def _share(self, at: float) -> Floats:
         self._job.progress.advance(self.work)
-        try:
-            factors = self._ordered.unpivoted(-at)
-        except RuntimeError:  # A pivot was exactly 0.
-            return np.full(3, math.nan)
-        pivots = (upper := factors.U).diagonal()
-        if not np.array_equal(factors.perm_r, factors.perm_c) or not np.isfinite(pivots).all():
-            return np.full(3, math.nan)
-        with np.errstate(over="ignore"):
-            summed = upper.power(2).T @ (1 / abs(pivots))  # The size of the terms that each pivot came from.
-        slack = FACTOR_SLACK + np.mean(abs(pivots) < CANCELLED * summed)
-        return np.mean(pivots < 0) + np.array([0, -slack, slack])
+        count, doubtful = np.divide(self._ordering.count_below(at), self._ordering.network.n)
+        slack = FACTOR_SLACK + doubtful
+        return count + np.array([0, -slack, slack]) if doubtful < 1 else np.full(3, math.nan)
 
     def __call__(self, x: Floats) -> Floats:
         self._job.progress.plan(len(x) * self.work)

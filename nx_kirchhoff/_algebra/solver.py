@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from .factors import Orderings
 
-class Solvers:
+
+class Solvers(Orderings):
     """The orderings, factors and preconditioners that an estimator keeps between calls."""

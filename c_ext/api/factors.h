@@ -1,0 +1,38 @@
+/* The pattern of L in LDL^T, as panels: runs of columns that share their rows.
+ *
+ * Column j is the node order[j]. Panel s has the columns first[s] to first[s + 1], and the sorted rows from
+ * rows[row_start[s]], its own columns first. Its values lie row by row from value_start[s].
+ */
+typedef struct {
+    int32_t n, panels;
+    const int32_t *order, *rank, *panel_of, *first, *rows;
+    const int64_t *row_start, *value_start;
+} kf_pattern;
+
+enum { KF_PANEL = 64, KF_SOLVED = 8 };
+
+/* elimination.c */
+
+int32_t kf_levels(const kf_network *net, int64_t hub, int32_t limit, uint8_t *seen, int32_t *order,
+                  int32_t *widths);
+double kf_elimination_tree(const kf_network *net, const int32_t *order, double limit, int32_t *parent,
+                           int32_t *below, int32_t *work, const volatile int32_t *stop);
+void kf_postorder(int32_t n, const int32_t *parent, int32_t *place, int32_t *work);
+int32_t kf_panels(int32_t n, const int32_t *parent, const int32_t *below, int32_t *first);
+void kf_panel_rows(const kf_network *net, const kf_pattern *pattern, const int32_t *up, int32_t *rows,
+                   int32_t *work);
+
+/* factors.c */
+
+void kf_factor(const kf_network *net, const kf_pattern *pattern, int summed, double *own, double *values,
+               double *pivots, double *sizes, int32_t *work, const volatile int32_t *stop, int simd);
+void kf_solve(const kf_pattern *pattern, const double *values, const double *reciprocals, kf_field scale,
+              int64_t columns, const double *right, double *solutions, double *work,
+              const volatile int32_t *stop, int simd);
+
+/* inversion.c */
+
+void kf_invert(const kf_pattern *pattern, const double *values, const double *reciprocals, int centred,
+               double *inverse, double *front, const volatile int32_t *stop, int simd);
+void kf_selected(const kf_network *net, const kf_pattern *pattern, const double *inverse, double *diagonal,
+                 double *entries);

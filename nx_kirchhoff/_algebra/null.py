@@ -1,0 +1,41 @@
+"""The null vectors that the structure of a matrix shows."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _compiled
+from .._compiled import Floats
+from .._input import Network
+from .._structure import Matrix, Vectors, null_vectors
+
+
+def orthonormal(null: Vectors, mass: Floats) -> sp.csr_array:
+    """Null vectors of a network, as unit vectors of its symmetric matrix."""
+    if not null.shape[1]:
+        return sp.csr_array(null.shape)
+    columns = sp.diags_array(np.sqrt(mass / mass.max())) @ sp.csr_array(null)
+    return columns @ sp.diags_array(columns.power(2).sum(axis=0) ** -0.5)
+
+
+class NullSpace:
+    """`basis` has `count` orthonormal columns, each on a component of its own."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.basis = sp.csr_array((matrix.n, 0))
+        if isinstance(matrix, Network):
+            self.basis = orthonormal(null_vectors(matrix, _compiled.components(matrix)), matrix.mass)
+        self.count: int = self.basis.shape[1]
+        self._rows = self.basis.T.tocsr()
+
+    def coordinates(self, vectors: Floats) -> Floats:
+        return self._rows @ vectors
+
+    def cleared(self, vectors: Floats) -> Floats:
+        """The vectors, less their parts in this space."""
+        return vectors - self.basis @ self.coordinates(vectors) if self.count else vectors
+
+    def diagonal(self) -> Floats:
+        """That of the projection on this space."""
+        return self.basis.power(2) @ np.ones(self.count)
