@@ -57,3 +57,30 @@ int kf_loops(const kf_walk *walk, double q, kf_forest *forest, int32_t *path, in
 void kf_all_roots(const kf_walk *walk, kf_trajectory *state, kf_run *run);
 int kf_jumps(const kf_walk *walk, double q_min, kf_trajectory *state, kf_run *run, int64_t capacity,
              double *qs, int32_t *n_roots, int32_t *sizes, int32_t *nodes, int32_t *parents);
+
+/* trees.c */
+
+/* A node of a rooted tree: its descendants have the `size` places from `first` on, and it has the first. */
+typedef struct {
+    int32_t first, size;
+    double exits; /* 1 / the sum of its weights to nodes that are not its descendants */
+} kf_subtree;
+
+double kf_add_visits(const kf_walk *walk, double q, const kf_forest *forest, int64_t *visits, int64_t *roots);
+void kf_add_edges(const kf_network *net, const int32_t *parent, int32_t *order, kf_subtree *subtrees,
+                  double *sums);
+
+/* blocks.c */
+
+enum { KF_MAX_BLOCK = 64 };
+
+/* A block-diagonal matrix by rows: each lists the nodes of its block, in ascending order. */
+typedef struct {
+    const int64_t *indptr;
+    const int32_t *members;
+    double *values;
+} kf_blocks;
+
+void kf_merge_blocks(int32_t n, const int32_t *ends, int64_t edges, int32_t most, int32_t *head, int32_t *size);
+void kf_invert_blocks(const kf_network *net, const kf_blocks *blocks, int32_t *place);
+void kf_couple_blocks(const kf_network *net, const kf_blocks *blocks, double *flow, double *couplings);

@@ -135,6 +135,19 @@ class Replicas:
         )
         return total[0], total[1]
 
+    def add_visits(self, q: float, visits: Counts, roots: Counts | None = None) -> float:
+        """Adds the first forest's counts by node. Returns the time that its walks took: see trees.c."""
+        return lib.kf_add_visits(_walk(self._walk), q, self._forests, _int64s(visits), _int64s(roots))
+
+    def add_edges(self, rows: Rows, sums: Floats) -> None:
+        """Adds each edge's chance of being in the first forest, a spanning tree, and its square."""
+        order, subtrees = (
+            np.empty(rows.n + 1, np.int32),
+            np.empty((rows.n + 1, ffi.sizeof("kf_subtree") // 8)),
+        )
+        room = _int32s(order), ffi.from_buffer("kf_subtree[]", subtrees)
+        lib.kf_add_edges(_network(rows), _int32s(self.next[0]), *room, _doubles(sums))
+
 
 class Jumps:
     """A trajectory that starts with every node a root."""

@@ -134,7 +134,7 @@ class _Solves(Sampled):
         return Reading(self._known + self._unit * self._tally.mean, self._unit * error, self._tally.count - 1)
 
 
-def _check_definite(subject: Subject, q: float, job: Job) -> None:
+def check_definite(subject: Subject, q: float, job: Job) -> None:
     """Solves would go through on an indefinite matrix, which has no variances. Quadrature finds out."""
     if subject.matrix.floor + q <= 0:
         integrand = Integrand(
@@ -157,7 +157,7 @@ def resolvent_diagonal(
     subject: Subject, q: float, rtol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     goal = Goal(lambda value: (rtol or DEFAULT_RTOL) * abs(value), np.median)
-    _check_definite(subject, q, job)
+    check_definite(subject, q, job)
     source: Sampled = _visits(subject, q, samples, job) or _Solves(subject, q, job)
     if isinstance(source, _Solves) and source.can_be_exact:
         reading = source.exact()

@@ -1,0 +1,134 @@
+"""The diagonal of L⁺ beside NetworKit's `ApproxElectricalCloseness`, and the resistances of all edges beside
+its `SpanningEdgeCentrality`, on one thread each. We take the defaults, from the CSR adjacency; NetworKit is
+handed its own graph. The error is the median relative one of 400 entries, against solves. NetworKit would
+take many minutes to reach our error, so it runs at two loose settings, and its time is scaled: the part that
+grows from one to the other goes as one over the squared error. Where our answer is exact, its time is scaled
+to an error of 2%. A speed-up is its scaled time over ours.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+import nx_kirchhoff as nxk
+
+from . import cartesian, graphs, ours, timing
+from .graphs import Floats
+from .isolation import last_report
+from .tables import Row, duration, percent
+from .trials import Trial, speedup
+
+COLUMNS = ("Graph", "Quantity", "ours", "NetworKit, scaled", "speed-up")
+CHECKED, QUICK_CHECKED = 400, 40
+# The error to which the peer is scaled if ours is round-off.
+ROUND_OFF, USUAL_ERROR = 1e-6, 0.02
+# Seconds after which a run of NetworKit is ended.
+DEADLINE = 30.0
+# From the number of nodes; then that number, and the one of a quick run.
+GRAPHS: dict[str, tuple[Callable[[int], sp.csr_array], int, int]] = {
+    "hubs": (lambda n: graphs.hubs(n, 6), 100_000, 2000),
+    "random": (lambda n: graphs.random(n, 10), 20_000, 2000),
+    "mesh": (lambda n: cartesian.torus(round(n**0.5), round(n**0.5) + 1).adjacency, 2500, 400),
+}
+
+
+def _edges(W: sp.csr_array) -> NDArray[np.int64]:
+    """In the order of `edge_resistances`."""
+    return np.column_stack(sp.triu(W, format="csr").sorted_indices().nonzero()).astype(np.int64)
+
+
+def _networkit(W: sp.csr_array, by_edge: bool, setting: float) -> tuple[float, Floats]:
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    networkit.setSeed(0, False)
+    edges = _edges(W)
+    graph = networkit.GraphFromCoo(tuple(edges.T.copy()), W.shape[0])
+    graph.indexEdges()
+    start = time.perf_counter()
+    if not by_edge:
+        diagonal = networkit.centrality.ApproxElectricalCloseness(graph, setting).run().getDiagonal()
+        return time.perf_counter() - start, np.array(diagonal)
+    centrality = networkit.centrality.SpanningEdgeCentrality(graph, setting)
+    centrality.runApproximation()
+    seconds = time.perf_counter() - start
+    return seconds, np.array(centrality.scores())[[graph.edgeId(u, v) for u, v in edges.tolist()]]
+
+
+class Quantity(NamedTuple):
+    """Our call, and NetworKit's two tolerances: the second takes about four times the samples."""
+
+    name: str
+    call: Callable[[nxk.Estimator], nxk.Estimate]
+    by_edge: bool
+    settings: tuple[float, float]
+
+
+QUANTITIES = (
+    Quantity("diagonal of L⁺", nxk.Estimator.pseudoinverse_diagonal, False, (5.2, 2.6)),
+    Quantity("resistances", nxk.Estimator.edge_resistances, True, (1.2, 0.6)),
+)
+
+
+class Checked(NamedTuple):
+    """Some entries, with their true values."""
+
+    entries: NDArray[np.int64]
+    values: Floats
+
+    @classmethod
+    def of(cls, W: sp.csr_array, by_edge: bool, count: int) -> "Checked":
+        ends = _edges(W) if by_edge else np.arange(W.shape[0])[:, None]
+        entries = np.random.default_rng(0).choice(len(ends), count, replace=False)
+        inverse, values = ours.estimator(W, 0).pseudoinverse(), []
+        for batch in np.array_split(ends[entries], count // 8):
+            currents = np.zeros((W.shape[0], len(batch)))
+            currents[batch.T, np.arange(len(batch))] = [[1], [-1]] if by_edge else 1
+            values.append((currents * (inverse @ currents)).sum(axis=0))
+        return cls(entries, np.concatenate(values))
+
+    def error(self, found: Floats) -> float:
+        return float(np.median(abs(found[self.entries] / self.values - 1)))
+
+
+def scaled_seconds(loose: tuple[float, float], tight: tuple[float, float], error: float) -> float:
+    """On the line a + b / error² through two runs, each (seconds, error), with neither a nor b negative."""
+    (loose_seconds, loose_error), (seconds, reached) = loose, tight
+    sampling = np.clip((seconds - loose_seconds) / max(1 - (reached / loose_error) ** 2, 0.5), 0, seconds)
+    return float(seconds + sampling * ((reached / error) ** 2 - 1))
+
+
+def _networkit_trials(W: sp.csr_array, quantity: Quantity, checked: Checked, error: float) -> Iterator[Trial]:
+    runs = []
+    for setting in quantity.settings:
+        yield Trial(DEADLINE, done=False)
+        seconds, found = _networkit(W, quantity.by_edge, setting)
+        runs.append((seconds, checked.error(found)))
+    measured = f"from {duration(runs[1][0])} at {percent(runs[1][1])}"
+    yield Trial(scaled_seconds(runs[0], runs[1], error), error, measured)
+
+
+def _measure(W: sp.csr_array, quantity: Quantity, count: int) -> Row:
+    checked = Checked.of(W, quantity.by_edge, count)
+    seconds, results = timing.timed(lambda seed: np.asarray(quantity.call(ours.estimator(W, seed))))
+    error = float(np.mean(list(map(checked.error, results))))
+    own = Trial(seconds, error) if error > ROUND_OFF else Trial(seconds, setting="exact")
+    peer = last_report(_networkit_trials, W, quantity, checked, own.error or USUAL_ERROR, cap=DEADLINE)
+    return str(own), str(peer), speedup(own, [peer])
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    ours.warm_up()
+    for name, (build, nodes, quick_nodes) in GRAPHS.items():
+        W = build(quick_nodes if quick else nodes)
+        labels = connected_components(W)[1]
+        giant = labels == np.bincount(labels).argmax()  # NetworKit takes only connected graphs.
+        W = W[giant][:, giant]
+        for quantity in QUANTITIES:
+            cells = _measure(W, quantity, QUICK_CHECKED if quick else CHECKED)
+            yield f"{name} ({graphs.size(W)})", quantity.name, *cells

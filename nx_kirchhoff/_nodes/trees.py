@@ -1,0 +1,181 @@
+"""Values by node and by edge from spanning trees: the visits of Wilson's walks, and the arrows left."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._compiled import Counts, Flag, Floats, Replicas, Rows, Walk
+from .._forests import STEP_WORK, Sampler
+from .._input import EPSILON
+from .._runtime import Job, Reading, Tally, cached_property
+from .circuit import Circuit
+from .routes import Sampling
+
+# Each entry must show its own law, which takes more samples than the median does: at least, and if cheap.
+LEAST_SAMPLES, OPENING_SAMPLES = 32, 2000
+# Forests in a task at least, since it returns several numbers a node.
+TASK_SAMPLES = 8
+# Counted work: a forest's call, and an entry of the matrix in the count by edge.
+FOREST_WORK, EDGE_WORK = 3e4, 5.0
+# All visits rise and fall with the time that the first walk takes to find a ground. So the grounds together
+# have the degree of so many average nodes.
+GROUNDS = 8
+# The share of a mode that the solves may miss.
+MISSED = 1e-3
+# The most that trees too rare to be drawn may add to an edge, relative to its value.
+UNSEEN = 0.25
+
+Plan = tuple[int, int]  # The key of the samples, and the limit of steps.
+
+
+def visit_variance(visits: Counts, samples: int) -> Floats:
+    """That of one forest, from the sum over many. Visits with the mean M are geometric: it is M(M − 1)."""
+    mean = (visits + 2) / samples  # Two more loops allow for those too rare to have been seen.
+    return mean * (mean - 1)
+
+
+class _Trees(Sampling):
+    least_samples, opening_samples = LEAST_SAMPLES, OPENING_SAMPLES
+    counting_work = 0.0
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
+        self._circuit, self._rtol, self._job = circuit, rtol, job
+        self._steps = 1.0  # By node: the least there can be, until pilots have been drawn.
+        self._price()
+
+    def _price(self) -> None:
+        self.sample_work = STEP_WORK * self._steps * self._circuit.n + self.counting_work + FOREST_WORK
+
+    @property
+    @abstractmethod
+    def grounds(self) -> Counts:
+        """Where the walks end."""
+
+    def open(self) -> None:
+        self._sampler = Sampler(self._circuit.network).grounded(self.grounds)
+        pace = self._sampler.pace(0, OPENING_SAMPLES, self._job)
+        self._plan, self._steps = (self._job.key(), pace.limit), pace.steps / self._circuit.n
+        self._price()
+
+
+def _visits_task(walk: Walk, stop: Flag, plan: Plan, samples: range) -> tuple[Counts, Tally]:
+    (key, limit), forest, visits = plan, Replicas(walk, stop, visits=True), np.zeros(walk.size, np.int64)
+    times = []
+    for sample in samples:
+        forest.draw(0, key, sample, limit)
+        times.append(forest.add_visits(0, visits))
+    return visits, Tally.of(np.array(times) * walk.total.max())
+
+
+class Visits(_Trees):
+    """The diagonal of A⁺, or its `total`.
+
+    Visits to x have the mean d(x)·G(x, x), where G inverts L without the grounds. One solve for each ground
+    gives the difference between G and L⁺.
+    """
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job, total: bool = False) -> None:
+        super().__init__(circuit, rtol, job)
+        self._total, self._visits, self._times = total, np.zeros(circuit.n, np.int64), Tally()
+        self._tolerance = circuit.tolerance(MISSED)
+
+    @cached_property
+    def grounds(self) -> Counts:
+        degree, most = self._circuit.degree, min(GROUNDS, self._circuit.n // 2)
+        heaviest = np.argpartition(-degree, most)[:most]
+        heaviest = heaviest[np.lexsort((heaviest, -degree[heaviest]))]
+        return heaviest[: 1 + np.searchsorted(np.cumsum(degree[heaviest]), GROUNDS * degree.mean())]
+
+    def opening_price(self) -> float:
+        expected = 0 if self._total else (1 - 1 / self._steps) / self._rtol**2
+        solves = self._circuit.solve_price(len(self.grounds), self._tolerance)
+        return max(expected, self.least_samples) * self.sample_work + solves
+
+    @cached_property
+    def _rest(self) -> Floats:
+        """The diagonal of L⁺ − G."""
+        grounds, first = self.grounds, self.grounds[0]
+        currents = np.zeros((self._circuit.n, len(grounds)))
+        currents[first, 1:] = -1
+        currents[grounds, np.arange(len(grounds))] = 1
+        potentials = self._circuit.potentials(currents, self._tolerance, len(grounds))
+        # With only the first ground, the inverse has these columns K at the others, and is G + K·K_S⁻¹·Kᵀ.
+        columns = potentials[:, 1:] - potentials[first, 1:]
+        shares = np.einsum("xi,ij->xj", columns, np.linalg.inv(columns[grounds[1:]]))
+        return np.einsum("xi,xi->x", shares, columns) + 2 * potentials[:, 0] - potentials[first, 0]
+
+    def draw(self, samples: range) -> Reading:
+        network, count = self._circuit.network, samples.stop
+        rest = network.mass * self._rest
+        tasks = self._sampler.run(
+            self._job, _visits_task, self._plan, samples, self.sample_work, TASK_SAMPLES
+        )
+        for visits, times in tasks:
+            self._visits += visits
+            self._times += times
+        holding = 1 / network.degree
+        holding[self.grounds] = 0
+        value = rest + holding * (self._visits / count)
+        error = holding * np.sqrt(visit_variance(self._visits, count) / count)
+        if not self._total:
+            return Reading(value, error)
+        # Visits are positively correlated, so the sum of their variances is a floor.
+        spread = math.sqrt(self._times.variance / count) / network.degree.max()
+        floor = error.max() * math.sqrt(((error / error.max()) ** 2).sum())
+        return Reading(value.sum(keepdims=True), np.array([max(spread, floor)]), count - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted(Walk):
+    """A walk with the weights that it was made from, so that a cluster receives them once."""
+
+    rows: Rows
+
+
+def _edges_task(walk: _Weighted, stop: Flag, plan: Plan, samples: range) -> Floats:
+    (key, limit), forest = plan, Replicas(walk, stop)
+    sums = np.zeros((len(walk.rows.indices) // 2, 2))
+    for sample in samples:
+        forest.draw(0, key, sample, limit)
+        forest.add_edges(walk.rows, sums)
+    return sums
+
+
+class Arrows(_Trees):
+    """Resistances. An edge is in a tree with probability w·R; trees.c counts its chance, not its presence."""
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
+        self.counting_work = EDGE_WORK * len(circuit.network.indices)
+        super().__init__(circuit, rtol, job)
+        self._sums = np.zeros((len(circuit.edges), 2))
+        self._least_chances = circuit.conductances * circuit.least_resistances
+        self.least_samples = math.ceil(max(LEAST_SAMPLES, 1 / (UNSEEN * self._least_chances.min() + EPSILON)))
+        self.opening_samples = max(OPENING_SAMPLES, self.least_samples)
+
+    @property
+    def grounds(self) -> Counts:
+        return self._circuit.degree.argmax(keepdims=True)
+
+    def open(self) -> None:
+        super().open()
+        self._sampler.walk = _Weighted(**vars(self._sampler.walk), rows=self._circuit.network)
+
+    def opening_price(self) -> float:
+        return max(1 / (self._rtol * self._least_chances.mean()), self.least_samples) * self.sample_work
+
+    def draw(self, samples: range) -> Reading:
+        circuit, count = self._circuit, samples.stop
+        for sums in self._sampler.run(
+            self._job, _edges_task, self._plan, samples, self.sample_work, TASK_SAMPLES
+        ):
+            self._sums += sums
+        mean, squares = self._sums.T / count
+        # One more tree that holds the edge for certain allows for those too rare to have been drawn.
+        variance = np.maximum(squares - mean**2, 0) / max(count - 1, 1) + 1 / count**2
+        return Reading(
+            circuit.possible(mean / circuit.conductances), np.sqrt(variance) / circuit.conductances
+        )

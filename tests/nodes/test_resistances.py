@@ -1,0 +1,269 @@
+"""The diagonal of L⁺, resistances and their sums, on every route, against dense algebra."""
+
+import math
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import networkx as nx
+import numpy as np
+import pytest
+from hard_graphs import HARD, communities, expander, hard, pseudoinverse, resistances
+from oracles import SIGMAS, assert_mean, assert_within_errors, random_adjacency, same_bits, with_weights
+
+import nx_kirchhoff as nxk
+from nx_kirchhoff import Estimator
+from nx_kirchhoff._algebra.resolvent import NotConverged
+from nx_kirchhoff._nodes.circuit import Circuit
+from nx_kirchhoff._nodes.fields import Fields
+from nx_kirchhoff._nodes.routes import Factored
+from nx_kirchhoff._nodes.trees import Arrows, Visits
+
+KINDS = ("laplacian", "normalized")
+CONNECTED = [name for name in HARD if name != "pieces"]
+# The graphs whose walks are not trapped.
+WALKABLE = ["expander", "mesh", "dense", "matched cliques", "leaves and twins", "pieces", "loops"]
+ROUTES = [("solves", name) for name in HARD] + [("trees", name) for name in WALKABLE]
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Leaves the prices only these ways to choose from, however small the graph."""
+
+    def leave(*ways):
+        monkeypatch.setattr("nx_kirchhoff._nodes.resistances.EXACT_NODES", 10)
+        monkeypatch.setattr(Factored, "need", lambda *_: math.inf)
+        for way, routes in {"solves": [Fields], "trees": [Visits, Arrows]}.items():
+            for route in routes * (way not in ways):
+                monkeypatch.setattr(route, "opening_price", lambda _: math.inf)
+
+    return leave
+
+
+def assert_honest(estimate, truth, rtol):
+    """It is as accurate as was asked, and its standard errors are neither too small nor padded."""
+    missed, stated = abs(estimate.value - truth), estimate.standard_error + 1e-7 * truth + 1e-14
+    assert np.median(estimate.standard_error / stated.clip(truth)) <= 1.1 * rtol
+    assert np.quantile(missed / stated.clip(truth), 0.99) <= 8 * rtol
+    assert np.mean(missed <= 3 * stated) >= 0.95
+    assert np.quantile(missed / stated, 0.9) > 0.3
+
+
+def conductances(G, edges):
+    return nx.to_numpy_array(G)[tuple(edges.T)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", HARD)
+def test_small_graphs_are_exact(name, kind):
+    G = hard(name)
+    estimator = Estimator.from_graph(G, matrix=kind)
+    diagonal, edges = estimator.pseudoinverse_diagonal(), estimator.edge_resistances()
+    np.testing.assert_allclose(diagonal.value, pseudoinverse(G, kind).diagonal(), 1e-6, 1e-14)
+    np.testing.assert_allclose(edges.value, resistances(G, edges.edges), 1e-6)
+    assert not diagonal.standard_error.any() and not edges.standard_error.any()
+    # Foster's theorem.
+    assert edges.value @ conductances(G, edges.edges) == pytest.approx(
+        len(G) - nx.number_connected_components(G)
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("way, name", ROUTES)
+def test_the_diagonal_by_samples(only, way, name, kind):
+    only(way)
+    found = nxk.pseudoinverse_diagonal(hard(name), matrix=kind, rng=0)
+    assert_honest(found, pseudoinverse(hard(name), kind).diagonal(), 0.03)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("way, name", ROUTES)
+def test_resistances_by_samples(only, way, name, kind):
+    only(way)
+    G = hard(name)
+    found = Estimator.from_graph(G, matrix=kind, rng=0).edge_resistances()
+    assert_honest(found, resistances(G, found.edges), 0.05)
+    weights = conductances(G, found.edges)
+    assert np.all((found.value > 0) & (found.value * weights <= 1 + 1e-12))
+    assert found.value @ weights == pytest.approx(len(G) - nx.number_connected_components(G), rel=0.02)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "way, name", [(None, name) for name in CONNECTED] + [pair for pair in ROUTES if pair[1] in CONNECTED]
+)
+def test_the_two_sums(only, way, name, kind):
+    if way:
+        only(way)
+    G = hard(name)
+    estimator = Estimator.from_graph(G, matrix=kind, rng=0)
+    for found, truth in [
+        (estimator.kirchhoff_index(rtol=0.01), len(G) * pseudoinverse(G).trace()),
+        (estimator.kemeny_constant(rtol=0.01), pseudoinverse(G, "normalized").trace()),
+    ]:
+        assert_within_errors(found.value, found.standard_error + 1e-7 * truth, truth)
+        assert (0 < found.standard_error <= 0.01 * found.value) if way else found.standard_error == 0
+
+
+def test_the_conventions_are_those_of_networkx():
+    G = with_weights(nx.les_miserables_graph())
+    G.add_edge("Valjean", "Valjean", weight=5)
+    assert nxk.kemeny_constant(G).value == pytest.approx(nx.kemeny_constant(G, weight="weight"))
+    assert nxk.kirchhoff_index(G).value == pytest.approx(nx.effective_graph_resistance(G, "weight", False))
+    found, place = nxk.edge_resistances(G).as_dict(), list(G).index
+    assert list(found) == sorted(
+        (tuple(sorted(edge, key=place)) for edge in G.edges if edge[0] != edge[1]),
+        key=lambda edge: tuple(map(place, edge)),
+    )
+    distances = nx.resistance_distance(G, weight="weight", invert_weight=False)
+    assert found == pytest.approx({(u, v): distances[u][v] for u, v in found})
+
+
+@pytest.mark.parametrize("samples", [None, 3])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "G",
+    [nx.empty_graph(1), nx.Graph([(0, 0)]), nx.empty_graph(3), nx.Graph([(0, 1, {"weight": 4})])]
+    + [nx.Graph([(0, 1), (2, 3), (3, 3)]), nx.path_graph(3), nx.complete_graph(3), nx.star_graph(4)],
+)
+def test_the_smallest_graphs(G, kind, samples):
+    estimator = Estimator.from_graph(G, matrix=kind, rng=0)
+    diagonal = estimator.pseudoinverse_diagonal(samples=samples)
+    assert_within_errors(diagonal.value, diagonal.standard_error + 1e-14, pseudoinverse(G, kind).diagonal())
+    edges = estimator.edge_resistances(samples=samples)
+    assert edges.edges.shape == (G.number_of_edges() - nx.number_of_selfloops(G), 2)
+    assert_within_errors(edges.value, edges.standard_error, resistances(G, edges.edges))
+    sums = len(G) * pseudoinverse(G).trace(), pseudoinverse(G, "normalized").trace()
+    assert (estimator.kirchhoff_index().value, estimator.kemeny_constant().value) == pytest.approx(
+        sums if nx.is_connected(G) else (math.inf, math.inf)
+    )
+
+
+def test_exact_answers_keep_their_digits_across_any_bridge():
+    G = nx.barbell_graph(10, 0)
+    G.edges[9, 10]["weight"] = 1e-30
+    found = nxk.edge_resistances(G).as_dict()
+    assert found.pop((9, 10)) == pytest.approx(1e30)
+    np.testing.assert_allclose(list(found.values()), 2 / 10)
+    np.testing.assert_allclose(nxk.pseudoinverse_diagonal(G).value, 1e30 / 4)
+
+
+@pytest.mark.parametrize("way", ["trees", "solves"])
+def test_an_edge_that_no_tree_holds_has_a_value_and_an_error(only, way):
+    only(way)
+    G = hard("light edges")
+    found = nxk.edge_resistances(G, samples=20, rng=0)
+    light = conductances(G, found.edges) < 1
+    assert np.all(found.standard_error[light] > 0)
+    np.testing.assert_allclose(found.value[light], resistances(G, found.edges)[light], 0.6)
+
+
+def test_light_edges_are_left_to_solves():
+    G = hard("light edges")
+    found = nxk.edge_resistances(G, samples=100, rng=0)
+    assert np.all(found.standard_error < 0.1 * found.value)
+
+
+@pytest.mark.parametrize("way, samples", [("trees", 1), ("solves", 8)])
+def test_few_samples_are_unbiased(only, way, samples):
+    only(way)
+    G = with_weights(nx.karate_club_graph())
+    estimator = Estimator.from_graph(G, matrix="normalized", rng=0)
+    values = [estimator.pseudoinverse_diagonal(samples=samples).value for _ in range(200)]
+    assert_mean(values, pseudoinverse(G, "normalized").diagonal())
+
+
+def test_the_chances_of_edges_are_unbiased(only):
+    only("trees")
+    G = with_weights(nx.karate_club_graph())
+    found = nxk.edge_resistances(G, samples=20_000, rng=0)
+    assert_within_errors(found.value, found.standard_error, resistances(G, found.edges))
+    assert np.median(found.standard_error / found.value) < 0.005
+
+
+@pytest.mark.parametrize("way", ["trees", "solves"])
+def test_the_error_of_a_sum_is_its_spread(only, way):
+    only(way)
+    G = expander(100)
+    estimator, truth = Estimator.from_graph(G, rng=0), len(G) * pseudoinverse(G).trace()
+    found = [estimator.kirchhoff_index(rtol=0.05) for _ in range(40)]
+    scores = np.array([(each.value - truth) / each.standard_error for each in found])
+    assert abs(scores.mean()) < SIGMAS / math.sqrt(len(scores))
+    assert 0.6 < scores.std() < 1.6
+
+
+def test_the_sides_of_a_weak_bridge_do_not_rise_and_fall_together(only):
+    only("trees", "solves")
+    G = communities(4, 100, 1e-4)
+    estimator, truth = Estimator.from_graph(G, rng=0), pseudoinverse(G).diagonal()
+    for _ in range(5):
+        np.testing.assert_allclose(estimator.pseudoinverse_diagonal().value, truth, 0.003)
+
+
+def test_a_route_that_fails_leaves_the_others(monkeypatch, only):
+    def fail(*_):
+        raise NotConverged("the solver did not converge")
+
+    only("trees", "solves")
+    monkeypatch.setattr(Circuit, "potentials", fail)
+    monkeypatch.setattr(Fields, "opening_price", lambda _: 0.0)
+    G = hard("expander")
+    found = nxk.edge_resistances(G, rng=0)
+    assert_honest(found, resistances(G, found.edges), 0.05)
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        nxk.pseudoinverse_diagonal(G, rng=0)
+
+
+@pytest.mark.parametrize("scale", [2.0**-700, 2.0**700])
+@pytest.mark.parametrize("way", ["trees", "solves"])
+def test_extreme_scales(only, way, scale):
+    only(way)
+    W = nx.to_scipy_sparse_array(with_weights(expander(100)))
+    for call in (Estimator.pseudoinverse_diagonal, Estimator.edge_resistances, Estimator.kirchhoff_index):
+        plain, scaled = (call(Estimator.from_adjacency(each, rng=0), rtol=0.1) for each in (W, scale * W))
+        np.testing.assert_allclose(scaled.value * scale, plain.value, 1e-4)
+        np.testing.assert_allclose(scaled.standard_error * scale, plain.standard_error, 1e-2)
+
+
+def test_the_price_takes_factors_on_a_mesh_and_samples_on_an_expander():
+    mesh = Estimator.from_graph(nx.grid_2d_graph(70, 70), rng=0).edge_resistances()
+    assert not mesh.standard_error.any()
+    assert mesh.value.sum() == pytest.approx(70**2 - 1)
+    W = random_adjacency(20_000, 4)
+    found = Estimator.from_adjacency(W, rng=0).edge_resistances()
+    assert found.standard_error.all()
+    assert found.value @ W[tuple(found.edges.T)] == pytest.approx(20_000 - 1, rel=0.002)
+
+
+def test_a_seed_fixes_every_bit_wherever_trees_are_drawn(only):
+    only("trees")
+    W = random_adjacency(2000, 1)
+
+    def results(**where):
+        estimator = Estimator.from_adjacency(W, rng=0, **where)
+        return estimator.pseudoinverse_diagonal(samples=300), estimator.edge_resistances(samples=300)
+
+    expected = results(workers=1)
+    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as processes:
+        for where in ({"workers": 3}, {"executor": threads}, {"executor": processes}):
+            assert all(map(same_bits, results(**where), expected))
+
+
+@pytest.mark.parametrize("way", ["trees", "solves"])
+def test_memory_does_not_grow_with_the_samples(only, way):
+    only(way)
+    estimator, peaks = Estimator.from_adjacency(random_adjacency(1000, 2), rng=0, workers=1), []
+    for samples in (1, 600, 1800):
+        tracemalloc.start()
+        estimator.edge_resistances(samples=samples)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize(
+    "call", ["pseudoinverse_diagonal", "edge_resistances", "kirchhoff_index", "kemeny_constant"]
+)
+def test_other_matrices_are_refused(call):
+    with pytest.raises(ValueError, match=f'{call} needs a graph, with matrix="laplacian"'):
+        getattr(Estimator.from_graph(nx.path_graph(3), matrix="adjacency"), call)()
