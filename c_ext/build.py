@@ -9,13 +9,25 @@ from cffi import FFI
 HERE = Path("c_ext")
 # No fused multiply-adds, so that every instruction set gives the same bits.
 FLAGS = ["/O2", "/std:c11"] if sys.platform == "win32" else ["-O3", "-std=c11", "-ffp-contract=off"]
+# The code that cffi 1.17 generates calls memset and alloca, which the limited API does not declare.
+PRELUDE = """
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#if defined(_WIN32)
+#include <malloc.h>
+#elif defined(__GNUC__) && !defined(alloca)
+#define alloca __builtin_alloca
+#endif
+#include "kirchhoff.h"
+"""
 
 ffi = FFI()
 for header in re.findall(r'#include "(.*)"', (HERE / "kirchhoff.h").read_text()):
     ffi.cdef((HERE / header).read_text())
 ffi.set_source(
     "nx_kirchhoff._native",
-    '#include <stdint.h>\n#include "kirchhoff.h"',
+    PRELUDE,
     sources=sorted(str(path) for path in HERE.glob("*.c")),
     depends=sorted(str(path) for path in HERE.rglob("*.h")),
     include_dirs=[str(HERE)],

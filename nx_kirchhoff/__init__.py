@@ -10,6 +10,7 @@ without importing numpy or scipy.
 import importlib as _importlib
 import typing as _typing
 
+from ._forking import NO_FORK as _NO_FORK
 from ._legacy import register as _register_old_names
 
 if _typing.TYPE_CHECKING:
@@ -93,5 +94,6 @@ if not _typing.TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = _importlib.import_module(f".{_FOLDERS.get(name, '_doors')}", __name__)
+        with _NO_FORK:
+            module = _importlib.import_module(f".{_FOLDERS.get(name, '_doors')}", __name__)
         return globals().setdefault(name, getattr(module, name))

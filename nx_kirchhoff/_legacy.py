@@ -12,6 +12,8 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+from ._forking import NO_FORK
+
 PACKAGE = __name__.partition(".")[0]
 
 
@@ -73,7 +75,8 @@ def _find(module: str, name: str) -> object:
     if name not in NAMES[module]:
         raise AttributeError(f"module '{PACKAGE}.{module}' has no attribute {name!r}")
     found = NAMES[module][name]
-    return resolve_name(f"{PACKAGE}{found}:{name}") if isinstance(found, str) else found
+    with NO_FORK:
+        return resolve_name(f"{PACKAGE}{found}:{name}") if isinstance(found, str) else found
 
 
 def register() -> None:

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 
 @public
 class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, ForestMethods, Stored):
-    """A graph or a real symmetric matrix, prepared once to be asked many times.
+    """A graph, or a real symmetric or complex Hermitian matrix, prepared once to be asked many times.
 
     Build one with `from_graph`, `from_adjacency` or `from_matrix`. It holds its own copy of the entries,
     and may be used from several threads. Each call draws fresh random streams, so the same `rng` and the
-    same sequence of calls give the same results, for any `workers` or `executor`.
+    same sequence of calls give the same results, for any `workers` or `executor`. Without `rng`, every call
+    takes fresh entropy, in copies and forked processes too.
 
     Examples
     --------
@@ -41,6 +42,12 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
 
     def __repr__(self) -> str:
         return f"Estimator({self._subject})"
+
+    def __copy__(self) -> Self:
+        """It shares the generator and the executor, and all that was prepared."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        return copy
 
     def _state(self) -> State:
         return subject_state(self._subject) | self._resources.state()
@@ -64,17 +71,20 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """Prepare a matrix of an undirected networkx graph.
+        """Prepare a matrix of a networkx graph.
 
         Parameters
         ----------
         G : networkx.Graph or MultiGraph
-            Parallel edges are summed. A self-loop counts once in a degree, as in networkx.
+            Parallel edges are summed. A self-loop counts once in a degree, as in networkx. It may be
+            directed for matrix="magnetic".
         weight : hashable or None, default "weight"
             The edge attribute that holds the weight, 1 where it is missing. None gives every edge weight 1.
-        matrix : {"laplacian", "normalized", "adjacency", "signless", "signed"}
+            Another name than "weight" that is on no edge gives a warning.
+        matrix : {"laplacian", "normalized", "adjacency", "signless", "signed", "magnetic"}
             D − W, its normalization by degrees, W, D + W, or D − W with D from absolute weights. Only
-            "adjacency" and "signed" allow negative weights.
+            "adjacency" and "signed" allow negative weights. "magnetic" is the Hermitian Laplacian in which
+            a one-way arc has the phase i.
         rng : None, int or numpy.random.Generator
             As for `numpy.random.default_rng`.
         workers : int, optional
@@ -109,7 +119,8 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         Parameters
         ----------
         W : sparse or dense array
-            Symmetric, of any real dtype, with at most 10⁹ rows.
+            Symmetric, of any real dtype, with at most 10⁹ rows. It need not be symmetric for
+            matrix="magnetic", and may be complex Hermitian for "adjacency" and "signed".
         matrix, rng, workers, executor, progress
             As for `from_graph`.
 
@@ -126,18 +137,22 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         cls,
         A: Any,
         *,
+        mass: Any = None,
         rng: Seed = None,
         workers: int | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """Prepare the real symmetric matrix `A` itself.
+        """Prepare the real symmetric or complex Hermitian matrix `A` itself.
 
         Parameters
         ----------
         A : sparse array, dense array or LinearOperator
             Asymmetry at the level of round-off is averaged out. Of an operator only `matvec` is used, on
             the calling thread, after a randomized test of symmetry.
+        mass : array_like or diagonal matrix, optional
+            Positive masses M, such as a mesh's lumped ones. Everything, vectors included, is then about
+            M^(−1/2) A M^(−1/2), whose eigenvalues are those of A x = λ M x.
         rng, workers, executor, progress
             As for `from_graph`.
 
@@ -147,4 +162,8 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         >>> nxk.Estimator.from_matrix([[0, 3], [3, 0]]).spectral_cdf().atoms
         (array([-3.,  3.]), array([1, 1]))
         """
-        return cls(Subject.of_matrix(A), Resources(rng, workers, executor, progress))
+        subject = Subject.of_matrix(A)
+        return cls(
+            subject if mass is None else subject.with_masses(mass),
+            Resources(rng, workers, executor, progress),
+        )

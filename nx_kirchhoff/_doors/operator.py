@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
@@ -14,15 +13,16 @@ from .._input import Network
 from .._results import Estimate, Moments, SpectralCDF
 from .._runtime import Executor, Seed, State, Stored, cached_property, public
 from .estimator import Estimator
+from .self_adjoint import SelfAdjoint
 
 
 @public
-class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
-    """A real symmetric matrix as a scipy operator that also knows its spectrum.
+class SpectralOperator(SelfAdjoint, Stored):
+    """A real symmetric or complex Hermitian matrix as a scipy operator that also knows its spectrum.
 
     Parameters
     ----------
-    A, rng, workers, executor, progress
+    A, mass, rng, workers, executor, progress
         As for `Estimator.from_matrix`.
 
     Attributes
@@ -52,12 +52,15 @@ class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
         self,
         A: Any,
         *,
+        mass: Any = None,
         rng: Seed = None,
         workers: int | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> None:
-        estimator = Estimator.from_matrix(A, rng=rng, workers=workers, executor=executor, progress=progress)
+        estimator = Estimator.from_matrix(
+            A, mass=mass, rng=rng, workers=workers, executor=executor, progress=progress
+        )
         self._restore({"estimator": estimator})
 
     __setstate__ = Stored.__setstate__  # Newer scipy has its own.
@@ -72,7 +75,8 @@ class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
     def _restore(self, state: State) -> None:
         self.estimator: Estimator = state["estimator"]
         self._subject = self.estimator._subject
-        super().__init__(np.float64, (self._subject.n, self._subject.n))
+        embedding = self._subject.embedding
+        super().__init__(embedding.dtype, (embedding.n, embedding.n))
 
     def __repr__(self) -> str:
         return f"SpectralOperator({self._subject})"
@@ -82,15 +86,8 @@ class SpectralOperator(LinearOperator, Stored):  # type: ignore[misc]
         matrix = self._subject.matrix
         return matrix.symmetric() if isinstance(matrix, Network) else matrix.operator()
 
-    def _matmat(self, vectors: Any) -> Any:
-        return self._products @ vectors
-
-    _matvec = _matmat
-
-    def _adjoint(self) -> SpectralOperator:
-        return self
-
-    _transpose = _adjoint
+    def _times(self, columns: Any) -> Any:
+        return self._subject.embedding.product(self._products, columns)
 
     def spectral_cdf(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from .. import _compiled
 from .._compiled import Counts, Floats, Hashes, Nodes
+from .rules import Rules
+from .symmetry import symmetrized
 
 # A double cover and its sink must be numbered in 31 bits. Entries are numbered in 63.
 MAX_NODES = 10**9
@@ -35,31 +37,15 @@ class Entries:
     diagonal: Floats
     pattern: Hashes | None
 
-
-@dataclass(frozen=True)
-class Rules:
-    """What is being read, for the checks and their messages. If `transposed`, it is read by columns."""
-
-    noun: str
-    nodes: Sequence[Hashable] | None = None
-    nonnegative: bool = False
-    transposed: bool = False
-
-    def entry(self, row: int, column: int) -> str:
-        if self.transposed:
-            row, column = column, row
-        if self.noun == "matrix":
-            return f"entry ({row}, {column})"
-        ends = (row, column) if self.nodes is None else (self.nodes[row], self.nodes[column])
-        return "the weight of edge ({!r}, {!r})".format(*ends)
+    def matrix(self) -> sp.csr_array:
+        values = self.common * (np.ones(len(self.indices)) if self.weights is None else self.weights)
+        off = sp.csr_array((values, self.indices, self.indptr), shape=(len(self.diagonal),) * 2)
+        return sp.csr_array(off + sp.diags_array(self.diagonal))
 
 
 def read_entries(matrix: Any, rules: Rules) -> Entries:
-    """Checks a sparse or dense matrix, leaves it unchanged, and shares no memory with it."""
-    matrix = matrix if sp.issparse(matrix) else _dense(matrix, rules)
-    check_shape(matrix.shape, rules.noun)
-    _check_dtype(matrix, rules)
-    rules = replace(rules, transposed=sp.issparse(matrix) and matrix.format == "csc")
+    """Checks a real symmetric matrix, leaves it unchanged, and shares no memory with it."""
+    matrix, rules = checked_array(matrix, rules), _rules_for(matrix, rules)
     indptr, indices, values = _compressed(matrix, rules)
     flags, entries = _scan(indptr, indices, values, rules)
     if flags & _compiled.UNSORTED:
@@ -67,15 +53,54 @@ def read_entries(matrix: Any, rules: Rules) -> Entries:
         copy.sum_duplicates()
         flags, entries = _scan(copy.indptr, copy.indices, copy.data, rules)
     if flags & _compiled.ASYMMETRIC:
-        mended = _symmetrized(entries, min(ROUND_OFF * precision_of(matrix), 2e-3), rules)
+        mended = symmetrized(entries.matrix(), _round_off(matrix), rules)
         _, entries = _scan(mended.indptr, mended.indices, mended.data, rules)
     return entries
+
+
+def read_square(matrix: Any, rules: Rules) -> sp.csr_array:
+    """A checked copy, with duplicates summed, of a matrix that may be complex and need not be symmetric."""
+    matrix, rules = checked_array(matrix, rules), _rules_for(matrix, rules)
+    indptr, indices, values = _compressed(matrix, rules)
+    _check_range(indices, matrix.shape[0], rules)
+    copy = sp.csr_array((values, indices, indptr), matrix.shape, _wide(values), copy=True)
+    copy.sum_duplicates()
+    copy = copy.astype(np.result_type(copy.dtype, np.float64), copy=False)
+    _check_values(copy.indptr, copy.indices, abs(copy.data) if is_complex(copy) else copy.data, rules)
+    return sp.csr_array(copy.T) if rules.transposed else copy
+
+
+def read_hermitian(matrix: Any, rules: Rules) -> sp.csr_array:
+    return symmetrized(
+        read_square(matrix, rules), _round_off(matrix), replace(rules, sparse=sp.issparse(matrix))
+    )
+
+
+def checked_array(matrix: Any, rules: Rules) -> Any:
+    """A square array of numbers, sparse or dense. It is no copy."""
+    matrix = matrix if sp.issparse(matrix) else _dense(matrix, rules)
+    check_shape(matrix.shape, rules.noun)
+    _check_dtype(matrix, rules)
+    return matrix.astype(np.float64) if matrix.dtype == object else matrix
+
+
+def is_complex(matrix: Any) -> bool:
+    return bool(matrix.dtype.kind == "c")
+
+
+def _rules_for(matrix: Any, rules: Rules) -> Rules:
+    sparse = sp.issparse(matrix)
+    return replace(rules, sparse=sparse, transposed=sparse and matrix.format == "csc")
+
+
+def _round_off(matrix: Any) -> float:
+    return min(ROUND_OFF * precision_of(matrix), 2e-3)
 
 
 def precision_of(matrix: Any) -> float:
     """The relative round-off in its entries, once they are doubles."""
     dtype = getattr(matrix, "dtype", None)
-    return max(float(np.finfo(dtype).eps) if getattr(dtype, "kind", "") == "f" else 0, 2.0**-52)
+    return max(float(np.finfo(dtype).eps) if getattr(dtype, "kind", "") in ("f", "c") else 0, 2.0**-52)
 
 
 def check_shape(shape: tuple[int, ...], noun: str) -> None:
@@ -89,7 +114,7 @@ def check_shape(shape: tuple[int, ...], noun: str) -> None:
 
 def _wide(values: Any) -> type:
     """The dtype in which to sum duplicates: small integers would overflow, and True + True is True."""
-    return bool if values.dtype == bool else np.float64
+    return bool if values.dtype == bool else np.complex128 if is_complex(values) else np.float64
 
 
 def _dense(matrix: Any, rules: Rules) -> NDArray[Any]:
@@ -110,19 +135,26 @@ def _dense(matrix: Any, rules: Rules) -> NDArray[Any]:
 
 
 def _check_dtype(matrix: Any, rules: Rules) -> None:
-    if matrix.dtype.kind == "c":
-        raise TypeError(f"the {rules.noun} is complex, but must be real; pass its .real if that is meant")
     if matrix.dtype == object and not sp.issparse(matrix):
         for (row, column), value in np.ndenumerate(matrix):
-            if not is_real(type(value)):
+            if not all_real([value]):
                 raise TypeError(f"{rules.entry(row, column)} is {value!r}, which is not a real number")
-    elif matrix.dtype.kind not in "biuf":
-        raise TypeError(f"the {rules.noun} must hold real numbers, not {matrix.dtype}; convert it to float")
+    elif matrix.dtype.kind not in "biufc":
+        cure = "divide durations by one unit of time" if matrix.dtype.kind in "mM" else "convert it to float"
+        raise TypeError(f"the {rules.noun} must hold real numbers, not {matrix.dtype}; {cure}")
 
 
-def is_real(kind: type) -> bool:
-    """Whether float() of such a value is the number itself, not a parsed string or a real part."""
-    return hasattr(kind, "__float__") and not issubclass(kind, str | bytes | complex | np.complexfloating)
+def _is_real(kind: type) -> bool:
+    """Whether float() of such a value is the number itself: no parsed string, real part or lost unit."""
+    lossy = str | bytes | complex | np.complexfloating | np.timedelta64 | np.datetime64
+    return hasattr(kind, "__float__") and not issubclass(kind, lossy)
+
+
+def all_real(values: Sequence[object]) -> bool:
+    kinds = set(map(type, values))
+    if any(issubclass(kind, np.ndarray) for kind in kinds):
+        kinds |= {value.dtype.type for value in values if isinstance(value, np.ndarray)}
+    return all(map(_is_real, kinds))
 
 
 def _corrupt(rules: Rules, cause: str) -> NoReturn:
@@ -162,7 +194,7 @@ def _compressed(matrix: Any, rules: Rules) -> tuple[NDArray[Any], NDArray[Any], 
             _check_range(coordinates, n, rules)
         matrix = sp.coo_array((matrix.data.astype(_wide(matrix), copy=False), matrix.coords), matrix.shape)
     elif layout == "dense":
-        matrix = matrix.astype(np.float64, copy=False)
+        matrix = matrix.astype(np.complex128 if is_complex(matrix) else np.float64, copy=False)
     return _compressed(sp.csr_array(matrix), rules)
 
 
@@ -205,28 +237,3 @@ def _scan(
     elif weights is not None and (common := _common_value(weights)):  # Only the diagonal differed.
         weights = None
     return flags, Entries(starts, columns, weights, common or 1.0, diagonal, pattern)
-
-
-def _symmetrized(entries: Entries, tolerance: float, rules: Rules) -> sp.csr_array:
-    """The mean of the matrix and its transpose, if they differ by round-off alone."""
-    values = entries.common * (np.ones(len(entries.indices)) if entries.weights is None else entries.weights)
-    off = sp.csr_array((values, entries.indices, entries.indptr), shape=(len(entries.diagonal),) * 2)
-    half = off / 2
-    mean, skew = sp.csr_array(half + half.T + sp.diags_array(entries.diagonal)), (half - half.T).tocoo()
-    size = np.sqrt(abs(mean).max(axis=1).toarray().ravel())
-    beyond = np.flatnonzero(abs(skew.data) > tolerance / 2 * size[skew.row] * size[skew.col])
-    if not beyond.size:
-        mean.sort_indices()
-        return mean
-    worst = beyond[np.argmax(abs(skew.data[beyond]))]
-    row, column = int(skew.row[worst]), int(skew.col[worst])
-    one_triangle = not sp.triu(off).nnz or not sp.tril(off).nnz
-    raise ValueError(
-        f"the {rules.noun} is not symmetric: {rules.entry(row, column)} is {off[row, column]:.12g}, but "
-        f"{rules.entry(column, row)} is {off[column, row]:.12g}. "
-        + (
-            "Only one triangle is stored: add the other, as in A + A.T - diags_array(A.diagonal())"
-            if one_triangle
-            else "If only one triangle of each pair is stored, add the other; else use (A + A.T) / 2"
-        )
-    )

@@ -9,12 +9,21 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .entries import Rules, is_real
+from .._forking import NO_FORK
+from .._runtime import warn
+from .entries import all_real
+from .rules import Rules
 
 
-def graph_adjacency(graph: Any, weight: Hashable | None) -> tuple[sp.csr_array, tuple[Hashable, ...]]:
+def graph_adjacency(
+    graph: Any, weight: Hashable | None, *, directed: bool = False
+) -> tuple[sp.csr_array, tuple[Hashable, ...]]:
     """The adjacency, unsorted and with parallel edges as duplicates, and the labels in its order."""
-    _check_graph(graph, weight)
+    _check_graph(graph, weight, directed)
+    if is_misspelt(graph, weight):
+        warn(
+            f"no edge has the attribute {weight!r}, so every weight is 1; if that is meant, pass weight=None"
+        )
     nodes, by_node = tuple(graph), dict(graph.adjacency())
     rows = list(map(by_node.__getitem__, nodes))
     neighbours: Iterable[Hashable] = chain.from_iterable(rows)
@@ -39,14 +48,23 @@ def graph_adjacency(graph: Any, weight: Hashable | None) -> tuple[sp.csr_array, 
             edge = Rules("graph", nodes).entry(int(np.searchsorted(indptr, at, "right")) - 1, indices[at])
             raise TypeError(
                 f"{edge} is {found[at]!r:.60}, which is not a real number that a float can hold; "
-                f"convert the attribute {weight!r} to numbers, or pass weight=None"
+                f"convert the attribute {weight!r} to numbers, all in one unit, or pass weight=None"
             ) from None
     narrow = indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr  # Else scipy widens the indices.
     return sp.csr_array((values, indices, narrow), shape=(len(nodes),) * 2), nodes
 
 
+def is_misspelt(graph: Any, weight: Hashable | None) -> bool:
+    """Whether the graph has edges, and the name is on none. The default name may well be missing."""
+    if weight is None or weight == "weight":
+        return False
+    attributes = (edge for _, _, edge in graph.edges(data=True))
+    first = next(attributes, None)
+    return first is not None and weight not in first and not any(weight in edge for edge in attributes)
+
+
 def _floats(values: list[Any]) -> np.ndarray[Any, np.dtype[np.float64]]:
-    if not all(map(is_real, set(map(type, values)))):
+    if not all_real(values):
         raise TypeError
     try:
         return np.fromiter(values, np.float64, len(values))
@@ -62,17 +80,20 @@ def _is_float(value: object) -> bool:
     return True
 
 
-def _check_graph(graph: Any, weight: Hashable | None) -> None:
-    import networkx as nx  # Slow to import, and not needed by those who bring matrices.
+def _check_graph(graph: Any, weight: Hashable | None, directed: bool) -> None:
+    with NO_FORK:
+        import networkx as nx  # Slow to import, and not needed by those who bring matrices.
 
     if not isinstance(graph, nx.Graph):
         raise TypeError(
             f"expected a networkx graph, not {type(graph).__name__}; for an array use "
             "Estimator.from_adjacency, or SpectralOperator for the spectrum of the matrix itself"
         )
-    if graph.is_directed():
+    if graph.is_directed() and not directed:
         raise nx.NetworkXNotImplemented(
-            "not implemented for directed type: its matrices are not symmetric; use G.to_undirected()"
+            'not implemented for directed type: its matrices are not symmetric. matrix="magnetic" keeps the '
+            "directions, in a Hermitian Laplacian; G.to_undirected() drops them. Either one changes "
+            "the eigenvalues"
         )
     if len(graph) == 0:
         raise ValueError("the graph is empty, with no nodes, so it has no spectrum; add at least one node")

@@ -15,7 +15,7 @@ from .._compiled import Counts, Floats, Hashes, Rows
 from .._runtime import cached_property
 from .entries import Entries
 
-GRAPH_MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed")
+GRAPH_MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed", "magnetic")
 EPSILON = float(np.finfo(np.float64).eps)
 # Spectra must lie well inside the range of a float, since bounds on them are summed and inverted.
 SIZES = 1e-280, 1e280
@@ -192,8 +192,17 @@ def matrix_network(entries: Entries) -> Network:
 
 
 @np.errstate(over="ignore", invalid="ignore")
+def pencil_network(network: Network, masses: Floats) -> Network:
+    """M^(−1/2)·A·M^(−1/2), as rates with these masses: the null vectors of A stay as they are."""
+    pencil = network.rescaled(masses)
+    if distinct(pencil.mass).min() < SIZES[0]:
+        raise ValueError(f"the masses span more than a factor of {SIZES[1]}, which floats cannot hold")
+    return _in_range(pencil)
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def graph_network(entries: Entries, matrix: str) -> Network:
-    """One of the GRAPH_MATRICES of an adjacency. Self-loops count once in a degree, as in networkx."""
+    """One of the real GRAPH_MATRICES of an adjacency. Self-loops count once in a degree, as in networkx."""
     if matrix == "adjacency":
         return matrix_network(entries)
     rows, loops = _rows(entries, 1 if matrix == "signless" else -1), entries.diagonal

@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import _compiled
 from .._compiled import Floats
-from .._input import Network, Opaque, constant
+from .._input import Manner, Network, Opaque, constant
 from .._runtime import State
 from .._structure import Matrix
+from .embedding import Doubling
 from .subject import Subject
 
 ROWS, BY_NODE = ("indptr", "indices", "weights"), ("gain", "diagonal", "mass", "degree", "negative", "excess")
@@ -24,13 +25,21 @@ def _restored(values: float | Floats, n: int) -> Floats:
 
 def _matrix_state(attributes: State) -> State:
     if "indptr" not in attributes:
-        return {"operator": attributes["given"], "measured": (attributes["unit"], attributes["precision"])}
+        measured, manner = (attributes["unit"], attributes["precision"]), tuple(attributes.get("manner", ()))
+        return {
+            "operator": attributes["given"],
+            "measured": measured,
+            "manner": manner,
+            "scale": attributes.get("scale"),
+        }
     return {name: attributes[name] for name in ROWS} | {name: _stored(attributes[name]) for name in BY_NODE}
 
 
 def _matrix_from(state: State) -> Matrix:
     if "operator" in state:
-        return Opaque(state["operator"], state["measured"])
+        return Opaque(
+            state["operator"], state["measured"], Manner(*state.get("manner", ())), state.get("scale")
+        )
     indptr, indices, weights = (state[name] for name in ROWS)
     pattern = _compiled.scan(indptr, indices, None)[-1] if weights is None else None
     by_node = {name: _restored(state[name], len(indptr) - 1) for name in BY_NODE}
@@ -39,6 +48,8 @@ def _matrix_from(state: State) -> Matrix:
 
 def subject_state(subject: Subject) -> State:
     own = {"kind": subject.kind, "nodes": subject.nodes, "precision": subject.precision}
+    if isinstance(subject.embedding, Doubling):
+        own["complex_nodes"] = subject.embedding.nodes
     return {**own, "loops": _stored(subject.loops), "matrix": _matrix_state(vars(subject.matrix))}
 
 
@@ -46,6 +57,8 @@ def subject_from(state: State) -> Subject:
     matrix = _matrix_from(state["matrix"])
     subject = Subject(matrix, state["kind"], state["nodes"], _restored(state["loops"], matrix.n))
     subject.precision = state["precision"]
+    if "complex_nodes" in state:
+        subject.embedding = Doubling(state["complex_nodes"])
     return subject
 
 

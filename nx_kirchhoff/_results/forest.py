@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._compiled import Counts, Floats, Nodes
+from .._forking import NO_FORK
 from .._runtime import State, public, real_array
 from .estimate import Immutable
 
@@ -72,7 +73,8 @@ class Forest(Immutable):
         >>> T.number_of_edges(), sum(root for _, root in T.nodes(data="root"))
         (3, 1)
         """
-        import networkx as nx  # Slow to import, and not needed by those who bring matrices.
+        with NO_FORK:
+            import networkx as nx  # Slow to import, and not needed by those who bring matrices.
 
         graph, pairs = nx.Graph(), zip(self.nodes, self.parent.tolist(), strict=True)
         graph.add_nodes_from(self.nodes, root=False)

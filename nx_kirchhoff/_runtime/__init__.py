@@ -1,7 +1,7 @@
 """What every stage runs on: jobs, tolerances, checks of arguments, and pickling."""
 
 from . import arguments
-from .accuracy import AccuracyWarning, warn_short
+from .accuracy import AccuracyWarning, warn, warn_short
 from .arguments import real_array
 from .caching import cached_property
 from .jobs import TASK_WORK, Job, Resources, Seed
@@ -53,5 +53,6 @@ __all__ = [
     "real_array",
     "refine",
     "unstoppable",
+    "warn",
     "warn_short",
 ]

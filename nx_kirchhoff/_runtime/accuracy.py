@@ -25,8 +25,12 @@ class AccuracyWarning(UserWarning):
 
 
 def warn_short(message: str) -> None:
+    warn(message, AccuracyWarning)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warns from the user's own line."""
     frame, level, package = sys._getframe(), 1, Path(__file__).parents[1]
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -12,10 +12,15 @@ from numpy.typing import ArrayLike
 from .._compiled import Floats
 
 
+def _is_real(value: object) -> bool:
+    """numpy counts a duration among the integers."""
+    return isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64)
+
+
 def real_array(values: ArrayLike, name: str) -> Floats:
     """A float64 copy. Unlike numpy's conversion, it refuses complex numbers, strings and None."""
     array = np.asarray(values)
-    boxed = array.dtype == object and all(isinstance(entry, numbers.Real) for entry in array.flat)
+    boxed = array.dtype == object and all(map(_is_real, array.flat))
     if array.dtype.kind not in "biuf" and not boxed:
         found = type(values).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
         raise TypeError(f"{name} must be a real number or an array of real numbers, not {found}")
@@ -66,7 +71,7 @@ def positive_grid(values: ArrayLike, name: str, *, or_zero: bool = False) -> Flo
 
 
 def whole(value: object, name: str, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a positive integer, not {value!r}")
     if int(value) < 1:
         raise ValueError(f"{name} must be a positive integer, not {value}")

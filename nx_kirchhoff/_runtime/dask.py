@@ -37,6 +37,8 @@ class Cluster(Pool):
         """What to submit for `shared`, which is sent again if its handle is the one that was `lost`."""
         with self._lock:
             if self._scattered.get(shared, lost) is lost:
+                # An adaptive cluster starts workers for tasks, but not for data: scatter would time out.
+                self.client.submit(int, pure=False).result()
                 self._scattered[shared] = self.client.scatter([shared], broadcast=True, hash=False)[0]
             return self._scattered[shared]
 

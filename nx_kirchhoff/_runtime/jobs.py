@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._compiled import Flag
+from .._forking import NO_FORK
 from . import arguments
 from .dask import Cluster, is_client
 from .places import POLL, Executor, Pending, Place, Pool, Task, Threads
@@ -35,6 +36,8 @@ Seed = (
 
 # Counted work, in nanoseconds on a typical core, that a task should hold to be worth handing to a thread.
 TASK_WORK = 1e7
+# No sample takes less than this work, and this more for each node.
+SAMPLE_WORK, NODE_WORK = 200, 5
 
 
 def usable_cores() -> int:
@@ -48,37 +51,49 @@ def _place_of(executor: Executor) -> Place:
 
 
 class Resources:
-    """What an estimator's calls share: the generator, and where to run if not on local threads."""
+    """What an estimator's calls share: the generator, and where to run if not on local threads.
+
+    Without a seed there is no generator. Each call takes fresh entropy, so no copy can repeat another.
+    """
 
     def __init__(
         self, rng: Seed, workers: int | None, executor: Executor | None, progress: bool | None
     ) -> None:
-        self.place = None if executor is None else _place_of(executor)
+        self._place, self._process = None if executor is None else _place_of(executor), os.getpid()
         if progress is not None and not isinstance(progress, bool | np.bool_):
             raise TypeError(f"progress must be True, False or None, not {progress!r}")
         self.workers = None if workers is None else arguments.whole(workers, "workers")
-        self.rng = np.random.default_rng(rng)
-        self.seeded, self.progress = rng is not None, progress
+        self._rng, self.progress = None if rng is None else np.random.default_rng(rng), progress
+
+    @property
+    def place(self) -> Place | None:
+        """An executor stays in its process: a forked child has none of the threads that serve it."""
+        return self._place if os.getpid() == self._process else None
+
+    def stream(self) -> np.random.Generator:
+        """A generator for one call."""
+        with NO_FORK:
+            return np.random.default_rng(self._rng and self._rng.integers(2**63, size=4))
 
     def state(self) -> State:
-        """An executor stays in its process."""
-        return {"rng": self.rng, "seeded": self.seeded, "workers": self.workers, "progress": self.progress}
+        seeded = self._rng is not None
+        return {"rng": self._rng, "seeded": seeded, "workers": self.workers, "progress": self.progress}
 
     @classmethod
     def from_state(cls, state: State) -> Resources:
-        resources = cls(state["rng"], state["workers"], None, state["progress"])
-        resources.seeded = state["seeded"]
-        return resources
+        return cls(state["rng"] if state["seeded"] else None, state["workers"], None, state["progress"])
 
 
 class Job:
     """One call. Leaving its `with` block, by Ctrl-C too, stops all that it started."""
 
-    def __init__(self, resources: Resources) -> None:
-        self.rng = np.random.default_rng(resources.rng.integers(2**63, size=4))
+    def __init__(self, resources: Resources, samples: int | None = None, nodes: int = 0) -> None:
+        """Endless `samples` are refused: here at their least price, and again as they are planned."""
+        self.progress = Progress(resources.progress, samples)
+        self.progress.afford(min(samples or 0, 2**63) * (SAMPLE_WORK + NODE_WORK * nodes))
+        self.rng = resources.stream()
         self.workers = resources.workers or usable_cores()
         self.stop: Flag = np.zeros(1, np.int32)
-        self.progress = Progress(resources.progress)
         self._pool = ThreadPoolExecutor(self.workers, "nx_kirchhoff")
         self._place = resources.place or Threads(self._pool, self.workers)
 

@@ -268,7 +268,7 @@ def test_an_operator_in_single_precision_is_accepted():
         (Counted(sp.triu(LAPLACIAN)), ValueError, "not symmetric.*one triangle"),
         (Counted(LAPLACIAN + sp.eye_array(N, k=5) / 100), ValueError, "not symmetric"),
         (Counted(np.ones((2, 3))), ValueError, "square"),
-        (Counted(SMALL * 1j), TypeError, "complex"),
+        (Counted(SMALL * 1j), ValueError, "not Hermitian"),
         (Counted(SMALL * np.nan), ValueError, "NaN"),
     ],
 )

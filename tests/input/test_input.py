@@ -70,6 +70,7 @@ def assert_unchanged_by_use(door, data):
     return estimator
 
 
+@pytest.mark.filterwarnings("ignore:no edge has the attribute")
 @pytest.mark.parametrize("kind", KINDS)
 @given(G=graphs(), weight=st.sampled_from(["weight", "cost", None]))
 def test_any_graph_agrees_with_networkx(kind, G, weight):
@@ -288,7 +289,6 @@ BAD_MATRICES = {
     "not square": (np.ones((2, 3)), ValueError, r"square.*\(2, 3\)"),
     "a vector": (np.ones(3), ValueError, "square"),
     "empty": (np.ones((0, 0)), ValueError, "empty"),
-    "complex": (W + 0j, TypeError, r"complex.*\.real"),
     "NaN": (changed((2, 5, np.nan), (5, 2, np.nan)), ValueError, r"\(2, 5\) is NaN"),
     "infinite diagonal": (changed((4, 4, np.inf)), ValueError, r"\(4, 4\) is inf"),
     "all infinite": (np.full((2, 2), np.inf), ValueError, "finite"),

@@ -17,21 +17,27 @@ W = random_adjacency(20_000, 3)
 HUNG = 120
 
 
-@pytest.fixture(scope="module")
-def cluster_client(tmp_path_factory):
+@contextmanager
+def local_client(folder, **options):
     with (
         distributed.LocalCluster(
-            n_workers=2,
             threads_per_worker=1,
             processes=True,
             host="127.0.0.1",
             dashboard_address=None,
             # Even without a dashboard, the scheduler serves its health over HTTP.
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("dask")),
+            local_directory=str(folder),
+            **options,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def cluster_client(tmp_path_factory):
+    with local_client(tmp_path_factory.mktemp("dask"), n_workers=2) as client:
         client.amm.stop()  # It drops idle copies every two seconds, and one test counts them.
         yield client
 
@@ -84,13 +90,20 @@ def test_the_graph_is_sent_once_and_only_small_sums_come_back(monkeypatch, clien
         assert len(pickle.dumps((arguments, future.result()))) < W.indices.nbytes / 10
 
 
+def test_an_adaptive_cluster_starts_its_first_worker(tmp_path):
+    with local_client(tmp_path, n_workers=0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+        found = quadrature(Estimator.from_adjacency(W, rng=0, executor=client))
+    assert same_bits(found, quadrature(Estimator.from_adjacency(W, rng=0)))
+
+
 @contextmanager
 def in_mid_run(monkeypatch, client, call):
     """Starts the call, and gives its future once a task has ended while others have not."""
-    submitted = spy(monkeypatch, client, "submit")
+    submitted = spy(monkeypatch, client, "submit")  # The first only asks for a worker.
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(call)
-        while not running.done() and not (len(submitted) > 4 and submitted[0][1].done()):
+        while not running.done() and not (len(submitted) > 5 and submitted[1][1].done()):
             with suppress(TimeoutError):
                 running.result(0.005)
         assert not all(future.done() for _, future in submitted)

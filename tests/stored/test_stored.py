@@ -90,9 +90,9 @@ def test_self_loops_are_kept(kind):
 
 
 def test_whether_a_seed_was_given_is_kept():
-    assert opened(1, "laplacian")._resources.seeded
-    assert not opened(2, "laplacian")._resources.seeded
-    assert pickle.loads(pickle.dumps(nxk.Estimator.from_graph(looped(), rng=0)))._resources.seeded
+    assert opened(1, "laplacian")._state()["seeded"]
+    assert not opened(2, "laplacian")._state()["seeded"]
+    assert pickle.loads(pickle.dumps(nxk.Estimator.from_graph(looped(), rng=0)))._state()["seeded"]
 
 
 @pytest.mark.parametrize("version", STORED)

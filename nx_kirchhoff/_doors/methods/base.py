@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from ..._prepared import Subject
-from ..._runtime import Resources, arguments
+from ..._runtime import Job, Resources, arguments
 
 
 class Methods:
     _subject: Subject
     _resources: Resources
+
+    def _job(self, samples: int | None = None) -> Job:
+        return Job(self._resources, samples, self._subject.n)
 
     def _checked_q(self, q: float) -> float:
         """The shift of a resolvent. A Laplacian is singular, so it needs a positive one."""

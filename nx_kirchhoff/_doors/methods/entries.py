@@ -11,7 +11,7 @@ from ..._quantities import (
     resolvent_diagonal,
 )
 from ..._results import Estimate
-from ..._runtime import Job, arguments
+from ..._runtime import arguments
 from ..pending import (
     edge_resistances,
     function_diagonal,
@@ -48,8 +48,8 @@ class EntryMethods(Methods):
         array([0.625, 0.5  , 0.625])
         """
         q, samples = self._checked_q(q), arguments.samples_or_tolerance(samples, rtol=rtol)
-        with Job(self._resources) as job:
-            return resolvent_diagonal(self._subject, q, rtol, samples, job)
+        with self._job(samples) as job:
+            return self._subject.embedding.diagonal(resolvent_diagonal(self._subject, q, rtol, samples, job))
 
     def function_diagonal(
         self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
@@ -79,8 +79,8 @@ class EntryMethods(Methods):
         """
         arguments.function(f, "f")
         arguments.samples_or_tolerance(None, rtol=rtol, atol=atol)
-        with Job(self._resources) as job:
-            return function_diagonal(self._subject, f, rtol, atol, job)
+        with self._job() as job:
+            return self._subject.embedding.diagonal(function_diagonal(self._subject, f, rtol, atol, job))
 
     def pseudoinverse_diagonal(self, *, rtol: float | None = None, samples: int | None = None) -> Estimate:
         """Estimate the diagonal of the pseudoinverse of a graph's Laplacian, plain or normalized.
@@ -106,7 +106,7 @@ class EntryMethods(Methods):
         """
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
         self._subject.laplacian("pseudoinverse_diagonal")
-        with Job(self._resources) as job:
+        with self._job(samples) as job:
             return pseudoinverse_diagonal(self._subject, rtol, samples, job)
 
     def edge_resistances(self, *, rtol: float | None = None, samples: int | None = None) -> Estimate:
@@ -134,5 +134,5 @@ class EntryMethods(Methods):
         """
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
         self._subject.laplacian("edge_resistances")
-        with Job(self._resources) as job:
+        with self._job(samples) as job:
             return edge_resistances(self._subject, rtol, samples, job)

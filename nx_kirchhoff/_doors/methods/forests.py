@@ -6,7 +6,7 @@ import math
 
 from ..._forests import jumps, random_forest, random_tree
 from ..._results import Forest, Trajectory
-from ..._runtime import Job, arguments
+from ..._runtime import arguments
 from .base import Methods
 
 
@@ -33,7 +33,7 @@ class ForestMethods(Methods):
         1
         """
         q, network = arguments.positive(q, "q"), self._subject.laplacian("random_forest")
-        with Job(self._resources) as job:
+        with self._job() as job:
             return Forest(self._subject.nodes, random_forest(self._subject.sampler(network), q, job))
 
     def random_spanning_tree(self) -> Forest:
@@ -52,7 +52,7 @@ class ForestMethods(Methods):
         True
         """
         network = self._subject.laplacian("random_spanning_tree")
-        with Job(self._resources) as job:
+        with self._job() as job:
             return Forest(self._subject.nodes, random_tree(self._subject.sampler(network), job))
 
     def forest_trajectory(self, q_min: float, q_max: float | None = None) -> Trajectory:
@@ -82,5 +82,5 @@ class ForestMethods(Methods):
         if high < low:
             raise ValueError(f"q_max must be at least q_min = {low:g}, not {high:g}")
         sampler = self._subject.sampler(self._subject.laplacian("forest_trajectory"))
-        with Job(self._resources) as job:
+        with self._job() as job:
             return Trajectory(self._subject.nodes, (low, high), *jumps(sampler, low, high, job))

@@ -37,9 +37,8 @@ class InverseMethods(Methods):
         array([5., 2., 1.])
         """
         q = self._checked_q(q)
-        return Inverse(
-            Resolvent(self._subject.matrix, q, self._subject.solvers), self, methodcaller("resolvent", q)
-        )
+        solves = Resolvent(self._subject.matrix, q, self._subject.solvers)
+        return Inverse(solves, self._subject.embedding, self, methodcaller("resolvent", q))
 
     def pseudoinverse(self) -> LinearOperator:
         """Return the pseudoinverse A⁺ as an operator. It is deterministic.
@@ -59,4 +58,4 @@ class InverseMethods(Methods):
         array([ 5., -1., -4.])
         """
         solves = Pseudoinverse(self._subject.matrix, self._subject.solvers)
-        return Inverse(solves, self, methodcaller("pseudoinverse"))
+        return Inverse(solves, self._subject.embedding, self, methodcaller("pseudoinverse"))

@@ -12,7 +12,7 @@ from ..._quantities import (
     stieltjes_moments,
 )
 from ..._results import Moments, SpectralCDF
-from ..._runtime import Job, arguments
+from ..._runtime import arguments
 from ..._structure import diagonalise
 from ..pending import (
     extreme_eigenpairs,
@@ -82,12 +82,13 @@ class SpectrumMethods(Methods):
                 'method="pointwise" does not converge to a tol or rtol; give samples, or use method="auto"'
             )
         grid = None if qs is None else checked_grid(qs, self._subject.network("qs"))
+        subject, embedding = self._subject, self._subject.embedding
         if method == "exact":
-            return SpectralCDF(self._subject.n, method, diagonalise(self._subject.matrix).atoms())
-        with Job(self._resources) as job:
+            return embedding.distribution(SpectralCDF(subject.n, method, diagonalise(subject.matrix).atoms()))
+        with self._job(samples) as job:
             if method == "pointwise":
-                return paper_cdf(self._subject, samples, grid, job)
-            return fitted_cdf(self._subject, method, tol, rtol, samples, grid, job)
+                return embedding.distribution(paper_cdf(subject, samples, grid, job))
+            return embedding.distribution(fitted_cdf(subject, method, tol, rtol, samples, grid, job))
 
     def extreme_eigenvalues(
         self, k: int = 1, *, which: str = "smallest", rtol: float | None = None, vectors: bool = False
@@ -118,15 +119,16 @@ class SpectrumMethods(Methods):
         >>> nxk.Estimator.from_graph(nx.path_graph(3)).extreme_eigenvalues(2, which="largest").round(6)
         array([1., 3.])
         """
-        subject = self._subject
-        k, vectors = arguments.whole(k, "k", subject.n), arguments.flag(vectors, "vectors")
+        subject, embedding = self._subject, self._subject.embedding
+        k, vectors = arguments.whole(k, "k", embedding.n), arguments.flag(vectors, "vectors")
         arguments.choice(which, "which", ENDS)
         rtol = EIGENVALUE_RTOL if rtol is None else arguments.positive(rtol, "rtol")
-        with Job(self._resources) as job:
+        with self._job() as job:
             values, columns = extreme_eigenpairs(
-                subject.matrix, subject.solvers, k, which, rtol, vectors, job
+                subject.matrix, subject.solvers, embedding.copies * k, which, rtol, vectors, job
             )
-        return values if columns is None else (values, columns)
+        own = values[:: embedding.copies].copy()
+        return own if columns is None else (own, embedding.eigenvectors(values, columns))
 
     def stieltjes_moments(
         self, qs: ArrayLike, *, order: int = 4, rtol: float | None = None, samples: int | None = None
@@ -163,5 +165,5 @@ class SpectrumMethods(Methods):
         """
         grid, order = arguments.positive_grid(qs, "qs"), arguments.whole(order, "order", MAX_ORDER)
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
-        with Job(self._resources) as job:
+        with self._job(samples) as job:
             return stieltjes_moments(self._subject, grid, order, rtol, samples, job)

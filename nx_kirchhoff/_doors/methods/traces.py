@@ -15,7 +15,7 @@ from ..._quantities import (
     trace_function,
 )
 from ..._results import Estimate
-from ..._runtime import Job, arguments
+from ..._runtime import arguments
 from ..pending import (
     kemeny_constant,
     kirchhoff_index,
@@ -62,8 +62,11 @@ class TraceMethods(Methods):
         """
         shift = arguments.finite(shift, "shift")
         samples = arguments.samples_or_tolerance(samples, rtol=rtol, atol=atol)
-        with Job(self._resources) as job:
-            return logdet(self._subject, shift, rtol, atol, samples, job)
+        embedding = self._subject.embedding
+        with self._job(samples) as job:
+            return embedding.total(
+                logdet(self._subject, shift, rtol, embedding.total_tolerance(atol), samples, job)
+            )
 
     def log_spanning_trees(
         self, *, rtol: float | None = None, atol: float | None = None, samples: int | None = None
@@ -89,7 +92,7 @@ class TraceMethods(Methods):
         """
         samples = arguments.samples_or_tolerance(samples, rtol=rtol, atol=atol)
         network = self._subject.laplacian("log_spanning_trees")
-        with Job(self._resources) as job:
+        with self._job(samples) as job:
             return log_spanning_trees(self._subject.sampler(network), rtol, atol, samples, job)
 
     def heat_trace(self, ts: ArrayLike, *, rtol: float | None = None) -> Estimate:
@@ -115,8 +118,8 @@ class TraceMethods(Methods):
         """
         times = arguments.positive_grid(ts, "ts", or_zero=True).reshape(np.shape(ts))
         arguments.samples_or_tolerance(None, rtol=rtol)
-        with Job(self._resources) as job:
-            return heat_trace(self._subject, times, rtol, job)
+        with self._job() as job:
+            return self._subject.embedding.total(heat_trace(self._subject, times, rtol, job))
 
     def trace_function(
         self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
@@ -127,8 +130,9 @@ class TraceMethods(Methods):
         ----------
         f : callable
             Takes a one-dimensional array, and returns a finite real number, or a row of them, for each
-            entry. On a positive semidefinite matrix it is given no negative number. To count eigenvalues,
-            use `spectral_cdf`.
+            entry. It is also examined between and beyond the eigenvalues, where NaN, a warning or an
+            exception only marks it as undefined. Round-off does not make a zero eigenvalue negative. Peaks,
+            steps and poles are resolved, or go into the standard error with an `AccuracyWarning`.
         rtol, atol : float, optional
             The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.005.
             Without `atol`, a value below half the sum of |f(λ)| is treated as that large, so that one near
@@ -148,8 +152,11 @@ class TraceMethods(Methods):
         """
         arguments.function(f, "f")
         arguments.samples_or_tolerance(None, rtol=rtol, atol=atol)
-        with Job(self._resources) as job:
-            return trace_function(self._subject, f, rtol, atol, job)
+        embedding = self._subject.embedding
+        with self._job() as job:
+            return embedding.total(
+                trace_function(self._subject, f, rtol, embedding.total_tolerance(atol), job)
+            )
 
     def kirchhoff_index(self, *, rtol: float | None = None) -> Estimate:
         """Estimate the sum of the effective resistances over all pairs of nodes.
@@ -173,7 +180,7 @@ class TraceMethods(Methods):
         """
         arguments.samples_or_tolerance(None, rtol=rtol)
         self._subject.laplacian("kirchhoff_index")
-        with Job(self._resources) as job:
+        with self._job() as job:
             return kirchhoff_index(self._subject, rtol, job)
 
     def kemeny_constant(self, *, rtol: float | None = None) -> Estimate:
@@ -200,5 +207,5 @@ class TraceMethods(Methods):
         """
         arguments.samples_or_tolerance(None, rtol=rtol)
         self._subject.laplacian("kemeny_constant")
-        with Job(self._resources) as job:
+        with self._job() as job:
             return kemeny_constant(self._subject, rtol, job)
