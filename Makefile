@@ -37,7 +37,7 @@ $(VENV)/.demo: $(VENV)/.created $(SOURCES)
 	touch $@
 
 $(VENV)/.test: $(VENV)/.created $(SOURCES)
-	$(INSTALL) --group test --editable '.[plot,dask]'
+	$(INSTALL) --group test --editable '.[dask,parquet,plot]'
 	touch $@ $(VENV)/.demo
 
 $(VENV)/.lint: $(VENV)/.demo
