@@ -1,6 +1,6 @@
 """Graphs, matrices and operators, checked and copied once into rates, masses and leaks."""
 
-from .entries import checked_array, is_complex, precision_of, read_entries
+from .entries import all_real, checked_array, is_complex, precision_of, read_entries
 from .graphs import graph_adjacency, is_misspelt
 from .hermitian import complex_graph_network, hermitian_network, joined, split
 from .masses import read_masses
@@ -28,6 +28,7 @@ __all__ = [
     "Opaque",
     "Rules",
     "absolute_sums",
+    "all_real",
     "assemble",
     "checked_array",
     "compact",

@@ -99,3 +99,9 @@ def test_importing_loads_nothing_heavy(module):
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "nx_kirchhoff._backend" in loaded
     assert not loaded & ({"numpy", "scipy", "cffi", "networkx"} - {module})
+
+
+def test_a_misspelt_weight():
+    for backend in ("networkx", "kirchhoff"):
+        with pytest.raises(KeyError, match="wieght"):
+            nx.random_spanning_tree(nx.florentine_families_graph(), "wieght", backend=backend)
