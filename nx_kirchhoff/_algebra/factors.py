@@ -14,28 +14,20 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 from .._compiled import Counts, Floats
-from .._compiled.factors import SOLVED, EliminationTree, Pattern
+from .._compiled.factors import EliminationTree, Pattern
 from .._input import Network, compact
 from .._input.network import unit_for
 from .._runtime import cached_property, unstoppable
-from .._structure.dense import fits
 from .null import NullSpace
 from .stopping import stoppable
-from .survey import Survey, counted, factor_work
+from .survey import Survey, factor_work, solve_work
 
-# The counted work of a solve, for a node and an entry of the factor; and what a full block costs, in solves.
-SOLVE_NODE_WORK, SOLVE_ENTRY_WORK, BLOCK_SOLVES = 30.0, 2.2, 2.0
 # Selected inversion, and SuperLU, in factorisations.
 INVERSE_FACTORS, PIVOTED_FACTORS = 2, 10
 # A pivot this far below its terms has lost its sign to cancellation.
 CANCELLED = 1e-13
 # SuperLU keeps a diagonal pivot down to this share of its column: any other would spoil the ordering.
 PIVOT_SHARE = 0.01
-
-
-def solve_work(n: int, entries: float, columns: int) -> float:
-    passes = 1 if columns == 1 else BLOCK_SOLVES * math.ceil(columns / SOLVED)
-    return passes * (SOLVE_NODE_WORK * n + SOLVE_ENTRY_WORK * entries)
 
 
 def shifted(network: Network, shift: float) -> sp.csr_array:
@@ -204,33 +196,6 @@ class Factors:
         return halves * (-2 * (self._found.weights.max() / network.mass.max()))
 
 
-class Orderings:
-    """Each network is surveyed, and ordered, at most once."""
-
-    def __init__(self) -> None:
-        self._surveys: dict[Network, Survey] = {}
-        self._orderings: dict[Network, Ordering | None] = {}
-
-    def _survey(self, network: Network) -> Survey:
-        return self._surveys.get(network) or self._surveys.setdefault(network, Survey(network))
-
-    def factor_price(self, network: Network) -> float:
-        """A guess of the work of ordering and factoring; once it is ordered, the work of factoring."""
-        if network not in self._orderings:
-            return self._survey(network).price
-        ordering = self._orderings[network]
-        return math.inf if ordering is None else ordering.factor_work
-
-    def ordering(self, network: Network, limit: float) -> Ordering | None:
-        """None if the `factor_price` is above `limit`, or the factor does not fit in memory."""
-        if network not in self._orderings and self.factor_price(network) < limit:
-            tree = counted(network, self._survey(network).order())
-            ordering = None if tree is None else Ordering(network, tree)
-            fitting = ordering is not None and fits(math.isqrt(ordering.entries))
-            self._orderings[network] = ordering if fitting else None
-        return self._orderings.get(network) if self.factor_price(network) <= limit else None
-
-
 # Until their callers have moved.
 DIRECT_OPERATIONS = 2e9
 
@@ -240,7 +205,7 @@ def cheap_to_factor(network: Network, operations: float) -> bool:
 
 
 def factorise(network: Network, shift: float) -> SuperLU | None:
-    ordering = Orderings().ordering(network, DIRECT_OPERATIONS)
+    ordering = cheap_to_factor(network, DIRECT_OPERATIONS) or None
     matrix = sp.csc_array(shifted(network, shift))
     try:
         return ordering and splu(matrix, "MMD_AT_PLUS_A", PIVOT_SHARE, options={"SymmetricMode": True})

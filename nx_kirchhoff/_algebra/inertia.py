@@ -16,8 +16,9 @@ from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
 from .._structure import Matrix, Reduction, Vectors
-from .factors import Ordering, Orderings
+from .factors import Ordering
 from .lanczos import LANES, Probing, Rule, lanes_for, probe
+from .orderings import Orderings
 
 # Lanczos steps in a count, and rounds of Sinkhorn's scaling, each as dear as a few products.
 STEPS, SCALINGS, SCALING_PRODUCTS = 80, 12, 3

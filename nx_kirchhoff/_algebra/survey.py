@@ -10,13 +10,15 @@ from scipy.sparse.linalg import spilu
 
 from .. import _compiled
 from .._compiled import Nodes
-from .._compiled.factors import EliminationTree, elimination_tree, levels
+from .._compiled.factors import SOLVED, EliminationTree, elimination_tree, levels
 from .._input import Network
-from .._runtime import unstoppable
+from .._runtime import cached_property, unstoppable
 from .stopping import stoppable
 
 # The counted work of factoring: for the call, a node, an entry of the factor, and an operation.
 CALL_WORK, NODE_WORK, ENTRY_WORK, OPERATION_WORK = 1e5, 80.0, 7.0, 0.065
+# The counted work of a solve, for a node and an entry of the factor; and what a full block costs, in solves.
+SOLVE_NODE_WORK, SOLVE_ENTRY_WORK, BLOCK_SOLVES = 30.0, 2.2, 2.0
 # That of minimum degree: for a node, and a pair of neighbours. It also costs about one factorisation.
 ORDER_NODE_WORK, PAIR_WORK = 1000.0, 2.0
 # An ordering serves about this many factorisations or blocks of solves.
@@ -29,6 +31,11 @@ HUB_DEGREES = 10
 
 def factor_work(n: int, entries: float, operations: float) -> float:
     return CALL_WORK + NODE_WORK * n + ENTRY_WORK * entries + OPERATION_WORK * operations
+
+
+def solve_work(n: int, entries: float, columns: float) -> float:
+    passes = 1 if columns == 1 else BLOCK_SOLVES * math.ceil(columns / SOLVED)
+    return passes * (SOLVE_NODE_WORK * n + SOLVE_ENTRY_WORK * entries)
 
 
 def _tangle(network: Network, components: int) -> float:
@@ -47,7 +54,7 @@ class Survey:
         self._network, n = network, network.n
         self._hub = int(max(math.sqrt(n), HUB_DEGREES * len(network.indices) / n))
         self._levels = levels(network, self._hub, WIDEST)
-        self.price = self._ordering_work = self._band_work = math.inf
+        self.price = self._ordering_work = self._band_work = self._entries = math.inf
         if self._levels is None and _tangle(network, 1) > WIDEST:
             return
         operations = _tangle(network, int(_compiled.components(network).max()) + 1) ** 3 / 3
@@ -58,7 +65,8 @@ class Survey:
             widest = heights.max(initial=0)
             operations = min(operations, 5 * widest**3 + 10 * n * widest)  # As on grids, square or long.
         degrees = np.diff(network.indptr)
-        once = factor_work(n, math.sqrt(n * operations) / 4 + len(network.indices) / 2, operations)
+        self._entries = math.sqrt(n * operations) / 4 + len(network.indices) / 2
+        once = factor_work(n, self._entries, operations)
         self._ordering_work = ORDER_NODE_WORK * n + PAIR_WORK * (degrees[degrees <= self._hub] ** 2.0).sum()
         self._ordering_work += once
         self.price = self._band_work if self._banded else self._ordering_work + once
@@ -68,7 +76,17 @@ class Survey:
         """Whether the levels themselves are so good an order that a better one would not pay."""
         return USES * self._band_work < self._ordering_work
 
-    def order(self) -> Nodes:
+    def solve_work(self, columns: float) -> float:
+        return solve_work(self._network.n, self._entries, columns)
+
+    @cached_property
+    def tree(self) -> EliminationTree | None:
+        """The order, and the exact size of its factor; None if that is beyond what is ever factored."""
+        network, order = self._network, self._order()
+        work = network.n * min(network.n, WIDEST / 10)
+        return stoppable(lambda stop: elimination_tree(network, order, float(WIDEST) ** 3, stop), work)
+
+    def _order(self) -> Nodes:
         hubs = np.diff(self._network.indptr) > self._hub
         if self._banded and self._levels is not None:
             others = self._levels[0][::-1]
@@ -88,10 +106,3 @@ def _minimum_degree(network: Network, nodes: Nodes) -> Nodes:
     options = {"SymmetricMode": True, "Equil": False}
     found = spilu(dominant, 1, 1, "basic", "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
     return nodes[np.argsort(found.perm_c)]
-
-
-def counted(network: Network, order: Nodes) -> EliminationTree | None:
-    """The exact size of the factor in this order, unless it is beyond what is ever factored."""
-    limit = float(WIDEST) ** 3
-    work = network.n * min(network.n, WIDEST / 10)
-    return stoppable(lambda stop: elimination_tree(network, order, limit, stop), work)

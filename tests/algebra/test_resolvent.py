@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from oracles import KINDS, SIGMAS, dense_matrix, random_adjacency, with_weights
+from routing import ROUTES, prefer
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
@@ -21,10 +22,9 @@ LAPLACIAN = sp.csr_array(sp.csgraph.laplacian(random_adjacency(N, 1)))
 RIGHT = np.random.default_rng(0).standard_normal((len(GRAPH), 2))
 
 
-@pytest.fixture(params=["factors", "iterations"])
+@pytest.fixture(params=ROUTES)
 def solver(request, monkeypatch):
-    if request.param == "iterations":
-        monkeypatch.setattr("nx_kirchhoff._algebra.factors.DIRECT_OPERATIONS", 0)
+    prefer(request.param, monkeypatch)
 
 
 def opaque(A):

@@ -1,0 +1,161 @@
+"""The ways to solve a system. Each names its price first, and sets itself up when it is first used."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from .._compiled import Floats
+from .._compiled.factors import SOLVED
+from .._input import Network
+from .._runtime import cached_property, unstoppable
+from .._structure.dense import fits
+from .approximate import Approximate
+from .factors import Factors, PivotedFactors
+from .iterations import conjugate_gradients, minimum_residual
+from .orderings import Orderings
+from .system import System
+
+# The counted work of an iteration beyond its product: for a node, and for the calls.
+VECTOR_WORK, CALL_WORK = 8.0, 1e4
+# That of a dense inverse, per cubed node, and of a product with it, per entry.
+CUBE_WORK, SQUARE_WORK = 0.06, 0.5
+# Iterations that approximate Cholesky takes for a digit, and is allowed in all.
+APPROXIMATE_PER_DIGIT, APPROXIMATE_LIMIT = 3.5, 400
+# Iterations allowed with the diagonal, per node and in all.
+ITERATIONS_PER_NODE, MAX_ITERATIONS = 10, 50_000
+# The diagonal is tried to this residual, and takes at least so many iterations for a digit.
+TRIAL_RTOL, LEAST_PER_DIGIT = 1e-4, 2
+
+
+class Route(Protocol):
+    def price(self, columns: float, rtol: float) -> float:
+        """The counted work of the set-up and of so many solves."""
+
+    def work(self, rtol: float) -> float:
+        """That of one more solve, in a block."""
+
+    def step(self, right: Floats, rtol: float) -> Floats:
+        """Its best solutions, unchecked. May raise LinAlgError."""
+
+
+def _iteration_work(system: System) -> float:
+    return system.matrix.product_work + VECTOR_WORK * system.n + CALL_WORK
+
+
+class ByFactors:
+    def __init__(self, system: System, network: Network, orderings: Orderings) -> None:
+        self._system, self._network, self._orderings = system, network, orderings
+
+    def price(self, columns: float, rtol: float) -> float:
+        survey = self._orderings.survey(self._network)
+        return survey.price + survey.solve_work(columns)
+
+    def work(self, rtol: float) -> float:
+        ordering = self._orderings.ordering(self._network, math.inf)
+        return math.inf if ordering is None else ordering.solve_work(SOLVED) / SOLVED
+
+    def within(self, limit: float) -> bool:
+        """Orders the network, and tells whether the true price is within the limit too."""
+        return self._orderings.ordering(self._network, limit) is not None
+
+    @cached_property
+    def factors(self) -> Factors | PivotedFactors | None:
+        if (ordering := self._orderings.ordering(self._network, math.inf)) is None:
+            return None
+        factors = ordering.factors(self._system.shift)
+        return factors if factors.definite else ordering.pivoted(self._system.shift)
+
+    @property
+    def accurate(self) -> bool:
+        """Whether solutions are right however large the round-off in their residuals."""
+        return isinstance(self.factors, Factors) and self.factors.accurate
+
+    def step(self, right: Floats, rtol: float) -> Floats:
+        if self.factors is None:
+            raise np.linalg.LinAlgError("no factors")
+        return self.factors.solve(right) / self._system.unit
+
+
+class ByInverse:
+    """A dense inverse: for small operators, and for indefinite matrices whose factors would fill."""
+
+    def __init__(self, system: System) -> None:
+        self._system, n = system, system.n
+        products = 1 if isinstance(system.matrix, Network) else n
+        self._setup_work = (
+            products * system.matrix.product_work + CUBE_WORK * n**3 if fits(2 * n) else math.inf
+        )
+
+    def price(self, columns: float, rtol: float) -> float:
+        return self._setup_work + columns * self.work(rtol)
+
+    def work(self, rtol: float) -> float:
+        return SQUARE_WORK * self._system.n**2
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        null = self._system.null.basis
+        matrix = self._system.dense() + (null @ null.T).toarray()
+        return unstoppable(lambda: np.linalg.inv(matrix), self._setup_work)
+
+    def step(self, right: Floats, rtol: float) -> Floats:
+        return self._inverse @ right
+
+
+class ByApproximate:
+    def __init__(self, system: System, network: Network) -> None:
+        self._system, self.precondition = system, Approximate(system, network)
+
+    def price(self, columns: float, rtol: float) -> float:
+        return self.precondition.setup_work + columns * self.work(rtol)
+
+    def work(self, rtol: float) -> float:
+        iterations = APPROXIMATE_PER_DIGIT * -math.log10(rtol)
+        return iterations * (_iteration_work(self._system) + self.precondition.work)
+
+    def step(self, right: Floats, rtol: float) -> Floats:
+        return conjugate_gradients(self._system, self.precondition, right, rtol, APPROXIMATE_LIMIT)[0]
+
+
+class ByDiagonal:
+    """Conjugate gradients, then MINRES if the matrix may be indefinite. Only a trial tells its price."""
+
+    def __init__(self, system: System, rivals: list[Route]) -> None:
+        self._system, self._rivals, self._work = system, rivals, _iteration_work(system)
+        self._limit = min(ITERATIONS_PER_NODE * system.n + 100, MAX_ITERATIONS)
+
+    @cached_property
+    def _reciprocals(self) -> Floats:
+        diagonal = np.where(self._system.null.diagonal()[:, None] == 1, 1, self._system.diagonal)
+        return 1 / diagonal if diagonal.min() > 0 else np.ones_like(diagonal)
+
+    def _gradients(self, right: Floats, rtol: float, limit: float) -> tuple[Floats, float]:
+        return conjugate_gradients(self._system, lambda x: x * self._reciprocals, right, rtol, limit)
+
+    @cached_property
+    def _iterations_per_digit(self) -> float:
+        """The trial stops where another route would be cheaper even for one solve."""
+        rival = min((route.price(1, TRIAL_RTOL) for route in self._rivals), default=math.inf)
+        right = self._system.null.cleared(np.random.default_rng(0).standard_normal((self._system.n, 1)))
+        with np.errstate(all="ignore"):
+            iterations = self._gradients(right, TRIAL_RTOL, min(rival / self._work, self._limit))[1]
+        return min(iterations, self._limit) / -math.log10(TRIAL_RTOL)
+
+    def least_price(self, columns: float, rtol: float) -> float:
+        """It takes no trial."""
+        return columns * LEAST_PER_DIGIT * -math.log10(rtol) * self._work
+
+    def price(self, columns: float, rtol: float) -> float:
+        return columns * self.work(rtol)
+
+    def work(self, rtol: float) -> float:
+        return max(self._iterations_per_digit * -math.log10(rtol), 1) * self._work
+
+    def step(self, right: Floats, rtol: float) -> Floats:
+        solutions, iterations = self._gradients(right, rtol, self._limit)
+        if iterations < math.inf or self._system.dominant:
+            return solutions
+        return np.column_stack([minimum_residual(self._system, own, rtol, self._limit) for own in right.T])
