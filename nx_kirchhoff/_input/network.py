@@ -89,6 +89,11 @@ class Network(Rows):
     def row_sums(self) -> Floats:
         return self.excess + 2 * self.negative if self.signed else self.excess
 
+    @property
+    def balanced(self) -> NDArray[np.bool_]:
+        """The rows with a positive diagonal that sum to 0, but for round-off."""
+        return (self.diagonal > 0) & (abs(self.row_sums) <= _round_off(self.degree, self.indptr))
+
     def entries_of(self, nodes: NDArray[Any]) -> tuple[Counts, Counts]:
         """For every entry in the rows `nodes`: its row, as a place in `nodes`, and its own number."""
         starts = self.indptr[nodes]
@@ -141,10 +146,15 @@ class Network(Rows):
         )
 
 
+def _round_off(degree: Floats, indptr: Counts) -> Floats:
+    """That of a sum over each row."""
+    return EPSILON * (8 + np.sqrt(np.diff(indptr))) * degree
+
+
 def _excess(diagonal: Floats, degree: Floats, indptr: Counts) -> Floats:
     """A row that is dominant with equality, but for the round-off of its sum, is so."""
     excess = diagonal - degree
-    excess[abs(excess) <= EPSILON * (8 + np.sqrt(np.diff(indptr))) * degree] = 0
+    excess[abs(excess) <= _round_off(degree, indptr)] = 0
     return excess
 
 

@@ -179,15 +179,22 @@ def _merge_all(reduction: Reduced) -> Reduced:
 
 
 def null_vectors(network: Network, labels: Nodes) -> Vectors:
-    """A component is singular if it has no excess and its signs can be undone by flipping nodes."""
+    """A component is singular if it has no excess and its signs can be undone by flipping nodes.
+
+    So is one whose rows all sum to 0, as a mesh's do. That one is not dominant, and may be indefinite.
+    """
     count = int(labels.max()) + 1
-    if distinct(network.excess).all():
+    balanced = np.zeros(count, np.bool_)
+    if network.signed and network.floor < 0:
+        balanced = np.bincount(labels, ~network.balanced) == 0
+    if distinct(network.excess).all() and not balanced.any():
         return np.empty((network.n, 0))
     if count == 1 and not network.signed and not distinct(network.excess).any():
         return np.broadcast_to(1.0, (network.n, 1))
     singular = np.bincount(labels, network.excess != 0) == 0
     signs = _gauge(network) if network.signed and singular.any() else np.ones(network.n)
     singular &= np.bincount(labels, signs == 0) == 0
+    singular, signs = singular | balanced, np.where(balanced[labels], 1.0, signs)
     nodes = np.flatnonzero(singular[labels])
     return sp.csr_array(
         (signs[nodes], (nodes, (np.cumsum(singular) - 1)[labels[nodes]])), (network.n, singular.sum())

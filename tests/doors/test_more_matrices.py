@@ -343,3 +343,18 @@ def test_every_form_of_mass(form, matrix):
 def test_bad_masses(mass, error, words):
     with pytest.raises(error, match=words):
         Estimator.from_matrix(np.eye(2), mass=mass)
+
+
+def test_rows_that_sum_to_zero_do_not_make_a_matrix_semidefinite():
+    W = random_adjacency(1500, 3).tolil()
+    W[0, 750] = W[750, 0] = -0.9 * min(W[0].sum(), W[750].sum())
+    A = sp.csr_array(sp.diags_array(W.sum(axis=1)) - W)
+    eigenvalues, estimator = np.linalg.eigvalsh(A.toarray()), Estimator.from_matrix(A, rng=0)
+    assert eigenvalues[0] < -1
+    with pytest.raises(np.linalg.LinAlgError):
+        estimator.logdet(0.5)
+    assert_estimates(estimator.heat_trace(1.0), np.exp(-eigenvalues).sum())
+    np.testing.assert_allclose(estimator.extreme_eigenvalues(1), eigenvalues[:1], rtol=1e-5)
+    np.testing.assert_allclose(estimator.extreme_eigenvalues(3), eigenvalues[:3], atol=1e-4)
+    right = A @ np.arange(1500.0)
+    np.testing.assert_allclose(A @ (estimator.pseudoinverse() @ right), right, atol=1e-3)

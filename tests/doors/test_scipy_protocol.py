@@ -68,7 +68,7 @@ W = random_adjacency(60, 2)
 @pytest.mark.parametrize("wrapped", [False, True])
 def test_the_laplacian_of_csgraph(normed, form, wrapped):
     own = laplacian(form(W), normed=normed, form="lo")
-    operator = LinearOperator(W.shape, lambda x: own @ x, dtype=float) if wrapped else own
+    operator = LinearOperator(W.shape, own.dot, matmat=own.dot, dtype=float) if wrapped else own
     truth = np.log1p(np.linalg.eigvalsh(dense_matrix(W.toarray(), "normalized" if normed else "laplacian")))
     assert SpectralOperator(operator).logdet(1.0).value == pytest.approx(truth.sum())
 
