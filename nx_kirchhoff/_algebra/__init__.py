@@ -1,11 +1,12 @@
 """Products, factors and solves: Lanczos, inertia, resolvents and extreme eigenpairs."""
 
+from .eigenpairs import extreme_eigenpairs
 from .extremes import DEFLATION_WORK, noisy_pairs
 from .factors import cheap_to_factor, factorise
 from .inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
 from .lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
-from .resolvent import Resolvent, orthonormal
-from .solver import Solvers
+from .resolvent import Pseudoinverse, Resolvent, orthonormal
+from .solver import NotConverged, Solvers
 
 __all__ = [
     "DEFLATION_WORK",
@@ -17,13 +18,16 @@ __all__ = [
     "Counter",
     "Jacobi",
     "Lanczos",
+    "NotConverged",
     "Probing",
+    "Pseudoinverse",
     "Resolvent",
     "Rule",
     "Solvers",
     "View",
     "cheap_to_factor",
     "deflated_core",
+    "extreme_eigenpairs",
     "factorise",
     "lanes_for",
     "noisy_pairs",

@@ -62,21 +62,25 @@ class ByFactors:
         return self._orderings.ordering(self._network, limit) is not None
 
     @cached_property
-    def factors(self) -> Factors | PivotedFactors | None:
-        if (ordering := self._orderings.ordering(self._network, math.inf)) is None:
-            return None
-        factors = ordering.factors(self._system.shift)
-        return factors if factors.definite else ordering.pivoted(self._system.shift)
+    def unpivoted(self) -> Factors | None:
+        """None unless they are definite."""
+        ordering = self._orderings.ordering(self._network, math.inf)
+        return factors if ordering and (factors := ordering.factors(self._system.shift)).definite else None
+
+    @cached_property
+    def _pivoted(self) -> PivotedFactors | None:
+        ordering = self._orderings.ordering(self._network, math.inf)
+        return ordering.pivoted(self._system.shift) if ordering else None
 
     @property
     def accurate(self) -> bool:
         """Whether solutions are right however large the round-off in their residuals."""
-        return isinstance(self.factors, Factors) and self.factors.accurate
+        return self.unpivoted is not None and self.unpivoted.accurate
 
     def step(self, right: Floats, rtol: float) -> Floats:
-        if self.factors is None:
-            raise np.linalg.LinAlgError("no factors")
-        return self.factors.solve(right) / self._system.unit
+        if (factors := self.unpivoted or self._pivoted) is None:
+            raise np.linalg.LinAlgError("the matrix is singular, or its factors do not fit in memory")
+        return factors.solve(right) / self._system.unit
 
 
 class ByInverse:

@@ -16,6 +16,7 @@ from .._input import Network
 from .._runtime import cached_property
 from .._structure import Matrix
 from .factors import Factors
+from .lowering import lowered
 from .null import NullSpace
 from .orderings import Orderings
 from .routes import ByApproximate, ByDiagonal, ByFactors, ByInverse, Route
@@ -54,6 +55,11 @@ class Routes:
             self._others = [r for r in (*self._others, ByInverse(system)) if r.price(1, 1) <= MAX_SETUP_WORK]
         self._diagonal = ByDiagonal(system, self._others)
 
+    def definite_factors(self) -> Factors | None:
+        """The kept ones, made now if need be."""
+        found = (route.unpivoted for route in self._others if isinstance(route, ByFactors))
+        return next(found, None)
+
     def priced(self, columns: float, rtol: float) -> list[tuple[float, Route]]:
         """The cheapest first. The diagonal is the last resort, but where approximate Cholesky outdoes it."""
         prices = sorted(((route.price(columns, rtol), route) for route in self._others), key=itemgetter(0))
@@ -81,8 +87,7 @@ class Solver:
     @property
     def factors(self) -> Factors | None:
         """If the route is direct, and the matrix definite."""
-        factors = self.route.factors if isinstance(self.route, ByFactors) else None
-        return factors if isinstance(factors, Factors) else None
+        return self.route.unpivoted if isinstance(self.route, ByFactors) else None
 
     def work(self, rtol: float = DEFAULT_RTOL) -> float:
         """The counted work of one more column, in a block."""
@@ -156,8 +161,13 @@ class Solvers:
     def __init__(self) -> None:
         self._orderings = Orderings()
         self.factor_price, self.ordering = self._orderings.factor_price, self._orderings.ordering
+        self._lowered: dict[tuple[Matrix, int], tuple[Matrix, float]] = {}
         self._nulls: dict[Matrix, NullSpace] = {}
         self._routes: dict[tuple[Matrix, float], Routes] = {}
+
+    def lowered(self, matrix: Matrix, sign: int) -> tuple[Matrix, float]:
+        key = matrix, sign
+        return self._lowered.get(key) or self._lowered.setdefault(key, lowered(matrix, sign))
 
     def null(self, matrix: Matrix) -> NullSpace:
         return self._nulls.get(matrix) or self._nulls.setdefault(matrix, NullSpace(matrix))

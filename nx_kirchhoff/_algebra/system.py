@@ -30,7 +30,7 @@ class System:
     def __init__(self, matrix: Matrix, shift: float, null: NullSpace) -> None:
         self.matrix, self.shift, self.null, self.n = matrix, shift, null, matrix.n
         self.unit = min(matrix.unit, unit_for(abs(shift))) if shift else matrix.unit
-        self.dominant = matrix.floor + shift >= 0
+        self.dominant, self.explicit = matrix.floor + shift >= 0, isinstance(matrix, Network)
 
     @cached_property
     def _entries(self) -> sp.csr_array:

@@ -6,11 +6,8 @@ from operator import methodcaller
 
 from scipy.sparse.linalg import LinearOperator
 
+from ..._algebra import Pseudoinverse, Resolvent
 from ..inverse import Inverse
-from ..pending import (
-    Pseudoinverse,
-    Resolvent,
-)
 from .base import Methods
 
 

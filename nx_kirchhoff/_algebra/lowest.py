@@ -1,0 +1,190 @@
+"""Two searches for the lowest eigenpairs beyond the null space: by products, and by factors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._compiled import Counts, Floats
+from .._compiled.factors import SOLVED
+from .._input import EPSILON
+from .._runtime import Job
+from .approximate import Approximate
+from .factors import Factors, Ordering
+from .lobpcg import Block
+from .system import System, dots, norms
+
+# A block has this many vectors beyond those wanted, or this share more: they show the gap, and widen it.
+SPARE, SPARE_SHARE = 3, 0.2
+# A block starts afresh after so many steps, since its images drift. It must have halved its error by then.
+FRESH_STEPS = 150
+# Errors are believed after so many steps, in which a vector that the start nearly lacked comes forward.
+LEAST_STEPS = 4
+# Round-off is taken to be this many times that of one operation.
+ROUNDINGS = 8
+# With factors: the steps at one shift, the rounds that may gain nothing, and how much nearer a shift moves.
+SHIFT_STEPS, IDLE_ROUNDS, NEARER = 15, 16, 30
+# Factors that fail at 0 are taken this share of the norm below it.
+BELOW_ZERO = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Ascending values, their estimated errors, and vectors. `noise` is the errors' part from round-off."""
+
+    values: Floats
+    errors: Floats
+    noise: Floats
+    vectors: Floats
+
+    def __getitem__(self, part: slice | Counts) -> Pairs:
+        return Pairs(self.values[part], self.errors[part], self.noise[part], self.vectors[:, part])
+
+    def __add__(self, other: Pairs) -> Pairs:
+        fields = [np.hstack(both) for both in zip(vars(self).values(), vars(other).values(), strict=True)]
+        return Pairs(*fields)[np.argsort(fields[0], kind="stable")]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """So many pairs, to `rtol` of the largest value in size, once the `offset` is added back."""
+
+    count: int
+    rtol: float
+    offset: float
+    vectors: bool
+
+    def allowed(self, values: Floats) -> float:
+        return self.rtol * float(abs(values[: self.count] + self.offset).max(initial=0))
+
+    def met_by(self, pairs: Pairs) -> bool:
+        return len(pairs) >= self.count and bool(np.all(pairs.errors <= self.allowed(pairs.values)))
+
+    @property
+    def block(self) -> int:
+        return self.count + max(SPARE, int(SPARE_SHARE * self.count))
+
+
+def _by_diagonal(system: System, block: Block) -> Floats:
+    """Davidson's correction, at a shift below both the values and the diagonal."""
+    least, spread = system.diagonal.min(), np.ptp(block.values)
+    shift = min(block.values[0], least) - max(spread, block.values[0] - least, EPSILON)
+    if system.dominant:
+        shift = max(shift, min(0, least - EPSILON**2))
+    return block.residuals / (system.diagonal - shift)
+
+
+def by_products(
+    system: System, approximate: Approximate | None, wanted: Wanted, steps: float, job: Job
+) -> Pairs:
+    """In at most so many steps, and fewer if they gain nothing."""
+    vectors = job.rng.standard_normal((system.n, min(wanted.block, system.n - system.null.count)))
+    top, taken, before, settled = slice(wanted.count), 0, math.inf, False
+    while True:
+        block = Block(system.product, system.null.cleared, vectors)
+        round_off = ROUNDINGS * system.round_off(block.vectors)
+        noise = dots(abs(block.vectors), round_off)[top] if system.explicit else norms(round_off)[top]
+        fresh_at = taken
+        for _ in range(FRESH_STEPS):
+            residuals = norms(block.residuals)
+            if approximate is None:
+                directions = _by_diagonal(system, block)
+            else:
+                # Round-off at heavy nodes swells a residual, but not its size under the inverse.
+                directions = approximate(block.residuals)
+                energies = abs(dots(block.residuals, directions) * block.values[-1])
+                residuals = np.fmin(residuals, np.sqrt(energies))
+            errors, values = block.errors(residuals)[top], block.values[top]
+            allowed = np.maximum(wanted.allowed(values / system.unit) * system.unit, noise)
+            excess = float(
+                np.max((residuals[top] if wanted.vectors else errors) / np.maximum(allowed, 1e-300))
+            )
+            if settled or taken >= steps or (excess <= 1 and taken >= LEAST_STEPS):
+                break
+            block.step(directions)
+            job.progress.advance(block.work)
+            taken += 1
+        if taken == fresh_at:  # Only a fresh block is believed.
+            unit, errors = system.unit, np.maximum(errors, noise)
+            return Pairs(values / unit, errors / unit, noise / unit, block.vectors[:, top])
+        vectors, settled, before = block.vectors, not excess < before / 2, excess
+
+
+class ByShifts:
+    """Iterates on (B − σ)⁻¹, for a dominant B. Pairs are locked as they converge, and σ moves up to the rest.
+
+    The inverse keeps small eigenvalues to their own precision, however large the others are.
+    """
+
+    def __init__(self, system: System, ordering: Ordering, factors: Factors | None, job: Job) -> None:
+        self._system, self._ordering, self._job = system, ordering, job
+        self._shift = 0.0 if factors else -BELOW_ZERO / system.unit
+        self._factors = factors or ordering.factors(-self._shift)
+        self._locked = Pairs(np.empty(0), np.empty(0), np.empty(0), np.empty((system.n, 0)))
+
+    def _cleared(self, vectors: Floats) -> Floats:
+        vectors, locked = self._system.null.cleared(vectors), self._locked.vectors
+        return vectors - locked @ (locked.T @ vectors) if locked.size else vectors
+
+    def _product(self, vectors: Floats) -> Floats:
+        return self._cleared(self._factors.solve(vectors)) / -self._system.unit
+
+    def _pairs(self, block: Block) -> tuple[Pairs, Floats]:
+        """Those of B, and the relative residuals of the inverse's."""
+        noise = ROUNDINGS * EPSILON * abs(block.values[0])
+        sizes, residuals = np.maximum(-block.values, noise), norms(block.residuals)
+        distances = 1 / sizes / self._system.unit
+        errors = np.maximum(block.errors(residuals), noise) / sizes * distances
+        pairs = Pairs(self._shift + distances, errors, ROUNDINGS * EPSILON * distances, block.vectors)
+        return pairs, np.maximum(residuals, noise) / sizes
+
+    def _move(self, lowest: float, spread: float) -> None:
+        """Towards the lowest value that is left, as far as the inertia shows only locked ones below."""
+        distance = max((lowest - self._shift) / NEARER, spread)
+        while (shift := lowest - distance) > (self._shift + lowest) / 2:
+            known = self._system.null.count * (shift > 0) + int(np.sum(self._locked.values < shift))
+            if self._ordering.count_below(shift) == (known, 0):
+                self._shift, self._factors = shift, self._ordering.factors(-shift)
+                return
+            distance *= 3
+
+    def _checked(self, pairs: Pairs) -> Pairs:
+        """Factors that subtracted are only as good as the matrix itself finds their pairs to be."""
+        if self._factors.accurate or not len(pairs):
+            return pairs
+        system, vectors = self._system, self._product(np.ascontiguousarray(pairs.vectors))
+        vectors /= norms(vectors)  # One more solve smooths them.
+        noise = ROUNDINGS * dots(abs(vectors), system.round_off(vectors)) / system.unit
+        gaps = abs(dots(vectors, system.product(vectors)) / system.unit - pairs.values)
+        return Pairs(pairs.values, np.maximum(pairs.errors, np.maximum(noise, gaps)), noise, pairs.vectors)
+
+    def lowest(self, wanted: Wanted) -> Pairs:
+        system, vectors, idle = self._system, self._locked.vectors, 0
+        tight = max(wanted.rtol / 100, 100 * ROUNDINGS * EPSILON)
+        while True:
+            left = wanted.count - len(self._locked)
+            size = SOLVED * math.ceil((left + wanted.block - wanted.count) / SOLVED)
+            size = min(size, system.n - system.null.count - len(self._locked))
+            fresh = self._job.rng.standard_normal((system.n, max(size - vectors.shape[1], 0)))
+            block = Block(self._product, self._cleared, np.hstack([vectors[:, :size], fresh]))
+            for step in range(SHIFT_STEPS):
+                block.step(block.residuals)
+                self._job.progress.advance(block.work)
+                pairs, residuals = self._pairs(block)
+                allowed = wanted.allowed(np.append(self._locked.values, pairs.values))
+                good = pairs.errors <= np.maximum(allowed, 100 * pairs.noise)
+                converged = good & (residuals <= tight)
+                if done := step + 1 >= LEAST_STEPS and (converged if wanted.vectors else good)[:left].all():
+                    break
+            if done or idle == IDLE_ROUNDS:
+                return self._locked + self._checked(pairs[:left])
+            locking = min(int(np.cumprod(converged).sum()), left - 1)
+            self._locked += self._checked(pairs[:locking])
+            vectors, idle = block.vectors[:, locking:], 0 if locking else idle + 1
+            if residuals[locking] < 1:
+                self._move(pairs.values[locking], pairs.values[-1] - pairs.values[locking])
