@@ -1,4 +1,4 @@
-"""From a path to the bytes of one network, through any compression and archive."""
+"""From the bytes of a file to those of one network, through any compression and archive."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
-from typing import Any
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
 
 from .listing import Notes
 
@@ -39,9 +39,17 @@ NOTE = re.compile(
 NETWORK = re.compile(r"^out\.|\.(gml|graphml|mtx|net|paj|graph|metis|npz|edges|edgelist|el)$")
 
 
-def unpack(path: Path, notes: Notes) -> tuple[str, bytes]:
-    """The network's name in lower case, and its bytes. Layers are known by their content, not their name."""
-    name, data = path.name.lower(), path.read_bytes()
+class Contents(NamedTuple):
+    """A network's name in lower case, its bytes, and how many bytes anything packed inside it may take."""
+
+    name: str
+    data: bytes
+    limit: int
+
+
+def unpack(name: str, data: bytes, notes: Notes) -> Contents:
+    """Layers are known by their content, not their name."""
+    name = name.lower()
     limit = min(max(RATIO * len(data), ALWAYS_ALLOWED), NEVER_ALLOWED)
     for _ in range(MAX_LAYERS + 1):
         name = COMPRESSED.sub("", name)
@@ -50,7 +58,7 @@ def unpack(path: Path, notes: Notes) -> tuple[str, bytes]:
         except DAMAGE as error:
             raise ValueError(f"the archive is truncated, damaged or locked ({error})") from error
         if inner is None:
-            return name, data
+            return Contents(name, data, limit)
         name, data = inner
     raise ValueError(f"the archive has more than {MAX_LAYERS} layers; unpack it first")
 
@@ -68,7 +76,7 @@ def _peel(name: str, data: bytes, limit: int, notes: Notes) -> tuple[str, bytes]
     return None if members is None else _choose(members, notes)
 
 
-def _check_size(size: int, limit: int) -> None:
+def check_size(size: int, limit: int) -> None:
     if size > limit:
         raise ValueError(
             f"the archive unpacks to more than the limit of {limit / 2**20:,.0f} MiB for one of its size; "
@@ -81,27 +89,29 @@ def _read(stream: Any, limit: int) -> bytes:
     with stream:
         while chunk := stream.read(CHUNK):
             unpacked.write(chunk)
-            _check_size(unpacked.tell(), limit)
+            check_size(unpacked.tell(), limit)
     return unpacked.getvalue()
 
 
 def _zip_members(data: bytes, limit: int) -> dict[str, bytes] | None:
-    """None for an .npz, which is a zip that scipy opens itself."""
+    """None for an .npz, which is a zip that numpy opens itself."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
-        _check_size(sum(member.file_size for member in files), limit)
+        check_size(sum(member.file_size for member in files), limit)
         names = [member.filename for member in files]
         if names and all(name.endswith(".npy") for name in names):
             return None
         if "[Content_Types].xml" in names or "mimetype" in names:
-            raise ValueError("this is a spreadsheet or a document; save its table of edges as CSV")
+            raise ValueError("this is a spreadsheet or a document, which is not read; save it as CSV")
+        if any(name.endswith("/data.pkl") for name in names):
+            raise ValueError("this is a PyTorch file, which is never unpickled; save it with numpy.save")
         return {member.filename: _read(archive.open(member), limit) for member in files}
 
 
 def _tar_members(data: bytes, limit: int) -> dict[str, bytes]:
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         files = [member for member in archive if member.isfile()]
-        _check_size(sum(member.size for member in files), limit)
+        check_size(sum(member.size for member in files), limit)
         return {member.name: _read(archive.extractfile(member), limit) for member in files}
 
 
@@ -110,14 +120,16 @@ def _base(member: str) -> str:
 
 
 def _promise(member: str, data: bytes) -> int:
-    """How much a member looks like a network: from 0, for a note, to 3."""
+    """How much a member looks like a network: from 0, for a note, to 4."""
     name = _base(member)
+    if name.endswith(".json") and re.search(rb'"(links|edges)"\s*:\s*\[', data):
+        return 1
     if NOTE.search(name) or "__MACOSX" in member:
         return 0
     if NETWORK.search(name) or re.search("edge|link", name):
-        return 3
+        return 4
     ends_with_numbers = re.search(rb"(^|\n)\d+[ \t,;]+\d+[-\d \t,;.e]*\s*$", data[-200:])
-    return 2 if name.endswith((".csv", ".tsv")) or ends_with_numbers else 1
+    return 3 if name.endswith((".csv", ".tsv")) or ends_with_numbers else 2
 
 
 def _choose(members: dict[str, bytes], notes: Notes) -> tuple[str, bytes]:

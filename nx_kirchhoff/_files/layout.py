@@ -1,182 +1,72 @@
-"""How an edge list is laid out, judged by its first lines: separator, title, header and columns."""
+"""Decides what a table holds, before it is parsed: edges, a matrix, or lists of neighbours.
+
+A row is an edge unless there is definite evidence against that. Evidence that fits two readings stops the
+reading, with the option that settles it.
+"""
 
 from __future__ import annotations
 
-import re
-from collections import Counter
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
-from .listing import Notes, malformed, quote
-from .table import BLANKS, split
-from .text import filled_lines
-
-# Lines that are looked at, and how many of them a title and a header may take.
-SAMPLE, PREAMBLE = 200, 20
-# Commas come after semicolons and tabs, beside which they may mark decimals.
-SEPARATORS = ("\t", ";", ",", "|")
-NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-SOURCE = re.compile(r"(source|src|from|origin)(node|vertex)?(id|name|label)?")
-TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name|label)?")
-# Pairs of names that head the two ends, where they stand first: node1 node2, protein_a protein_b, u v.
-ENDS = re.compile(
-    r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column)[01ai] \1[12bj]"
-    r"|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
-)
+from .dense import read_grid
+from .dialects import as_table, has_dictionaries, without_dictionaries
+from .edge_list import read_edge_list
+from .fields import is_count, is_fraction, is_number, quoted
+from .grid import MATRIX_WIDTH, find_grid
+from .listing import Listing, Notes, malformed
+from .names import hinted_ends, named_ends
+from .neighbours import find_lists, read_lists
+from .options import Options
+from .sample import Sample, take_sample
+from .spaced_labels import with_quoted_labels
 
 
-class Row(NamedTuple):
-    line: int
-    offset: int
-    fields: list[str]
+def read_table(name: str, text: bytes, options: Options, notes: Notes) -> Listing:
+    layout, sample = options.stated_layout, take_sample(as_table(text))
+    if layout in ("auto", "neighbours") and (lists := find_lists(name, sample, options)):
+        return read_lists(lists, sample, options, notes)
+    if layout in ("auto", "matrix") and (grid := find_grid(sample, options)):
+        return read_grid(grid, options, notes)
+    return read_edge_list(*_as_rows_of_edges(sample, options, notes), notes)
 
 
-@dataclass(frozen=True)
-class Layout:
-    separator: str
-    width: int
-    # The header's names, if there is one.
-    names: list[str]
-    # The comments above the first edge, by line.
-    comments: dict[int, str]
-    # The first edges.
-    rows: list[Row]
-
-    @property
-    def ends(self) -> list[int]:
-        """The columns of the two nodes: those so named, else the first two after any unnamed row index."""
-        return _named_ends(self.names) or ([1, 2] if self.width > 2 and self.names[:1] == [""] else [0, 1])
+def _as_rows_of_edges(sample: Sample, options: Options, notes: Notes) -> tuple[Sample, Options]:
+    """The table with an edge in each row and a label in each field, and the options that fit it."""
+    trailing = None
+    if has_dictionaries(sample.text):
+        text, weighted = without_dictionaries(sample.text, options.weight)
+        sample, trailing = take_sample(text), int(weighted)
+        options = replace(options, weight=3 if weighted else None)
+    if options.columns is not None:
+        return sample, options
+    rewritten = _transposed(sample, notes) or with_quoted_labels(sample, trailing, notes)
+    return take_sample(rewritten) if rewritten else sample, options
 
 
-def plain(name: str) -> str:
-    """A column's name without case and punctuation."""
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def is_number(field: str) -> bool:
-    return NUMBER.fullmatch(field) is not None
-
-
-def find_layout(text: bytes, notes: Notes) -> Layout:
-    comments, lines = _sample(text)
-    separator = _separator([line for _, _, line in lines[_settled(len(lines)) :]])
-    rows = [Row(number, offset, split(line, separator)) for number, offset, line in lines]
-    settled = rows[_settled(len(rows)) :]
-    width = max(_commonest([len(row.fields) for row in settled]), 2)
-    start = _first_edge(rows, settled, width)
-    above, rows = rows[:start], rows[start:]
-    if not rows:
-        raise malformed(above[-1].line, f"{quote(lines[-1][2])} is not an edge, and none follows")
-    comments = {number: line for number, line in comments.items() if number < rows[0].line}
-    names = _names(above[-1].fields, rows, width) if above else []
-    if titles := above[: -1 if names else None]:
-        notes.append(f"skipped the title on line {', '.join(str(row.line) for row in titles)}")
-    if names and not _is_header(names):
-        notes.append(f"read line {above[-1].line} as a header: {quote(', '.join(names))}")
-    names = names or _commented_names(comments, separator, width)
-    return Layout(separator, max(width, len(names)), names, comments, rows)
-
-
-def _sample(text: bytes) -> tuple[dict[int, str], list[tuple[int, int, str]]]:
-    comments, lines = {}, []
-    for number, offset, line in filled_lines(text):
-        if line.lstrip().startswith(("#", "%")):
-            comments[number] = line.strip()
-        elif line.strip(' \t,;|"\xa0\f'):
-            lines.append((number, offset, re.sub(r'[ \t][#%] [^",;\t]*$', "", line)))
-        if len(lines) == SAMPLE:
-            break
-    if not lines:
-        raise ValueError("the file lists no edges: it is empty, or holds only comments")
-    return comments, lines
-
-
-def _settled(count: int) -> int:
-    """From here on, the sampled lines are taken to be edges."""
-    return min(PREAMBLE, count // 2)
-
-
-def _commonest(widths: list[int]) -> int:
-    return max(Counter(widths).items(), key=lambda item: item[::-1])[0]
-
-
-def _separator(lines: list[str]) -> str:
-    def share(pattern: str) -> float:
-        return sum(re.match(pattern, line) is not None for line in lines) / len(lines)
-
-    if share(r"\s*\d+\s+\d+(\s|$)|[^\s,;]+ +[^\s,;]+ +-?\d+,\d+$") > 0.5:
-        # Only tabs can leave a field empty, and only they allow spaces in a later one.
-        return "\t" if share(r"\S+\t\S+\t") == 1 else BLANKS
-
-    def agreement(separator: str) -> int:
-        return sum(len(split(line, separator)) > 1 for line in lines)
-
-    best = max(SEPARATORS, key=agreement)
-    if best == "\t" and agreement(best) < len(lines) and len({len(line.split()) for line in lines}) == 1:
-        return BLANKS
-    return best if 2 * agreement(best) >= len(lines) else BLANKS
-
-
-def _named_ends(names: list[str]) -> list[int]:
-    ends = [[i for i, name in enumerate(names) if end.fullmatch(plain(name))] for end in (SOURCE, TARGET)]
-    if all(ends):
-        return [ends[0][0], ends[1][0]]
-    pairs = (f"{plain(names[i])} {plain(names[i + 1])}" for i in range(len(names) - 1))
-    return next(([i, i + 1] for i, pair in enumerate(pairs) if ENDS.fullmatch(pair)), [])
-
-
-def _is_header(fields: list[str]) -> bool:
-    return bool(_named_ends(fields))
-
-
-def _first_edge(rows: list[Row], settled: list[Row], width: int) -> int:
-    """The number of rows that are a title or a header."""
-    full = [row.fields for row in settled if len(row.fields) == width]
-    numeric = [2 * sum(is_number(fields[i]) for fields in full) > len(full) for i in range(width)]
-    start = 0
-    while start < min(len(rows), PREAMBLE) and _is_preamble(rows[start:], numeric):
-        start += 1
-        if _is_header(rows[start - 1].fields):
-            return start
-    # Among labels that are words, a title can pass for an edge, until a header follows it.
-    for index, row in enumerate(rows[start : start + 3], start):
-        if _is_header(row.fields) and not any(is_number(above.fields[0]) for above in rows[start:index]):
-            return index + 1
-    return start
-
-
-def _is_preamble(rows: list[Row], numeric: list[bool]) -> bool:
-    fields = rows[0].fields
-    if not fields or _is_header(fields):
-        return True
-    if not fields[0] and len(fields) > 2:  # The header over a row index, or else an edge that lacks a node.
-        index = [row.fields[0] for row in rows[1:] if row.fields]
-        return all(map(str.isdecimal, index)) and len(set(index)) == len(index) and _is_named(fields[1:])
-    if all(map(is_number, fields[:2])):
-        return False
-    later = {field for row in rows[1:] for field in row.fields[:2]}
-    if later.intersection(field for field in fields[:2] if not is_number(field)):
-        return False
-    if len(fields) != len(numeric):
-        return True
-    if any(map(is_number, fields[:2])):
-        return False
-    return any(column and not is_number(field) for column, field in zip(numeric, fields, strict=True))
-
-
-def _is_named(fields: list[str]) -> bool:
-    """pandas numbers the columns that have no name."""
-    return not any(map(is_number, fields)) or fields == [str(index) for index in range(len(fields))]
-
-
-def _names(fields: list[str], rows: list[Row], width: int) -> list[str]:
-    """The last row above the edges, if it has a name for each column."""
-    counted = all(row.fields[:1] == [str(index)] for index, row in enumerate(rows, 1))
-    if len(fields) == width - 1 > 1 and counted:  # R gives its row numbers no name.
-        return ["", *fields]
-    return fields if len(fields) == width or _is_header(fields) else []
-
-
-def _commented_names(comments: dict[int, str], separator: str, width: int) -> list[str]:
-    fields = split(comments[max(comments)].lstrip("#% \t"), separator) if comments else []
-    return fields if len(fields) == width and _is_header(fields) else []
+def _transposed(sample: Sample, notes: Notes) -> bytes | None:
+    """Two long rows hold the sources and the targets, as in PyTorch Geometric, and a third the weights."""
+    rows = [row.fields for row in sample.rows]
+    if len(rows) > 2 and rows[0][:1] == [""] and is_count(rows[0][1:]):  # pandas numbers the columns.
+        rows = rows[1:]
+    if len(rows) not in (2, 3) or len({len(row) for row in rows}) > 1 or len(rows[0]) <= len(rows) + 1:
+        return None
+    names = [row[0] for row in rows]
+    named = bool(named_ends(names) or (hinted_ends(names) and is_number(rows[0][1])))
+    sources, targets = (row[named:] for row in rows[:2])
+    numeric = {is_number(field) for field in sources + targets}
+    if len(numeric) > 1 or any(map(is_fraction, sources + targets)) or named_ends(rows[0]):
+        return None
+    shared = 2 * len(set(sources) & set(targets)) >= max(len(set(sources)), len(set(targets)))
+    simple = shared and all(source != target for source, target in zip(sources, targets, strict=True))
+    if len(sources) < MATRIX_WIDTH and not (simple or named):
+        return None
+    if len(sources) <= 4 and not named:  # As wide as KONECT's rows.
+        raise malformed(
+            sample.rows[0].line,
+            "each row may be an edge, or each column; columns=(1, 2) reads the rows, and for the columns, "
+            "save it transposed",
+        )
+    notes.append(
+        f"read each column of the {len(rows)} long rows as an edge; columns=(1, 2) reads each row as one"
+    )
+    return "".join(",".join(map(quoted, edge)) + "\n" for edge in zip(*rows, strict=True)).encode()

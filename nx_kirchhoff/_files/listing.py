@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .options import Weight
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Weight = str | int | None
+# Real, unless they are the entries of a complex matrix.
+Values = NDArray[np.float64 | np.complex128]
 Notes = list[str]
 
 # Nodes that a header may claim beyond those its edges can touch. Each costs memory, but no bytes of the file.
@@ -20,6 +22,8 @@ MAX_ISOLATED = 10**7
 WEIGHT_NAMES = ("weight", "weights", "value", "w", "edgeweight", "strength")
 # Characters of the file that a message quotes: enough to recognise them on one line.
 QUOTED = 50
+# Among fewer edges, labels that occur once, and numbers that match a count, are mere chance.
+TELLING = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +33,28 @@ class Listing:
     nodes: list[Hashable]
     sources: Integers
     targets: Integers
-    weights: Floats | None
+    weights: Values | None
     # None where the file does not say, as in most edge lists.
     directed: bool | None = None
     # Whether these are a matrix's entries, of which repeated ones add up by convention.
     is_matrix: bool = False
     # The line on which an edge is listed, where the format keeps track.
     line_of: Callable[[int], int] | None = None
+    # Another way to read the file, to be offered if its weights contradict each other.
+    other_reading: str = ""
+
+
+def two_sides(left: Sequence[Hashable], right: Sequence[Hashable], notes: Notes) -> list[Hashable]:
+    """The nodes of a network whose two kinds of node are numbered separately."""
+    notes.append(f"the network is bipartite: kept {len(left):,} left and {len(right):,} right nodes apart")
+    return [*(("left", label) for label in left), *(("right", label) for label in right)]
 
 
 def malformed(line: int, cause: str) -> ValueError:
     return ValueError(f"line {line}: {cause}")
 
 
-def quote(value: Any) -> str:
+def quote(value: object) -> str:
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return repr(text if len(text) <= QUOTED else text[:QUOTED] + "...")
 

@@ -1,4 +1,4 @@
-"""From edges as listed to one symmetric matrix: what becomes of directions and repeats."""
+"""From edges as listed to one matrix: what becomes of directions and repeats."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .listing import Floats, Integers, Listing, Notes, plural
+from .options import Options
 
 # Weights this close, relatively, are one weight that was rounded in two ways.
 ROUND_OFF = 1e-12
 CHOICES = 'choose symmetrize="max", "sum" or "mean"'
+OTHER_CHOICES = ', keep the directions with symmetrize="none", or ignore the weights with weight=None'
+OVERFLOW = "the weights of a pair of nodes are too large to add up; rescale them"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +44,21 @@ class _Pairs:
         return self.listed - len(self.arc_starts)
 
 
-def merge(listing: Listing, symmetrize: str, as_is: bool, notes: Notes) -> sp.csr_array:
-    """The symmetric matrix. With `as_is`, direction is never dropped unless `symmetrize` says how."""
+def merge(listing: Listing, options: Options, notes: Notes) -> sp.csr_array:
+    """The matrix. With `as_is`, direction is never dropped unless `symmetrize` says how."""
+    symmetrize, as_is = options.symmetrize, options.as_is
+    if listing.weights is not None and listing.weights.dtype.kind == "c":
+        if symmetrize not in ("auto", "none"):
+            raise ValueError(f'symmetrize="{symmetrize}" is for real weights, but these are complex')
+        return _as_listed(listing, notes)
+    if symmetrize == "none" and listing.directed is not False:
+        if listing.directed is None:
+            notes.append("read each edge as directed, from its first node to its second")
+        return _as_listed(listing, notes)
     if as_is and listing.is_matrix:
         listing = _added_entries(listing, notes)
     pairs = _pairs(listing)
-    if symmetrize == "auto":
+    if symmetrize in ("auto", "none"):
         values = _agreed_weights(listing, pairs, as_is)
         _report(listing, pairs, as_is, notes)
     else:
@@ -58,15 +70,24 @@ def merge(listing: Listing, symmetrize: str, as_is: bool, notes: Notes) -> sp.cs
     return _symmetric(len(listing.nodes), pairs, values)
 
 
-def _added_entries(listing: Listing, notes: Notes) -> Listing:
+def _as_listed(listing: Listing, notes: Notes) -> sp.csr_array:
+    """Each entry where it is listed. Repeated ones add up, if they have weights."""
     n, listed = len(listing.nodes), len(listing.sources)
     values = np.ones(listed) if listing.weights is None else listing.weights
     matrix = sp.coo_array((values, (listing.sources, listing.targets)), shape=(n, n)).tocsr()
     if listing.weights is None:
         matrix.data[:] = 1
-    elif matrix.nnz < listed:
-        notes.append(f"added up entries that share a position ({listed - matrix.nnz:,} repeats)")
+    if repeats := listed - matrix.nnz:
+        verb = "counted once" if listing.weights is None else "added up"
+        notes.append(f"{verb} entries that share a position ({plural(repeats, 'repeat')})")
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(OVERFLOW)
     matrix.eliminate_zeros()
+    return matrix
+
+
+def _added_entries(listing: Listing, notes: Notes) -> Listing:
+    matrix = _as_listed(listing, notes)
     rows, columns = (index.astype(np.int64) for index in matrix.tocoo().coords)
     return Listing(listing.nodes, rows, columns, matrix.data, listing.directed, is_matrix=True)
 
@@ -88,7 +109,7 @@ def _pairs(listing: Listing) -> _Pairs:
     order = weights = None
     if listing.weights is not None:
         order = np.argsort(keys)
-        weights = listing.weights[order]
+        weights = listing.weights.real[order]
     keys.sort()
     arc_starts, starts = _run_starts(keys), _run_starts(keys >> 1)
     keys = keys[starts]
@@ -104,7 +125,7 @@ def _agreed_weights(listing: Listing, pairs: _Pairs, as_is: bool) -> Floats:
     if as_is and pairs.one_way and _has_direction(listing, pairs):
         raise ValueError(
             f"the matrix is not symmetric: {plural(pairs.one_way, 'pair')} of nodes "
-            f"listed in one direction only; {CHOICES}"
+            f"listed in one direction only; {CHOICES}, each of which changes the eigenvalues"
         )
     if pairs.weights is None:
         return np.ones(len(pairs.starts))
@@ -117,7 +138,8 @@ def _agreed_weights(listing: Listing, pairs: _Pairs, as_is: bool) -> Floats:
             ("the matrix is not symmetric: " if as_is else "")
             + f"unequal weights are listed for {plural(len(unequal), 'pair')} of nodes, such as "
             f"{_conflict(listing, pairs, unequal[0])}; {CHOICES}"
-            + ("" if as_is else ", or ignore the weights with weight=None")
+            + (", each of which changes the eigenvalues" if as_is else OTHER_CHOICES)
+            + listing.other_reading
         )
     return largest
 
@@ -140,7 +162,7 @@ def _combined_weights(listing: Listing, pairs: _Pairs, symmetrize: str) -> Float
     with np.errstate(over="ignore"):
         sums = np.add.reduceat(weights, pairs.starts)
     if not np.isfinite(sums).all():
-        raise ValueError("the weights of a pair of nodes are too large to add up; rescale them")
+        raise ValueError(OVERFLOW)
     if symmetrize == "sum":
         return sums
     if not _has_direction(listing, pairs):

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 
-from .listing import Floats, Integers, Listing, Notes, Weight, check_claim, malformed, quote, uses_values
+from .fields import read_numbers
+from .listing import Floats, Integers, Listing, Notes, check_claim, malformed, quote, uses_values
+from .options import Options
 from .text import filled_lines
 
 # Nodes, edges, flags for (node sizes, node weights, edge weights), and the number of weights of a node.
 HEADER = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?:\s+([01]{1,3})(?:\s+(\d{1,6}))?)?\s*$")
 
 
-def read_metis(text: bytes, weight: Weight, notes: Notes) -> Listing:
+def read_metis(text: bytes, options: Options, notes: Notes) -> Listing:
     lines = (item for item in filled_lines(text) if not item[2].lstrip().startswith("%"))
     line, offset, content = next(lines, (1, 0, ""))
     if not (header := HEADER.match(content)):
@@ -37,7 +38,7 @@ def read_metis(text: bytes, weight: Weight, notes: Notes) -> Listing:
         raise malformed(line_numbers[sources[at]], f"{targets[at]:.15g} is not a node from 1 to {n}")
     neighbours = targets.astype(np.int64) - 1
     _check_count(sources, neighbours, edges, line)
-    weights = numbers[1::2] if uses_values(weight, step == 2, "METIS") else None
+    weights = numbers[1::2] if uses_values(options.weight, step == 2, "METIS") else None
     nodes = range(1, n + 1)
     return Listing(
         list(nodes), sources, neighbours, weights, True, line_of=lambda i: line_numbers[sources[i]]
@@ -70,26 +71,5 @@ def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integ
     if counts[n:].any():
         cause = f"more lines than the {n:,} nodes declared; an edge list needs another suffix than METIS's"
         raise malformed(first_line + kept[n + np.argmax(counts[n:] > 0)], cause)
-    numbers = _numbers(body.replace(b"%", b" "), int(counts.sum()), first_line)
+    numbers = read_numbers(body.replace(b"%", b" "), int(counts.sum()), first_line)
     return numbers, np.append(counts, 0)[:n], first_line + np.append(kept, len(breaks) - 1)[:n]
-
-
-def _numbers(body: bytes, count: int, first_line: int) -> Floats:
-    if (numbers := _parsed(body, count)) is not None:
-        return numbers
-    for number, _, line in filled_lines(body):
-        if _parsed(line.encode(), len(line.split())) is None:
-            raise malformed(first_line + number - 1, f"{quote(line)} should hold only finite numbers")
-    raise malformed(first_line, "the lines from here on should hold only numbers")
-
-
-def _parsed(body: bytes, count: int) -> Floats | None:
-    if not count:
-        return np.zeros(0)
-    whole = not body.translate(None, b"0123456789 \t\n")  # Integers parse several times faster.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Older numpy stops short.
-        try:
-            numbers = np.fromstring(body, dtype=np.int64 if whole else np.float64, sep=" ")
-        except ValueError:
-            return None
-    return numbers.astype(np.float64) if len(numbers) == count and np.isfinite(numbers).all() else None

@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .listing import Listing, Notes, Weight, check_claim, malformed, quote, uses_values
+from .listing import Listing, Notes, check_claim, malformed, quote, uses_values
+from .options import Options
 from .text import filled_lines
 
 FIELD = re.compile(r'"([^"]*)"|(\S+)')
@@ -30,7 +31,7 @@ class _Section:
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
 
 
-def read_pajek(text: bytes, weight: Weight, notes: Notes) -> Listing:
+def read_pajek(text: bytes, options: Options, notes: Notes) -> Listing:
     vertices, *sections = _sections(text)
     if vertices.kind != "vertices" or not vertices.arguments or not vertices.arguments[0].isdecimal():
         raise malformed(vertices.line, "expected *Vertices and their number")
@@ -52,7 +53,7 @@ def read_pajek(text: bytes, weight: Weight, notes: Notes) -> Listing:
             edges += [(line, v, u, value) for line, u, v, value in listed if u != v]
     table = np.array(edges, dtype=np.float64).reshape(-1, 4)
     lines, sources, targets = table[:, :3].T.astype(np.int64)
-    weights = table[:, 3] if uses_values(weight, True, "Pajek") else None
+    weights = table[:, 3] if uses_values(options.weight, True, "Pajek") else None
     if weights is not None and (weights != 1).any():
         notes.append("read the values of the edges as weights; weight=None ignores them")
     return Listing(names, sources, targets, weights, directed and not first_mode, line_of=lambda i: lines[i])

@@ -2,57 +2,71 @@
 
 from __future__ import annotations
 
-import numbers
 import os
-import re
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from pathlib import Path
 
 import scipy.sparse as sp
 
 from .archives import unpack
-from .edge_list import read_edge_list
-from .listing import Listing, Notes, Weight
-from .matrices import BANNER, read_matrix_market, read_npz
+from .formats import parse
+from .listing import Notes
 from .merge import merge
-from .metis import read_metis
-from .pajek import read_pajek
-from .text import clean_text
+from .notes import LOGGER
+from .options import Columns, Options
 
-SYMMETRIZE = ("auto", "max", "sum", "mean")
-# Bytes in which a format's signature is sought: more than any title and comments take.
-HEAD = 2**16
-GML = re.compile(rb"(?m)(^\s*|[\"\d]\s+)graph\s*\[")
-PAJEK = re.compile(rb"(?im)^[ \t]*\*(vertices|network)\b")
+STANDARD_INPUT = "-"
 
 
 def read_adjacency(
-    path: str | os.PathLike[str], *, weight: str | int | None = "auto", symmetrize: str = "auto"
+    path: str | os.PathLike[str],
+    *,
+    weight: str | int | None = "auto",
+    symmetrize: str = "auto",
+    layout: str = "auto",
+    columns: Columns | None = None,
+    header: bool | None = None,
+    bipartite: bool | None = None,
 ) -> tuple[sp.csr_array, list[Hashable]]:
-    """Read a network file as a symmetric sparse adjacency matrix.
+    """Read a network file as a sparse adjacency matrix.
 
-    The formats are edge lists (SNAP, KONECT, CSV, TSV), Matrix Market, METIS, scipy's ``.npz``, GML,
-    GraphML and Pajek, also inside ``.gz``, ``.bz2``, ``.xz``, or a zip or tar of one network and its notes.
-    What was done about weights, directions and repeats is said on standard error.
+    The formats are tables of edges, of neighbours or of a matrix (SNAP, KONECT, CSV, TSV, networkx's lists,
+    LGL, SIF, Parquet), Matrix Market, Harwell-Boeing, METIS, ``.npy``, ``.npz``, ``.mat``, GML, GraphML,
+    GEXF, node-link JSON and Pajek, also inside ``.gz``, ``.bz2``, ``.xz``, or a zip or tar of one network
+    and its notes. What was decided about the layout, weights, directions and repeats is logged as warnings
+    of the logger ``"nx_kirchhoff"``, which appear on standard error by default.
 
     Parameters
     ----------
     path : str or path-like
-        The file. Its content tells the format, except for METIS, which needs ``.graph`` or ``.metis``.
+        The file, or ``"-"`` for standard input. Its content tells the format, except for METIS, which needs
+        ``.graph`` or ``.metis``.
     weight : "auto", None, str or int, default "auto"
         An attribute of the edges, or a column's name, or its number counted from 1. With None each edge
         weighs 1. "auto" takes a matrix's values, or the column or attribute named ``weight`` or ``value``,
-        or else the third column, unless that holds text or times or the file says it is unweighted.
-    symmetrize : {"auto", "max", "sum", "mean"}, default "auto"
+        or else the column after the nodes, unless that holds text or times or the file says it is unweighted.
+        In an ``.npz`` or ``.mat`` file of several matrices, it is the name of one.
+    symmetrize : {"auto", "max", "sum", "mean", "none"}, default "auto"
         What a pair of nodes weighs that is listed more than once, in either direction. "auto" makes it one
         edge, and refuses unequal weights. "max" and "sum" are over the listed weights. "mean" is too, but in
-        a directed file a missing direction counts as 0, as in ``(W + W.T) / 2``.
+        a directed file a missing direction counts as 0, as in ``(W + W.T) / 2``. "none" keeps directions,
+        unless the file says it has none, and adds up the weights of an edge that is repeated.
+    layout : {"auto", "edges", "matrix", "neighbours"}, default "auto"
+        What a row of a table is: an edge, a row of a matrix, or a node and its neighbours.
+    columns : pair of str or int, optional
+        The two columns of nodes in a table of edges, by name or by number from 1.
+    header : bool, optional
+        Whether the first row of a table holds names. By default the table tells.
+    bipartite : bool, optional
+        Whether the two columns of nodes, or the rows and columns of a matrix, are different nodes even where
+        their labels agree. They become ``("left", label)`` and ``("right", label)``.
 
     Returns
     -------
     W : scipy.sparse.csr_array
-        Symmetric, of float64, with signs kept and self-loops on the diagonal.
+        Symmetric, of float64, with signs kept and self-loops on the diagonal. With ``symmetrize="none"``,
+        ``W[i, j]`` is the edge from i to j, and a complex matrix stays complex.
     nodes : list
         The labels, in the order of `W`. Those of an edge list are sorted: integers if all are whole numbers,
         else strings.
@@ -60,7 +74,8 @@ def read_adjacency(
     Raises
     ------
     ValueError
-        If the file is truncated, malformed or too large once unpacked, or an option has to decide.
+        If the file is truncated, malformed or too large once unpacked, or fits two readings and an option
+        has to decide.
     OSError
         If it cannot be read.
 
@@ -79,58 +94,34 @@ def read_adjacency(
            [2. , 0. , 0.5],
            [0. , 0.5, 0. ]])
     """
-    W, nodes, notes = read_file(path, weight, symmetrize, as_is=False)
-    for note in notes if sys.stderr else ():
-        print(f"{Path(path).name}: {note}", file=sys.stderr)
+    options = Options(weight, symmetrize, layout, columns, header, bipartite)
+    W, nodes, notes = read_file(path, options)
+    for note in notes:
+        LOGGER.warning("%s: %s", Path(file_name(path)).name, note)
     return W, nodes
 
 
-def read_file(
-    path: str | os.PathLike[str], weight: Weight, symmetrize: str, *, as_is: bool
-) -> tuple[sp.csr_array, list[Hashable], Notes]:
-    """`read_adjacency` with its notes handed back. `as_is` asks for the file's own symmetric matrix."""
-    _check_options(path, weight, symmetrize)
-    notes: Notes = []
-    try:
-        listing = _parse(*unpack(Path(path), notes), weight, notes)
-        return merge(listing, symmetrize, as_is, notes), listing.nodes, notes
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from error.__cause__
-
-
-def _check_options(path: object, weight: object, symmetrize: object) -> None:
+def read_file(path: str | os.PathLike[str], options: Options) -> tuple[sp.csr_array, list[Hashable], Notes]:
+    """`read_adjacency` with its notes handed back."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
-    if isinstance(weight, bool) or not (weight is None or isinstance(weight, str | numbers.Integral)):
-        raise TypeError(f'weight must be "auto", None, a name or the number of a column, not {weight!r}')
-    if not isinstance(symmetrize, str) or symmetrize not in SYMMETRIZE:
-        raise ValueError(f"symmetrize must be one of {', '.join(map(repr, SYMMETRIZE))}, not {symmetrize!r}")
+    notes: Notes = []
+    try:
+        listing = parse(unpack(Path(path).name, _bytes(path), notes), options, notes)
+        return merge(listing, options, notes), listing.nodes, notes
+    except ValueError as error:
+        raise ValueError(f"{file_name(path)}: {error}") from error.__cause__
 
 
-def _parse(name: str, data: bytes, weight: Weight, notes: Notes) -> Listing:
-    if data.startswith(b"PK\x03\x04"):
-        return read_npz(data, weight)
-    if name.endswith(".npz"):
-        raise ValueError("this is not an .npz file from scipy.sparse.save_npz")
-    text = clean_text(data, notes)
-    return _reader(name, text[:HEAD])(text, weight, notes)
+def file_name(path: str | os.PathLike[str]) -> str:
+    """What messages call the file."""
+    return "standard input" if path == STANDARD_INPUT else os.fspath(path)
 
 
-def _reader(name: str, head: bytes) -> Callable[[bytes, Weight, Notes], Listing]:
-    if BANNER.search(head):
-        return read_matrix_market
-    if b"<graphml" in head or name.endswith(".graphml"):
-        from .markup import read_graphml  # networkx is slow to import, and only two formats need it.
-
-        return read_graphml
-    if name.endswith(".gml") or GML.search(re.sub(rb"(?m)^[ \t]*[#%].*", b"", head)):
-        from .markup import read_gml
-
-        return read_gml
-    if PAJEK.search(head):
-        return read_pajek
-    if name.endswith((".graph", ".metis")):
-        return read_metis
-    if name.endswith(".mtx") and re.match(rb"(\s*%.*\n)*\s*(\d+)[ \t]+\2[ \t]+\d+[ \t]*\n", head):
-        return read_matrix_market
-    return read_edge_list
+def _bytes(path: str | os.PathLike[str]) -> bytes:
+    if path != STANDARD_INPUT:
+        return Path(path).read_bytes()
+    if sys.stdin is None:
+        raise ValueError("it is closed")
+    data = getattr(sys.stdin, "buffer", sys.stdin).read()
+    return data.encode() if isinstance(data, str) else data

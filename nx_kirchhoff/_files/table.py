@@ -2,54 +2,38 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .listing import Floats, Integers, Notes, malformed, plural, quote
-from .text import filled_lines
+from .fields import BLANKS, check_commas, split, to_number
+from .labels import index_numbers, index_texts
+from .listing import Floats, Integers, Notes, malformed, quote
+from .text import REMARK, filled_lines
 
-# As a separator, this stands for any run of spaces and tabs.
-BLANKS = " "
-# A whole number as programs write one: 7, 7.0, numpy's 7.000e+00 and R's 1e+05, but not 007.
-WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?[eE]\+[01][0-9]")
-# A comma that may as well group thousands.
-THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-# Numbers are indexed by a table, faster than by hashing, while it has at most this many slots for each.
-DENSE = 4
+# pandas before version 3 keeps 17 digits of a number, and counts leading zeros among them.
+LEADING_ZEROS = re.compile(rb"0000(?:(?<=\.0000)(?<![1-9]\.0000)|(?<![\d.]0000))[\d.]{13}")
+NEIGHBOURS = '; layout="neighbours" reads a node and its neighbours from each line'
 # Bytes parsed at a time, so that buffers stay in cache, and threads, past which memory sets the pace.
 PIECE, THREADS = 2**21, 4
 
 
-def split(line: str, separator: str) -> list[str]:
-    """The fields of one line, without the empty ones at its end."""
-    line = line.replace("\t", " ").strip() if separator == BLANKS else line
-    try:
-        fields = [
-            field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
-    except csv.Error:
-        return [line]
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields
-
-
 class Table:
-    """The rows of `body`, which starts on line `first_line` and has at most `width` fields in each."""
+    """The rows of `body`, which starts on line `first_line` and has at most `width` fields in each.
 
-    def __init__(self, body: bytes, first_line: int, separator: str, width: int) -> None:
+    `advice` ends the message about a row that has more.
+    """
+
+    def __init__(self, body: bytes, first_line: int, separator: str, width: int, advice: str = "") -> None:
         self._first_line, self._separator, self.width = first_line, separator, width
+        self._advice = advice
         self._body = _without_comments(body, separator)
         self._columns = self._parse()
         self.rows = len(self._columns[0])
@@ -75,11 +59,15 @@ class Table:
         """The sorted labels of the columns together, and the indices into them, a row for each column."""
         whole = all(self.column(index).dtype == np.int64 for index in columns)
         if whole and not any(_in_pieces(self._has_padded_number, self._body)):
-            labels, codes = _index_numbers(np.concatenate([self.column(index) for index in columns]))
+            labels, codes = index_numbers(np.concatenate([self.column(index) for index in columns]))
         else:
             texts = self._parse(dtype=dict.fromkeys(columns, object))
-            labels, codes = self._index_texts(np.concatenate([texts[index] for index in columns]), notes)
+            labels, codes = index_texts(np.concatenate([texts[i] for i in columns]), self._first_of, notes)
         return labels, codes.reshape(len(columns), -1)
+
+    def _first_of(self, places: Integers) -> int:
+        """The first line among places in columns that were put end to end."""
+        return self.line_of(int((places % self.rows).min()))
 
     def _parse(self, **options: Any) -> dict[int, NDArray[Any]]:
         pieces = _in_pieces(lambda piece: self._parse_piece(piece, options), self._body)
@@ -93,6 +81,8 @@ class Table:
         if len(split(first, self._separator)) > self.width:  # pandas would cut a first row short.
             raise self._fault()
         spare = self._spare_columns(piece, first)
+        if b"." in piece and LEADING_ZEROS.search(piece):
+            options = {**options, "float_precision": "round_trip"}
         try:
             frame = pd.read_csv(
                 io.BytesIO(piece),
@@ -124,7 +114,8 @@ class Table:
         for number, _, line in filled_lines(self._body):
             at, count = self._first_line + number - 1, len(split(line, self._separator))
             if count > self.width:
-                return malformed(at, f"{quote(line)} has {count} fields, where {self.width} are expected")
+                cause = f"{quote(line)} has {count} fields, where {self.width} are expected"
+                return malformed(at, cause + self._advice)
             if line.count('"') % 2:
                 return malformed(at, f"{quote(line)} has a quote that is not closed")
         return malformed(self._first_line, "the rows from here on do not have the same number of fields")
@@ -140,41 +131,11 @@ class Table:
         odd &= (before <= ord('"')) | (before == ord(self._separator))  # Blanks sort below the quote.
         return bool(odd.any())
 
-    def _index_texts(self, texts: NDArray[Any], notes: Notes) -> tuple[list[Hashable], Integers]:
-        codes, distinct = pd.factorize(texts)
-        labels: list[Any] = [unicodedata.normalize("NFC", text.strip()) for text in distinct]
-
-        def line(index: int) -> int:
-            return self.line_of(int((np.flatnonzero(codes == index) % self.rows).min()))
-
-        for index, label in enumerate(labels):
-            if not label:
-                raise malformed(line(index), "an edge needs two nodes, but one is missing")
-            if "\n" in label:
-                raise malformed(line(index), "a quote is not closed on this line")
-        words = [index for index, label in enumerate(labels) if not WHOLE.fullmatch(label)]
-        if not words and all(Decimal(label) % 1 == 0 for label in labels if "+" in label):
-            labels = [int(Decimal(label)) for label in labels]
-        elif 0 < len(words) < len(labels) / 2:
-            notes.append(
-                f"most labels are whole numbers, but not {plural(len(words), 'other')}, such as "
-                f"{quote(labels[words[0]])} on line {line(words[0])}: read all of them as text"
-            )
-        ranks, ordered = pd.factorize(np.array(labels, dtype=object), sort=True)
-        return ordered.tolist(), ranks[codes]
-
     def _spelt_numbers(self, column: NDArray[Any]) -> Floats:
         codes, distinct = pd.factorize(column)
-        texts = [str(text).strip().replace("−", "-") for text in distinct]
-        commas = [index for index, text in enumerate(texts) if "," in text and np.isfinite(_number(text))]
-        grouped = self._separator != ";" and all(THOUSANDS.fullmatch(texts[index]) for index in commas)
-        if commas and (grouped or any("." in text and np.isfinite(_number(text)) for text in texts)):
-            raise malformed(
-                self.line_of(int(np.argmax(codes == commas[0]))),
-                f"the comma in {quote(texts[commas[0]])} may mark decimals or thousands; "
-                "write the numbers with decimal points and no grouping",
-            )
-        return np.array([_number(text) for text in texts], dtype=np.float64)[codes]
+        texts = [str(text).strip() for text in distinct]
+        check_commas(texts, self._separator, lambda index: self.line_of(int(np.argmax(codes == index))))
+        return np.array([to_number(text) for text in texts], dtype=np.float64)[codes]
 
 
 def _in_pieces(task: Callable[[bytes], Any], body: bytes) -> list[Any]:
@@ -186,28 +147,11 @@ def _in_pieces(task: Callable[[bytes], Any], body: bytes) -> list[Any]:
         return list(pool.map(lambda start, end: task(body[start:end]), cuts, cuts[1:]))
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", ".").replace("_", "?").replace("D", "e"))  # D is Fortran's exponent.
-    except ValueError:
-        return np.nan
-
-
 def _without_comments(body: bytes, separator: str) -> bytes:
     """Comments and rows of bare separators are emptied, so that every line keeps its number."""
     if b"#" in body or b"%" in body:
-        body = re.sub(rb"\n[ \t]*[#%].*", b"\n", b"\n" + body)[1:]
-        body = re.sub(rb'(?m)[ \t][#%] [^"\n,;\t]*$', b"", body)
+        body = re.sub(rb"\n[ \t]*+[#%].*", b"\n", b"\n" + body)[1:]
+        body = REMARK.sub(rb"\1", body)
     if separator != BLANKS:
         body = re.sub(rb'\n[ \t"%s]+(?=\n)' % re.escape(separator).encode(), b"\n", body)
     return body
-
-
-def _index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
-    if numbers.min() >= 0 and numbers.max() < DENSE * len(numbers):
-        used = np.zeros(numbers.max() + 1, bool)
-        used[numbers] = True
-        present: list[Any] = np.flatnonzero(used).tolist()
-        return present, numbers if used.all() else (np.cumsum(used) - 1)[numbers]
-    codes, labels = pd.factorize(numbers, sort=True)
-    return labels.tolist(), codes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from .listing import Notes, malformed
 
@@ -17,6 +18,19 @@ MARKS = {
 }
 # Bytes in which to look for the zeros of UTF-16 without a mark.
 PROBE = 4096
+# Bytes in which a signature is sought: more than any title and comments take.
+HEAD = 2**16
+# A line that holds more than a comment or the bare separators of a spreadsheet's empty row.
+DATA_LINE = re.compile(rb'(?m)^(?=[^\n#%])(?![ \t]*+[#%])(?:[ \t,;|"\f]|\xc2\xa0)*+.+')
+FILLED_LINE = re.compile(rb"(?m)^[ \t]*+.+")
+# A comment after the fields. The group takes what only starts like one, so that no text is scanned twice.
+REMARK = re.compile(rb'(?m)[ \t][#%] [^"\n,;\t]*+$|([ \t][#%] [^"\n,;\t]*+)')
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    content: str
 
 
 def clean_text(data: bytes, notes: Notes) -> bytes:
@@ -65,10 +79,35 @@ def line_at(text: bytes, offset: int) -> int:
     return text.count(b"\n", 0, offset) + 1
 
 
-def filled_lines(text: bytes) -> Iterator[tuple[int, int, str]]:
-    """The number, the offset and the content of each line that is not blank, one at a time."""
-    number, previous = 1, 0
-    for match in re.finditer(rb"(?m)^[ \t]*[^ \t\n].*", text):
+def head(text: bytes) -> bytes:
+    """The start of the text, from its first line that is not blank."""
+    start = text.rfind(b"\n", 0, _blanks(text, 0)) + 1
+    return text[start : start + HEAD]
+
+
+def filled_lines(text: bytes, start: int = 0) -> Iterator[Line]:
+    """The lines that are not blank, one at a time."""
+    return _lines(FILLED_LINE, text, start)
+
+
+def data_lines(text: bytes, start: int = 0) -> Iterator[Line]:
+    """The lines that hold fields, without their comments."""
+    for line in _lines(DATA_LINE, text, start):
+        if "# " in line.content or "% " in line.content:
+            line = line._replace(content=REMARK.sub(rb"\1", line.content.encode()).decode())
+        yield line
+
+
+def _lines(pattern: re.Pattern[bytes], text: bytes, start: int) -> Iterator[Line]:
+    number, previous = line_at(text, start), start
+    first = max(start, text.rfind(b"\n", 0, _blanks(text, start)) + 1)
+    for match in pattern.finditer(text, first):
         number += text.count(b"\n", previous, match.start())
         previous = match.start()
-        yield number, previous, match[0].decode()
+        yield Line(number, previous, match[0].decode())
+
+
+def _blanks(text: bytes, start: int) -> int:
+    """Where the run of blanks and line ends from `start` ends."""
+    run = re.compile(rb"[ \t\n]*").match(text, start)
+    return run.end() if run else start

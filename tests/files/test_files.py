@@ -171,7 +171,7 @@ def test_a_dynamic_network_needs_a_choice(read):
         ("source,target,weight\n,,kg\na,b,1\nb,c,2\n", "line 2: .*one is missing"),
         (",2,5\n2,3,1\n3,4,2\n", "line 1: .*one is missing"),
         ("target,weight\na,1\nb,2\n", "holds weights"),
-        ("0,1,1\n1,0,1\n1,1,0\n", "dense matrix"),
+        ("0,1,1\n0,0,1\n1,1,0\n", 'layout="matrix"'),
         ("<!DOCTYPE html>\n<p>Not found</p>\n", "web page"),
         (b"1 2\n2 3\n\0\0\0", "line 3: binary"),
         ("1 2\n2 3\n".encode("utf-16")[:-1], "line 2: .*truncated"),

@@ -144,7 +144,7 @@ def test_graphml_in_utf16_with_a_default_and_a_repeated_id(read):
         ("a.mtx", MM + f"pattern general\n{10**12} {10**12} {10**12}\n1 2\n", "line 2: .*absurd"),
         ("a.mtx", MM + f"pattern general\n3 3 {10**12}\n1 2\n", "truncated"),
         ("a.mtx", "%%MatrixMarket matrix array real general\n90000 90000\n1\n", "line 2: .*absurd"),
-        ("a.mtx", "%%MatrixMarket matrix array real general\n2 2\n1\n2\n", "line 4: Truncated"),
+        ("a.mtx", "%%MatrixMarket matrix array real general\n2 2\n1\n2\n", "line 4: .*truncated"),
         ("a.graph", "5 4\n2\n1 3\n", "line 3: .*truncated"),
         ("a.graph", "3 2\n2\n1 x\n2\n", "line 3: .*numbers"),
         ("a.graph", "3 2\n2\n1 4\n2\n", "line 3: 4 is not a node"),

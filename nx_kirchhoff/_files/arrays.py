@@ -1,0 +1,127 @@
+"""Arrays saved by numpy, scipy and MATLAB. Nothing is ever unpickled."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .archives import Contents
+from .layout import read_table
+from .listing import Listing, Notes
+from .matlab import load_variables
+from .matrices import check_shape, matrix_listing
+from .options import Options
+
+Array = NDArray[np.generic] | sp.sparray
+
+
+def read_npy(file: Contents, options: Options, notes: Notes) -> Listing:
+    with _loading("numpy.save"):
+        array = np.load(io.BytesIO(file.data), allow_pickle=False)
+    return _listing(array, 0, ".npy", options, notes)
+
+
+def read_npz(file: Contents, options: Options, notes: Notes) -> Listing:
+    with _loading("numpy.savez or scipy.sparse.save_npz"), np.load(io.BytesIO(file.data)) as archive:
+        if "format" in archive and "data" in archive:
+            arrays = {"": _checked(sp.load_npz(io.BytesIO(file.data)))}
+        else:
+            arrays = dict(archive)
+    array, options = _choose(arrays, "numpy.savez or scipy.sparse.save_npz", options, notes)
+    return _listing(array, 0, ".npz", options, notes)
+
+
+def read_mat(file: Contents, options: Options, notes: Notes) -> Listing:
+    with _loading("MATLAB"):
+        arrays = {name: _checked(array) for name, array in load_variables(file.data, file.limit)}
+    array, options = _choose(arrays, "MATLAB's save", options, notes)
+    return _listing(array, 1, ".mat", options, notes)
+
+
+@contextlib.contextmanager
+def _loading(writer: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # numpy, scipy, zlib and zipfile each fail in ways of their own.
+        if "allow_pickle" in str(error):
+            cause = "holds Python objects, which are never unpickled; save it as an array of numbers"
+            raise ValueError(f"the file {cause}, or with scipy.sparse.save_npz") from error
+        raise ValueError(
+            f"the file is truncated, damaged, too large, or not from {writer} ({error})"
+        ) from error
+
+
+def _checked(array: Array) -> Array:
+    if hasattr(array, "check_format"):  # scipy's converters trust the indices.
+        array.check_format(full_check=True)
+    return array
+
+
+def _choose(arrays: dict[str, Array], writer: str, options: Options, notes: Notes) -> tuple[Array, Options]:
+    """The one matrix among the arrays, or the one that `weight` names."""
+    if isinstance(options.weight, str) and options.weight in arrays:
+        return arrays[options.weight], replace(options, weight="auto")
+    tables = [name for name, array in arrays.items() if array.ndim == 2 and array.dtype.kind in "biufc"]
+    tables = [name for name in tables if min(arrays[name].shape) > 1] or (tables if len(arrays) == 1 else [])
+    square = [name for name in tables if len(set(arrays[name].shape)) == 1 and not options.bipartite]
+    if not (names := square or tables):
+        raise ValueError(f"the file holds no matrix of numbers; save it with {writer}")
+    if len(names) > 1:
+        raise ValueError(
+            f'the file holds several matrices ({", ".join(names)}); weight="{names[0]}" reads one'
+        )
+    if len(arrays) > 1:
+        notes.append(f"read the matrix {names[0]}, and ignored the other arrays")
+    return arrays[names[0]], options
+
+
+def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes) -> Listing:
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"the matrix must hold numbers, not {array.dtype}")
+    if options.layout == "neighbours" or options.header:
+        raise ValueError(f"a {kind} file has neither a header nor lists of neighbours")
+    if isinstance(array, np.ndarray) and array.ndim == 2 and array.size:
+        if _holds_edges(array, options):
+            return _edges(array, options, notes)
+        if array.shape[0] != array.shape[1] and not options.bipartite:
+            raise ValueError(
+                f'the matrix must be square, not of shape {array.shape}; layout="edges" reads edges, '
+                "and bipartite=True reads rows and columns as two kinds of node"
+            )
+        array = _sparse(array, options, notes)
+    elif options.stated_layout == "edges":
+        raise ValueError(f"this {kind} file holds no table of edges")
+    check_shape(array.shape, options.bipartite)
+    return matrix_listing(sp.coo_array(array), first, kind, options, notes)
+
+
+def _holds_edges(array: NDArray[np.generic], options: Options) -> bool:
+    if options.stated_layout != "auto":
+        return options.stated_layout == "edges"
+    return (
+        array.dtype.kind in "iu" and min(array.shape) == 2 and max(array.shape) > 3 and not options.bipartite
+    )
+
+
+def _edges(array: NDArray[np.generic], options: Options, notes: Notes) -> Listing:
+    """They are read as the text of the same table would be, an edge to each line."""
+    across = array.shape[0] < array.shape[1] and array.shape[1] > 3 and options.columns is None
+    notes.append(f"read each {'column' if across else 'row'} of the array as an edge")
+    text = pd.DataFrame(array.T if across else array).to_csv(header=False, index=False, lineterminator="\n")
+    return read_table("", text.encode(), replace(options, layout="edges", header=False), notes)
+
+
+def _sparse(array: NDArray[np.generic], options: Options, notes: Notes) -> sp.coo_array:
+    rows, columns = np.nonzero(array)
+    values = array[rows, columns].astype(np.complex128 if array.dtype.kind == "c" else np.float64)
+    if not options.bipartite and (blank := (rows == columns) & np.isnan(values)).any():
+        notes.append("read NaN on the diagonal as 0")
+        values[blank] = 0
+    return sp.coo_array((values, (rows, columns)), shape=array.shape)

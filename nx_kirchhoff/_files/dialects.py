@@ -1,0 +1,89 @@
+"""Spellings that are no table as they stand. Each is rewritten as one, with every line in its place."""
+
+from __future__ import annotations
+
+import re
+
+from .fields import quoted
+from .options import Weight
+from .text import Line, data_lines, head
+
+ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
+TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
+# Quoted text comes first, so that nothing inside it is touched.
+TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,]))")
+DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}$")
+
+
+def as_table(text: bytes) -> bytes:
+    start = head(text)
+    # The first line may be a header, and the last one cut.
+    lines = list(data_lines(start[: start.rfind(b"\n") + 1]))
+    lines = lines[len(lines) > 1 :][:100]
+    if not lines:
+        return text
+    if all("\xa0" in line.content and not re.search(r"[ \t,;|]", line.content) for line in lines):
+        return text.replace("\xa0".encode(), b" ")
+    if all(_is_bracketed_edge(line) for line in lines):
+        return _unbracketed(text)
+    if not any(re.search(r"[\t;|]", line.content) for line in lines):
+        if _has_loose_arrows([line.content.strip() for line in lines]):
+            return _without_arrows(text, lines)
+        if _has_tuples(lines):
+            return TUPLE_FIELD.sub(lambda m: quoted(m[1].decode()).encode() if m[1] else m[0], text)
+    return text
+
+
+def has_dictionaries(text: bytes) -> bool:
+    return DICTIONARY.search(head(text)[: 2**14]) is not None
+
+
+def without_dictionaries(text: bytes, weight: Weight) -> tuple[bytes, bool]:
+    """networkx writes `u v {'weight': 2}`. The attribute in use becomes a last field, by default 1."""
+    key = re.escape(repr("weight" if weight == "auto" else weight)).encode()
+    attribute = re.compile(key + rb": (?:np\.\w+\()?([^,})\n]+)")
+    weighted = weight is not None and attribute.search(text) is not None
+    if not weighted and weight not in (None, "auto"):
+        raise ValueError(f"weight={weight!r} is not an attribute of any edge")
+
+    def field(rest: re.Match[bytes]) -> bytes:
+        if not rest[0].endswith(b"}"):
+            return rest[0]
+        return rest[1] + (found[1] if (found := attribute.search(rest[0])) else b"1") if weighted else b""
+
+    return re.sub(rb"([ \t,;|])\{.*", field, text), weighted
+
+
+def _is_bracketed_edge(line: Line) -> bool:
+    """Python prints an edge as `(1, 2)` or `['a', 'b', 0.5]`."""
+    return re.fullmatch(r"\s*+[(\[][^()\[\],]++(,[^()\[\],]++){1,2}[)\]],?\s*", line.content) is not None
+
+
+def _unbracketed(text: bytes) -> bytes:
+    text = re.sub(rb"(?m)^[ \t]*+[(\[]++|[)\]]{1,2},? {0,9}$", b"", text)
+    return re.sub(rb"""(?<![^\s,])'([^'"\n]*+)'(?![^\s,])""", rb'"\1"', text)
+
+
+def _has_tuples(lines: list[Line]) -> bool:
+    found = (field[1] for line in lines for field in TUPLE_FIELD.finditer(line.content.encode()))
+    return any(field and b", " in field for field in found)
+
+
+def _has_loose_arrows(lines: list[str]) -> bool:
+    """Whether an arrow parts the nodes of each line, without being a column of its own."""
+    parts = [re.split(ARROW, line) for line in lines]
+    if not all(len(pair) == 2 and all(pair) and "," not in "".join(pair) for pair in parts):
+        return False
+    words = [line.split() for line in lines]
+    if all(len(row) == len(words[0]) > 2 and re.fullmatch(ARROW, row[1]) for row in words):
+        return False
+    # In `a--b c`, it is part of a label.
+    tight = [row for row, pair in zip(words, parts, strict=True) if not pair[0].endswith(" ")]
+    return all(len(row) == 1 or (len(row) == 2 and ">" in row[0] and row[1][-1].isdigit()) for row in tight)
+
+
+def _without_arrows(text: bytes, lines: list[Line]) -> bytes:
+    """The arrow becomes a column between tabs, and so does a number that ends every line."""
+    weighted = all(re.search(rf"\D\s*(?:{ARROW})\s*\S.* [-+.\d][-+.\deE]*$", line.content) for line in lines)
+    source = re.sub(f"({ARROW})", r"\t\1\t", text.decode())
+    return (re.sub(r"(?m) ([-+.\d][-+.\deE]*+)$", r"\t\1", source) if weighted else source).encode()

@@ -1,0 +1,78 @@
+"""Harwell-Boeing and Rutherford-Boeing matrices.
+
+scipy's reader takes only unsymmetric real matrices without a right-hand side, and no fields that touch, so it
+refuses most of the collections' own files.
+"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import scipy.sparse as sp
+
+from .fields import count_fields, read_numbers
+from .listing import Floats, Listing, Notes, check_claim, malformed
+from .matrices import check_shape, matrix_listing, mirrored
+from .options import Options
+
+# A title; the lines of each section; the type and the size; the Fortran format of each section.
+HEADER = re.compile(
+    rb"(?i).*+\n(?P<lines>(?:[ \t]*+\d{1,14}+){4,5})[ \t]*+\n"
+    rb"[ \t]*+(?P<type>[rcpi][suhzr][ae])(?P<size>(?:[ \t]++\d{1,14}+){3,4})[ \t]*+\n"
+    rb"[ \t]*+(?P<formats>\(.*)\n"
+)
+WIDTH = re.compile(rb"(?i)\([^()]*?[iedfg](\d{1,3})[^()]*\)")
+
+
+def read_harwell_boeing(text: bytes, options: Options, notes: Notes) -> Listing:
+    header = HEADER.match(text)
+    if header is None:
+        raise malformed(1, "expected the four lines of a Harwell-Boeing header")
+    field, symmetry, storage = header["type"].decode().lower()
+    if symmetry == "z" or storage == "e":
+        cause = "skew-symmetric" if symmetry == "z" else "a sum of elements; save it assembled"
+        raise malformed(3, f"a symmetric matrix is needed, but this one is {cause}")
+    rows, columns, entries = map(int, header["size"].split()[:3])
+    check_shape((rows, columns), bool(options.bipartite) and symmetry in "ur", "line 3: ")
+    check_claim(max(rows, columns), min(entries, len(text)), "line 3")
+    counts = [columns + 1, entries, entries * {"p": 0, "c": 2}.get(field, 1)]
+    starts, indices, values = _sections(text, header, counts)
+    if starts[0] != 1 or starts[-1] != entries + 1 or (np.diff(starts) < 0).any() or (starts % 1).any():
+        raise ValueError(f"the columns' pointers should rise from 1 to {entries + 1:,}; the file is damaged")
+    if (wrong := (indices < 1) | (indices > rows) | (indices % 1 != 0)).any():
+        raise ValueError(f"{indices[np.argmax(wrong)]:.15g} is not a row from 1 to {rows}")
+    data = np.ones(entries) if field == "p" else values.view(np.complex128) if field == "c" else values
+    coords = indices.astype(np.int64) - 1, np.repeat(np.arange(columns), np.diff(starts).astype(np.int64))
+    matrix = sp.coo_array((data, coords), shape=(rows, columns))
+    matrix = mirrored(matrix, symmetry == "h") if symmetry in "sh" else matrix
+    return matrix_listing(matrix, 1, "Harwell-Boeing", options, notes)
+
+
+def _sections(text: bytes, header: re.Match[bytes], counts: list[int]) -> list[Floats]:
+    """The pointers, the row indices and the values."""
+    _, *lengths = map(int, header["lines"].split())
+    widths = [int(width) for width in WIDTH.findall(header["formats"][:80])] + [0] * 3
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
+    line = 4 + any(lengths[3:])  # A fifth line describes any right-hand sides.
+    sections = []
+    for length, count, width in zip(lengths, counts, widths, strict=False):
+        if line + length > len(ends):
+            raise malformed(
+                len(ends), f"the file is truncated: line 2 declares {line + length:,} lines or more"
+            )
+        sections.append(_numbers(text[ends[line - 1] : ends[line + length - 1]], count, width, line + 1))
+        line += length
+    return sections
+
+
+def _numbers(body: bytes, count: int, width: int, first_line: int) -> Floats:
+    """Fields may touch. Blanks are trusted first, since scipy writes narrower fields than it declares."""
+    if count_fields(body) != count and width:
+        body = re.sub(rb".{1,%d}" % width, lambda field: field[0].replace(b" ", b"") + b" ", body)
+    if (found := count_fields(body)) != count:
+        raise malformed(
+            first_line, f"{count:,} numbers should start here, not {found:,}; the file is damaged"
+        )
+    # Fortran leaves out the E of an exponent that has three digits.
+    return read_numbers(re.sub(rb"(?<=\d)(?=[-+]\d{3}\s)", b"e", body), count, first_line)

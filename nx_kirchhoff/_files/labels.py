@@ -1,0 +1,72 @@
+"""From the fields that name nodes to sorted labels, and indices into them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Hashable
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .listing import Integers, Notes, malformed, plural, quote
+
+# A whole number as programs write one: 7, 7.0, numpy's 7.000e+00 and R's 1e+05, but not 007.
+WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?[eE]\+[01][0-9]")
+# Spaces that do not break look like plain ones, and those of no width look like nothing.
+LOOKS = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u2060")
+# Numbers are indexed by a table, faster than by hashing, while it has at most this many slots for each.
+DENSE = 4
+
+
+def index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
+    if numbers.min() >= 0 and numbers.max() < DENSE * len(numbers):
+        used = np.zeros(numbers.max() + 1, bool)
+        used[numbers] = True
+        present: list[Hashable] = list(np.flatnonzero(used).tolist())
+        return present, numbers if used.all() else (np.cumsum(used) - 1)[numbers]
+    codes, labels = pd.factorize(numbers, sort=True)
+    return labels.tolist(), codes
+
+
+def index_texts(
+    texts: NDArray[np.object_], first_line: Callable[[Integers], int], notes: Notes
+) -> tuple[list[Hashable], Integers]:
+    """Integers if all are whole numbers. `first_line` finds the first of some places among the texts."""
+    codes, distinct = pd.factorize(texts)
+    labels = _one_spelling([unicodedata.normalize("NFC", text.strip()) for text in distinct], notes)
+
+    def line(index: int) -> int:
+        return first_line(np.flatnonzero(codes == index))
+
+    for index, label in enumerate(labels):
+        if not label:
+            raise malformed(line(index), "an edge needs two nodes, but one is missing")
+        if "\n" in label:
+            raise malformed(line(index), "a quote is not closed on this line")
+    words = [index for index, label in enumerate(labels) if not WHOLE.fullmatch(label)]
+    if 0 < len(words) < len(labels) / 2:
+        notes.append(
+            f"most labels are whole numbers, but not {plural(len(words), 'other')}, such as "
+            f"{quote(labels[words[0]])} on line {line(words[0])}: read all of them as text"
+        )
+    whole = not words and all(Decimal(label) % 1 == 0 for label in labels if "+" in label)
+    keys = np.array([int(Decimal(label)) for label in labels] if whole else labels, dtype=object)
+    ranks, ordered = pd.factorize(keys, sort=True)
+    return ordered.tolist(), ranks[codes]
+
+
+def _one_spelling(labels: list[str], notes: Notes) -> list[str]:
+    """Labels that look the same become the plainest of them."""
+    looks = {label: label.translate(LOOKS).strip() for label in labels if not label.isascii()}
+    if not (odd := {label: look for label, look in looks.items() if look != label}):
+        return labels
+    spelling = {odd[label]: label for label in sorted(odd, reverse=True)}
+    spelling.update((label, label) for label in labels if label in spelling)
+    if merged := [label for label in odd if spelling[odd[label]] != label]:
+        notes.append(
+            f"read labels that differ only by an unusual space as one node, such as {quote(merged[0])}"
+        )
+    return [spelling[odd[label]] if label in odd else label for label in labels]

@@ -1,0 +1,172 @@
+"""Matrix Market.
+
+scipy's reader is wrong or stops on the loose files that collections serve: a banner with one %, a commented
+size, indices from 0, values in a pattern, Fortran's exponents, an array that is cut short.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .fields import BLANKS, count_fields, read_numbers, split
+from .listing import (
+    MAX_ISOLATED,
+    Integers,
+    Listing,
+    Notes,
+    Values,
+    check_claim,
+    malformed,
+    quote,
+    uses_values,
+)
+from .matrices import COMPLEX, check_shape, matrix_listing, mirrored
+from .options import Options
+from .table import Table
+from .text import data_lines, filled_lines, line_at
+
+BANNER = re.compile(rb"(?im)^[ \t]*+%*+ ?MatrixMarket[ \t]+(.*)")
+SIZE = re.compile(r"[\s%]*+(\d{1,30})[\s,]+(\d{1,30})(?:[\s,]+(\d{1,30}))?\s*$")
+MIRRORED = {"symmetric", "hermitian"}
+
+
+class _Size(NamedTuple):
+    line: int
+    shape: tuple[int, int]
+    entries: int
+    # The offset of what follows the line.
+    end: int
+
+
+def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
+    words, end = _banner(text, options, notes)
+    size = _size(text, end, "array" in words)
+    check_shape(size.shape, bool(options.bipartite) and not words & MIRRORED, f"line {size.line}: ")
+    if "array" in words:
+        matrix = _dense(text[size.end :], size, words)
+        matrix = mirrored(matrix, "hermitian" in words) if words & MIRRORED else matrix
+        return matrix_listing(matrix, 1, "Matrix Market", options, notes)
+    directed = not words & MIRRORED if words else None
+    first, indices, values, line_of = 1, [np.zeros(0, np.int64)] * 2, None, None
+    if table := _entries(text, size):
+        first, indices = _indices(table, size.shape, notes)
+        values, line_of = _values(table, words, options, notes), table.line_of
+    if options.bipartite or "complex" in words:
+        entries = np.ones(size.entries) if values is None else values
+        matrix = sp.coo_array((entries, indices), shape=size.shape)
+        matrix = mirrored(matrix, "hermitian" in words) if words & MIRRORED else matrix
+        return matrix_listing(matrix, first, "Matrix Market", options, notes)
+    nodes = range(first, first + size.shape[0])
+    return Listing(list(nodes), indices[0], indices[1], values, directed, True, line_of)
+
+
+def _values(table: Table, words: set[str], options: Options, notes: Notes) -> Values | None:
+    needed = 4 if "complex" in words else 3
+    if table.width < needed and words and "pattern" not in words and options.weight is not None:
+        raise malformed(table.line_of(0), "the value is missing; weight=None reads a matrix without values")
+    if not uses_values(options.weight, table.width > 2, "Matrix Market"):
+        return None
+    if "pattern" in words:
+        notes.append("read column 3 as weights, though the banner says pattern; weight=None ignores it")
+    values = table.numbers(2, "value")
+    return values + 1j * table.numbers(3, "imaginary part") if "complex" in words else values
+
+
+def _banner(text: bytes, options: Options, notes: Notes) -> tuple[set[str], int]:
+    """The banner's words, and where it ends."""
+    if not (banner := BANNER.search(text)):
+        notes.append("the Matrix Market banner is missing: read the first numbers as the size")
+        return set(), 0
+    words, line = set(banner[1].decode().lower().split()), line_at(text, banner.start())
+    if refused := words & {"skew-symmetric", "vector"}:
+        raise malformed(line, f"the file is marked {min(refused)}, but a symmetric matrix is needed")
+    if "complex" in words and not options.allows_complex:
+        raise malformed(line, COMPLEX)
+    if not words & {"coordinate", "array"}:
+        raise malformed(line, f"the banner {quote(banner[1])} should name the layout: coordinate or array")
+    return words, banner.end()
+
+
+def _size(text: bytes, start: int, dense: bool) -> _Size:
+    """Some files have the size of their square matrix in a comment."""
+    found, number = None, line_at(text, start)
+    for number, offset, line in filled_lines(text, start):
+        size, comment = SIZE.match(line), line.lstrip().startswith("%")
+        size = size if size and (size[3] is None) == dense else None
+        if size and (size[1] == size[2] or not (comment or found)):
+            shape = int(size[1]), int(size[2])
+            found = _Size(number, shape, int(size[3] or 0), text.index(b"\n", offset) + 1)
+        if not comment:
+            break
+    if found is None:
+        raise malformed(number, "expected the size: rows, columns and entries")
+    return found
+
+
+def _entries(text: bytes, size: _Size) -> Table | None:
+    body, line, entries = text[size.end :], size.line, size.entries
+    check_claim(max(size.shape), min(entries, len(body)), f"line {line}")
+    table = None
+    if first := next((row.content for row in data_lines(body)), None):
+        separator = "," if "," in first and len(first.split()) == 1 else BLANKS
+        table = Table(body, line + 1, separator, max(len(split(first, separator)), 2))
+    if table and table.rows > entries:
+        raise malformed(
+            table.line_of(entries), f"more entries than the {entries:,} that line {line} declares"
+        )
+    if (rows := table.rows if table else 0) < entries:
+        raise malformed(
+            line_at(text, len(text) - 1),
+            f"the file is truncated after {rows:,} of the {entries:,} entries that line {line} declares",
+        )
+    return table
+
+
+def _indices(table: Table, shape: tuple[int, int], notes: Notes) -> tuple[int, list[Integers]]:
+    """The number of the first row, and the rows and columns counted from 0."""
+    columns = [table.numbers(0, "row index"), table.numbers(1, "column index")]
+    reaches_end = any(column.max() >= n for column, n in zip(columns, shape, strict=True))
+    first = int(reaches_end or min(column.min() for column in columns) != 0)
+    if not first:
+        notes.append("the indices start at 0, not at 1 as Matrix Market has them")
+    for column, n in zip(columns, shape, strict=True):
+        if (wrong := (column < first) | (column >= first + n) | (column != np.floor(column))).any():
+            row = int(np.argmax(wrong))
+            raise malformed(table.line_of(row), f"{column[row]:.15g} is not an index from 1 to {n}")
+    return first, [column.astype(np.int64) - first for column in columns]
+
+
+def _dense(body: bytes, size: _Size, words: set[str]) -> sp.coo_array:
+    """The values go down the columns; a symmetric file has only those on and below the diagonal."""
+    rows, columns = size.shape
+    half, parts = bool(words & MIRRORED), 1 + ("complex" in words)
+    expected = parts * (rows * (rows + 1) // 2 if half else rows * columns)
+    check_claim(max(size.shape), len(body), f"line {size.line}")
+    if expected > MAX_ISOLATED + len(body):
+        raise malformed(size.line, f"the file is truncated, or its size absurd: too short for {rows:,} rows")
+    body = re.sub(rb"%.*", b"", body) if b"%" in body else body
+    values = read_numbers(body, count_fields(body), size.line + 1)
+    if len(values) != expected:
+        cause = "the file is truncated" if len(values) < expected else "there are too many values"
+        raise malformed(
+            size.line + body.count(b"\n"),
+            f"{cause}: it has {len(values):,} where line {size.line} declares {expected:,}",
+        )
+    _check_lines(body, parts, size.line + 1)
+    entries = values.view(np.complex128) if parts == 2 else values
+    kept = np.flatnonzero(entries)
+    lengths = np.arange(rows, 0, -1) if half else np.full(columns, rows)
+    column = np.searchsorted(np.cumsum(lengths), kept, "right")
+    row = kept - np.cumsum(lengths)[column] + rows
+    return sp.coo_array((entries[kept], (row, column)), shape=size.shape)
+
+
+def _check_lines(body: bytes, parts: int, first_line: int) -> None:
+    """One entry a line: rows that were written across would be read as columns."""
+    if found := re.search(rb"(?m)^[ \t]*+(?:\S++[ \t]++){%d}\S.*" % parts, body):
+        line = first_line + line_at(body, found.start()) - 1
+        raise malformed(line, f"{quote(found[0])} should be one entry of the array")

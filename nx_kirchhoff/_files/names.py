@@ -1,0 +1,93 @@
+"""What the names of columns say about them."""
+
+from __future__ import annotations
+
+import re
+
+SOURCE = re.compile(r"(source|src|from|origin)(node|vertex)?(id|name|label)?")
+TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name|label)?")
+# Pairs of names that head the two ends, wherever they stand: node1 node2, protein_a protein_b.
+ENDS = re.compile(
+    r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column)[01ai] \1[12bj]"
+    r"|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
+)
+# Pairs that do so too, but may as well be the labels of two nodes.
+SHORT_ENDS = re.compile(r"u v|i j|s [td]|row col(umn)?|(?P<stem>[^\W\d]+)[01] (?P=stem)[12]|a b|x y")
+TIME = re.compile(r".*(time|date|stamp).*|t|ts|year|month|day")
+ROW_NUMBER = re.compile(r"|unnamed0|(edge|link|row|event|record)(id|no|num|number|index)|eid|edge|rowname")
+KEY = re.compile(r"id|key|index|idx|no|row|x")
+RELATION = re.compile(r"(edge|link)?(rel|relation(ship)?|predicate|interaction|type|weight)(type|id)?")
+AMOUNT = re.compile(
+    r".*(weight|count|rating|score|value|amount|freq|dist|cost|length|strength|duration|size|depth|total).*|[wn]"
+)
+NOT_WEIGHTS = re.compile(TIME.pattern + r"|id|edgeid|key|index|label|type|layer")
+# Kinds of thing that tables join. Two names of different kinds cannot number the same nodes.
+KINDS = (
+    "user|customer|person|member|author|actor|student|reviewer|voter|player|employee|patient|viewer|listener",
+    "item|movie|film|product|book|song|track|album|anime|game|paper|article|doc|document|post|page|recipe",
+    "group|club|team|course|company|business|venue|event|order|basket|session|category|topic|tag|word|term",
+    "artist",
+    "gene|protein",
+    "drug|compound",
+    "disease",
+    "plant",
+    "pollinator",
+)
+# A second node of the same kind as the first, in some role.
+ROLE = re.compile(
+    r".*(friend|follow|parent|child|neighbo|other|contact|peer|partner|manager|cit|refer|reply|trust|relat"
+    r"|similar|send|receiv|recipient|source|target|src|dst|node|vertex|next|prev|\d).*"
+)
+
+
+def plain(name: str) -> str:
+    """A column's name without case and punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def named_ends(names: list[str]) -> list[int]:
+    """The two columns whose names can only be those of an edge's ends, if there are any."""
+    ends = [[i for i, name in enumerate(names) if end.fullmatch(plain(name))] for end in (SOURCE, TARGET)]
+    if all(ends):
+        return [ends[0][0], ends[1][0]]
+    return next(([i, i + 1] for i in range(len(names) - 1) if ENDS.fullmatch(_pair(names, i))), [])
+
+
+def hinted_ends(names: list[str]) -> list[int]:
+    """The two columns of nodes by weaker names: a pair, after nothing but times, ids and weights."""
+    for first in range(len(names) - 1):
+        if SHORT_ENDS.fullmatch(_pair(names, first)) or two_kinds(*names[first : first + 2]):
+            return [first, first + 1]
+        if RELATION.fullmatch(plain(names[first + 1])) and first + 2 < len(names):
+            ends = [names[first], names[first + 2]]
+            if named_ends(ends) or re.fullmatch(f"{SHORT_ENDS.pattern}|subject object", _pair(ends, 0)):
+                return [first, first + 2]
+        if not any(kind.fullmatch(plain(names[first])) for kind in (TIME, ROW_NUMBER, KEY, AMOUNT, RELATION)):
+            break
+    return []
+
+
+def two_kinds(first: str, second: str) -> bool:
+    """Whether these name different kinds of thing, as `userId` and `movieId` do."""
+    kinds = {_kind(first), _kind(second)}
+    return len(kinds) == 2 and None not in kinds
+
+
+def may_be_two_kinds(first: str, second: str) -> bool:
+    stems = {_stem(first), _stem(second)}
+    if len(stems) < 2 or "" in stems or named_ends([first, second]) or any(map(ROLE.fullmatch, stems)):
+        return False
+    kinds = [kind for kind in map(_kind, (first, second)) if kind is not None]
+    return len(kinds) == 1 or (not kinds and all(plain(name).endswith("id") for name in (first, second)))
+
+
+def _pair(names: list[str], first: int) -> str:
+    return f"{plain(names[first])} {plain(names[first + 1])}"
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"^id|s?(id|idx|index|no|number)?$", "", plain(name))
+
+
+def _kind(name: str) -> int | None:
+    return next((index for index, kind in enumerate(KINDS) if re.fullmatch(kind, _stem(name))), None)

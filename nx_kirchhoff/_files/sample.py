@@ -1,0 +1,88 @@
+"""The first rows of a table, split into fields: the evidence on which its layout is judged."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .fields import BLANKS, split
+from .text import HEAD, Line, data_lines, filled_lines, head, line_at
+
+# Lines that are looked at, and how many of them a title and a header may take.
+SAMPLE, PREAMBLE = 200, 20
+# Commas come after semicolons and tabs, beside which they may mark decimals.
+SEPARATORS = ("\t", ";", ",", "|")
+QUOTED_FIELD = re.compile(r'(?<![^\s,;|])"[^"]*+"(?![^\s,;|])')
+
+
+class Row(NamedTuple):
+    line: int
+    offset: int
+    fields: list[str]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`text` is the whole table, and `lines` the first of it that are not comments."""
+
+    text: bytes
+    lines: list[Line]
+    separator: str
+    rows: list[Row]
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.rows) < SAMPLE
+
+    @property
+    def settled(self) -> list[Row]:
+        """The rows that lie below any title and header."""
+        return self.rows[_settled(len(self.rows)) :]
+
+    @property
+    def width(self) -> int:
+        """The commonest number of fields."""
+        return max(Counter(len(row.fields) for row in self.settled).items(), key=lambda item: item[::-1])[0]
+
+    def comments_above(self, row: Row) -> dict[int, str]:
+        """By line. Of very many, only the first and the last are kept."""
+        above = self.text[: row.offset]
+        first, last = len(above) - len(above.lstrip(b"\n")), above.rstrip().rfind(b"\n") + 1
+        lines = list(filled_lines(above[: above.rfind(b"\n", 0, first + HEAD) + 1]))
+        lines.append(Line(line_at(above, last), last, above[last:].decode()))
+        return {number: line.strip() for number, _, line in lines if line.lstrip().startswith(("#", "%"))}
+
+
+def take_sample(text: bytes, separator: str | None = None) -> Sample:
+    lines = list(itertools.islice(data_lines(text), SAMPLE))
+    if not lines:
+        content = "holds only comments" if head(text) else "is empty"
+        raise ValueError(f"the file lists no edges: it {content}")
+    separator = separator or _separator([line.content[:HEAD] for line in lines[_settled(len(lines)) :]])
+    rows = [Row(number, offset, split(line, separator)) for number, offset, line in lines]
+    return Sample(text, lines, separator, rows)
+
+
+def _settled(count: int) -> int:
+    return min(PREAMBLE, count // 2)
+
+
+def _separator(lines: list[str]) -> str:
+    def share(pattern: str) -> float:
+        return sum(re.match(pattern, line) is not None for line in lines) / len(lines)
+
+    if share(r"\s*\d+\s+\d+(\s|$)|[^\s,;]+ +[^\s,;]+ +-?\d+,\d+$") > 0.5:
+        # Only tabs can leave a field empty, and only they allow spaces in a later one.
+        return "\t" if share(r"\S+\t\S+\t") == 1 else BLANKS
+    lines = [QUOTED_FIELD.sub("quoted", line) for line in lines]
+
+    def agreement(separator: str) -> int:
+        return sum(len(split(line, separator)) > 1 for line in lines)
+
+    best = max(SEPARATORS, key=agreement)
+    if best == "\t" and agreement(best) < len(lines) and len({len(line.split()) for line in lines}) == 1:
+        return BLANKS
+    return best if 2 * agreement(best) >= len(lines) else BLANKS
