@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -40,12 +40,16 @@ def check_destination(plot: str, file: str) -> None:
         raise ValueError(f"--plot {plot}: the folder {path.parent} does not exist")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise ValueError(f"--plot {plot}: cannot write there")
-    if path.exists() and path.samefile(file):
+    if path.exists() and Path(file).exists() and path.samefile(file):
         raise ValueError(f"--plot {plot}: that is the input file")
 
 
-def save_cdf(plot: str, source: Source, cdf: SpectralCDF) -> None:
-    figure, log = _figure(source, 2), _is_wide(cdf)
+def save_cdf(
+    plot: str, source: Source, cdf: SpectralCDF, axes: Literal["none", "x", "y", "xy"] | None
+) -> None:
+    """`axes` names the logarithmic ones; without it, the spectrum decides."""
+    figure = _figure(source, 2)
+    log = _is_wide(cdf) if axes is None else False if axes == "none" else axes
     cdf.plot(figure.add_subplot(1, 2, 1), log=log).grid(alpha=0.3)
     cdf.plot(figure.add_subplot(1, 2, 2), kind="density", log=log)
     _save(figure, plot)

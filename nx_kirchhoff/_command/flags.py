@@ -8,16 +8,19 @@ import re
 from typing import Any, NoReturn
 
 PROGRAM = "nx-kirchhoff"
-MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed", "as-is")
+MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed", "magnetic", "as-is")
 METHODS = ("auto", "forest", "pointwise", "lanczos", "exact")
 EXAMPLES = f"""examples:
   {PROGRAM} cdf network.txt.gz --plot spectrum.png
   {PROGRAM} cdf matrix.mtx --matrix as-is --at -1 0 1e3 --format json
-  {PROGRAM} moments network.csv --q 0.1 1 10"""
+  {PROGRAM} moments network.csv --q 0.1 1 10
+  {PROGRAM} edges contacts.txt --columns 2 3 --format csv"""
 OPTION = re.compile(
-    r"""\b(matrix|weight|symmetrize|method|tol|workers)=(?:"([^"]*)"|'([^']*)'|([\w.+-]*\w))"""
+    r"""\b(matrix|weight|symmetrize|layout|method|workers)=(?:"([^"]*)"|'([^']*)'|([\w.+-]*\w))"""
 )
-BARE_OPTIONS = {"qs": "--q", "rtol": "--tol", "tol": "--tol", "rng": "--seed", "workers": "--workers"}
+COLUMNS = re.compile(r"""\bcolumns=\(['"]?([^,'"]*)['"]?, ['"]?([^)'"]*)['"]?\)""")
+SWITCH = re.compile(r"\b(header|bipartite)=(True|False)\b")
+BARE_OPTIONS = {"qs": "--q", "rtol": "--rtol", "tol": "--tol", "rng": "--seed", "workers": "--workers"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +33,17 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
 
 
-def with_flags(message: str) -> str:
+class _Version(argparse.Action):
+    """Looks the version up only when it is asked for, which takes longer than all the rest of --help."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print(PROGRAM, version(PROGRAM))
+        parser.exit()
+
+
+def with_flags(message: str, command: str = "cdf") -> str:
     """A message of the library, with `weight=None` as `--weight none`, and so on."""
 
     def flag(option: re.Match[str]) -> str:
@@ -38,8 +51,11 @@ def with_flags(message: str) -> str:
         return f"--{option[1]} {'none' if value == 'None' else value}"
 
     message = OPTION.sub(flag, message).replace('max, "sum" or "mean"', "max, sum or mean")
+    message = COLUMNS.sub(r"--columns \1 \2", message)
+    message = SWITCH.sub(lambda option: f"--{'no-' * (option[2] == 'False')}{option[1]}", message)
+    flags = BARE_OPTIONS | ({"rtol": "--tol"} if command == "moments" else {})
     bare = rf"(?<![^\s(])({'|'.join(BARE_OPTIONS)})(?:=|(?![^\s,;)]))"
-    return re.sub(bare, lambda option: BARE_OPTIONS[option[1]] + " " * option[0].endswith("="), message)
+    return re.sub(bare, lambda option: flags[option[1]] + " " * option[0].endswith("="), message)
 
 
 def _real(text: str) -> float:
@@ -74,17 +90,23 @@ def _weight(text: str) -> str | None:
     return None if text.lower() == "none" else text
 
 
-def _add_input(command: argparse.ArgumentParser) -> None:
+def _column(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _add_input(command: argparse.ArgumentParser, matrices: tuple[str, ...] = MATRICES) -> None:
     command.add_argument(
         "file",
         metavar="FILE",
-        help="an edge list, Matrix Market, METIS, .npz, GML, GraphML or Pajek file, compressed or not",
+        help="a network or a matrix in any common format, compressed or not; - for standard input",
     )
     command.add_argument(
         "--matrix",
-        choices=MATRICES,
+        choices=matrices,
         default="laplacian",
-        help="a matrix of the graph, or as-is for the file's own symmetric matrix (default: laplacian)",
+        help="a matrix of the graph"
+        + ", or as-is for the file's own" * ("as-is" in matrices)
+        + " (default: laplacian)",
     )
     command.add_argument(
         "--weight",
@@ -95,24 +117,36 @@ def _add_input(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--symmetrize",
-        choices=("auto", "max", "sum", "mean"),
+        choices=("auto", "max", "sum", "mean", "none"),
         default="auto",
         help="how to merge a pair listed more than once (default: one edge, if the weights agree)",
     )
+    table = command.add_argument_group("how to read a table (default: as its names and values suggest)")
+    layouts = ("auto", "edges", "matrix", "neighbours")
+    table.add_argument("--layout", choices=layouts, default="auto", help="what a row holds")
+    about = "the columns of the nodes, by name or number (from 1)"
+    table.add_argument("--columns", nargs=2, type=_column, metavar=("A", "B"), help=about)
+    switch = argparse.BooleanOptionalAction
+    table.add_argument("--header", action=switch, help="whether the first row holds names")
+    table.add_argument("--bipartite", action=switch, help="whether the two columns are two kinds of node")
 
 
-def _add_work_and_output(command: argparse.ArgumentParser, tolerance: str) -> None:
-    command.add_argument("--tol", type=_positive, help=tolerance)
+def _add_work_and_output(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=_seed, help="makes the result repeatable")
     command.add_argument("--workers", type=_count, help="threads (default: every usable core)")
     command.add_argument("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+
+
+def _add_plot(command: argparse.ArgumentParser) -> None:
     command.add_argument("--plot", metavar="FILE", help="also draw a picture, such as a .png, .svg or .pdf")
 
 
 def make_parser() -> argparse.ArgumentParser:
     about = "Estimate the eigenvalue distribution of a network or a symmetric matrix in a file."
     parser = _Parser(prog=PROGRAM, description=about, epilog=EXAMPLES)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{cdf,moments}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(plot=None, log=None)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{cdf,moments,nodes,edges}")
     numbers: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
     about = "the fraction of the eigenvalues that are at most x"
@@ -120,11 +154,31 @@ def make_parser() -> argparse.ArgumentParser:
     _add_input(cdf)
     cdf.add_argument("--at", type=_real, metavar="X", help="the values of x to report", **numbers)
     cdf.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
-    _add_work_and_output(cdf, "the mean error of the CDF to aim for, such as 0.002")
+    cdf.add_argument("--tol", type=_positive, help="the mean error of the CDF to aim for, such as 0.002")
+    cdf.add_argument(
+        "--rtol", type=_positive, help="also resolve the low end, to this distance on log-log axes"
+    )
+    _add_work_and_output(cdf)
+    _add_plot(cdf)
+    about = "the plot's logarithmic axes (default: xy with --rtol, else x if the spectrum is wide)"
+    cdf.add_argument("--log", choices=("none", "x", "y", "xy"), help=about)
 
     about = "the mean of (q / (q + eigenvalue))^k, for k = 1 to 4"
     moments = commands.add_parser("moments", help=about, description=f"Estimate {about}.", epilog=EXAMPLES)
     _add_input(moments)
     moments.add_argument("--q", type=_positive, required=True, help="the values of q", **numbers)
-    _add_work_and_output(moments, "the relative standard error to aim for, such as 0.002")
+    moments.add_argument(
+        "--tol", type=_positive, help="the relative standard error to aim for, such as 0.002"
+    )
+    _add_work_and_output(moments)
+    _add_plot(moments)
+
+    for name, about in (
+        ("nodes", "the diagonal of the Laplacian's pseudoinverse, which is least at the most central nodes"),
+        ("edges", "the effective resistance across each edge"),
+    ):
+        rows = commands.add_parser(name, help=about, description=f"Estimate {about}.", epilog=EXAMPLES)
+        _add_input(rows, ("laplacian", "normalized"))
+        rows.add_argument("--rtol", type=_positive, help="the relative standard error of the median row")
+        _add_work_and_output(rows)
     return parser

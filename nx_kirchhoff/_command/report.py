@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from .._compiled import Floats
 from .._results import Moments, SpectralCDF
 
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1)
+LOW_LEVELS = (1e-5, 1e-4, 1e-3)
 # Without --at, CSV and JSON give the CDF at this many even steps in x and as many in rank: enough to draw it.
 POINTS = 101
 # An exact result has thousands of atoms, of which only the heaviest tell much.
@@ -24,13 +26,14 @@ TITLES = {
     "adjacency": "adjacency matrix",
     "signless": "signless Laplacian",
     "signed": "signed Laplacian",
+    "magnetic": "magnetic Laplacian",
     "as-is": "matrix as it is",
 }
 
 
 @dataclass(frozen=True)
 class Source:
-    """The graph as read. `weights` is their range, or None if every edge weighs 1."""
+    """The graph as read. `weights` is their range (of moduli, if complex), or None if every edge weighs 1."""
 
     file: str
     matrix: str
@@ -48,24 +51,29 @@ class Source:
 
 
 def describe(file: str, matrix: str, W: Any) -> Source:
+    W = abs(W) if W.dtype.kind == "c" else W
     loops = int(np.count_nonzero(W.diagonal()))
     weights = (float(W.data.min()), float(W.data.max())) if (W.data != 1).any() else None
+    if matrix == "magnetic":  # An edge counts once, whichever ways it points.
+        W = W + W.T
     # In a symmetric matrix the strong components are the components, and need no transpose.
     components = int(connected_components(W, connection="strong", return_labels=False))
     return Source(file, matrix, int(W.shape[0]), (int(W.nnz) - loops) // 2, loops, components, weights)
 
 
-def cdf_report(source: Source, cdf: SpectralCDF, at: Sequence[float] | None, form: str) -> str:
+def cdf_report(source: Source, cdf: SpectralCDF, at: Sequence[float] | None, form: str, low_end: bool) -> str:
+    """With `low_end`, ranks are also spaced evenly on a logarithmic scale."""
     if form == "table":
-        return _cdf_summary(source, cdf, at)
-    columns = _cdf_columns(cdf, _grid(cdf) if at is None else np.array(at))
+        return _cdf_summary(source, cdf, at, low_end)
+    columns = _cdf_columns(cdf, _grid(cdf, low_end) if at is None else np.array(at))
     if form == "csv":
         return _csv(columns)
     values, multiplicities = _heaviest_atoms(cdf)
     quantiles = {"p": LEVELS, "x": np.asarray(cdf.quantile(LEVELS)).tolist()}
     atoms = {"values": values, "multiplicities": multiplicities}
     rest = {"quantiles": quantiles, "exact": int(cdf.atoms[1].sum()), "heaviest_atoms": atoms}
-    return json.dumps({**asdict(source), "method": cdf.method, **columns, **rest})
+    error = cdf.error if math.isfinite(cdf.error) else None
+    return json.dumps({**asdict(source), "method": cdf.method, "error": error, **columns, **rest})
 
 
 def moments_report(source: Source, moments: Moments, form: str) -> str:
@@ -81,11 +89,12 @@ def moments_report(source: Source, moments: Moments, form: str) -> str:
         return _csv(dict(zip(("q", "k", "value", "standard_error"), zip(*rows, strict=True), strict=True)))
     cells = [(f"{q:g}", str(k), f"{value:.6g}", f"{error:.2g}") for q, k, value, error in rows]
     heading = f"Means of (q / (q + eigenvalue))^k for the {TITLES[source.matrix]}"
-    return f"{_as_read(source)}\n{heading}\n\n{_aligned(('q', 'k', 'mean', 'standard error'), cells)}"
+    return f"{as_read(source)}\n{heading}\n\n{aligned(('q', 'k', 'mean', 'standard error'), cells)}"
 
 
-def _grid(cdf: SpectralCDF) -> Floats:
-    ranked = np.asarray(cdf.quantile(np.linspace(0, 1, POINTS)))
+def _grid(cdf: SpectralCDF, low_end: bool) -> Floats:
+    shares = np.linspace(0, 1, POINTS)
+    ranked = np.asarray(cdf.quantile(np.union1d(shares, np.geomspace(1 / cdf.n, 1, POINTS * low_end))))
     return np.union1d(ranked, np.linspace(ranked[0], ranked[-1], POINTS))
 
 
@@ -102,11 +111,18 @@ def _heaviest_atoms(cdf: SpectralCDF) -> tuple[list[float], list[int]]:
     return values[chosen].tolist(), multiplicities[chosen].tolist()
 
 
-def _cdf_summary(source: Source, cdf: SpectralCDF, at: Sequence[float] | None) -> str:
-    parts = [f"{_as_read(source)}\nEigenvalues of the {TITLES[source.matrix]}, by method {cdf.method}"]
+def _cdf_summary(source: Source, cdf: SpectralCDF, at: Sequence[float] | None, low_end: bool) -> str:
+    parts = [f"{as_read(source)}\nEigenvalues of the {TITLES[source.matrix]}, by method {cdf.method}"]
+    if cdf.error > 0:
+        low, high = cdf.confidence_interval(cdf.quantile(np.linspace(0, 1, POINTS)))
+        band = np.median(np.subtract(high, low)) / 2
+        parts[-1] += f"\nEstimated mean error {100 * cdf.error:.2g}%; median 95% band +/-{100 * band:.2g}%"
     if at is None:
-        quantiles = zip(LEVELS, np.asarray(cdf.quantile(LEVELS)), strict=True)
-        parts.append(_aligned(("quantile", "eigenvalue"), [(f"{p:.0%}", f"{x:.5g}") for p, x in quantiles]))
+        levels = sorted([*LEVELS, *(p for p in LOW_LEVELS if low_end and p * cdf.n >= 1)])
+        quantiles = zip(levels, np.asarray(cdf.quantile(levels)), strict=True)
+        parts.append(
+            aligned(("quantile", "eigenvalue"), [(f"{100 * p:g}%", f"{x:.5g}") for p, x in quantiles])
+        )
         if cdf.atoms[1].sum() < cdf.n:
             parts[-1] += (
                 "\n  (0% and 100% are the ends of the estimate, which may pass the extreme eigenvalues)"
@@ -116,16 +132,16 @@ def _cdf_summary(source: Source, cdf: SpectralCDF, at: Sequence[float] | None) -
             (f"{x:.10g}", f"{share:.5f}", f"{low:.5f} to {high:.5f}", f"{share * cdf.n:,.0f}")
             for x, share, low, high in zip(*_cdf_columns(cdf, np.array(at)).values(), strict=True)
         ]
-        parts.append(_aligned(("x", "fraction <= x", "95% interval", "count"), rows))
+        parts.append(aligned(("x", "fraction <= x", "95% interval", "count"), rows))
     parts.append(f"Known exactly: {int(cdf.atoms[1].sum()):,} of {_count(cdf.n, 'eigenvalue')}")
     atoms = [(f"{x:.6g}", f"{m:,}", f"{m / cdf.n:.2%}") for x, m in zip(*_heaviest_atoms(cdf), strict=True)]
     if atoms:
         parts[-1] += ". The heaviest atoms:"
-        parts.append(_aligned(("eigenvalue", "multiplicity", "share"), atoms))
+        parts.append(aligned(("eigenvalue", "multiplicity", "share"), atoms))
     return "\n\n".join(parts)
 
 
-def _as_read(source: Source) -> str:
+def as_read(source: Source) -> str:
     as_is, facts = source.matrix == "as-is", [source.size]
     if source.self_loops:
         facts.append(f"{source.self_loops:,} on it" if as_is else _count(source.self_loops, "self-loop"))
@@ -141,7 +157,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _aligned(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def aligned(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     table = [names, *rows]
     widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
     return "\n".join("".join(map(str.rjust, row, widths)) for row in table)
