@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ FORMULA = ("=", "+", "-", "@", "\t", "\r")
 class _Rows(NamedTuple):
     labels: Sequence[Hashable]
     # Each column of nodes by name, as indices into the labels.
-    nodes: dict[str, NDArray[np.integer]]
+    nodes: Mapping[str, NDArray[np.integer]]
     # The values and their standard errors.
     numbers: dict[str, Floats]
 

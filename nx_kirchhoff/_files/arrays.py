@@ -6,6 +6,7 @@ import contextlib
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from .matlab import load_variables
 from .matrices import check_shape, matrix_listing
 from .options import Options
 
-Array = NDArray[np.generic] | sp.sparray
+Array: TypeAlias = NDArray[np.generic] | sp.sparray
 
 
 def read_npy(file: Contents, options: Options, notes: Notes) -> Listing:

@@ -12,6 +12,7 @@ ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
 TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
 # Quoted text comes first, so that nothing inside it is touched.
 TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,]))")
+ENDS_IN_NUMBER = re.compile(r"(?m) ([-+.\d][-+.\deE]*+)$")
 DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}$")
 
 
@@ -84,6 +85,9 @@ def _has_loose_arrows(lines: list[str]) -> bool:
 
 def _without_arrows(text: bytes, lines: list[Line]) -> bytes:
     """The arrow becomes a column between tabs, and so does a number that ends every line."""
-    weighted = all(re.search(rf"\D\s*(?:{ARROW})\s*\S.* [-+.\d][-+.\deE]*$", line.content) for line in lines)
+    pairs = [[part.strip() for part in re.split(ARROW, line.content)] for line in lines]
+    # In `Node 1 -> Node 2`, the number is part of the label.
+    sources, targets = (all(ENDS_IN_NUMBER.search(pair[end]) for pair in pairs) for end in (0, 1))
+    weighted = targets and not sources
     source = re.sub(f"({ARROW})", r"\t\1\t", text.decode())
-    return (re.sub(r"(?m) ([-+.\d][-+.\deE]*+)$", r"\t\1", source) if weighted else source).encode()
+    return (ENDS_IN_NUMBER.sub(r"\t\1", source) if weighted else source).encode()

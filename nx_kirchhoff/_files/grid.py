@@ -59,6 +59,8 @@ def find_grid(sample: Sample, options: Options) -> Grid | None:
         sample = take_sample(sample.text, "\t")  # Only tabs can leave a cell empty.
     grids = _readings(sample, options.header, stated)
     square = [grid for grid in grids if grid.shape[0] == grid.shape[1]]
+    if options.header is None and len(square) > 1 and square[0].names and square[0].named:
+        square = _without_numbered_corner(square, stated)
     if stated:
         if not grids:
             raise malformed(sample.settled[0].line, "a matrix should hold only numbers, beside its names")
@@ -75,6 +77,17 @@ def find_grid(sample: Sample, options: Options) -> Grid | None:
             + 'or has two kinds of node and needs bipartite=True, or lists edges and needs layout="edges"',
         )
     return None
+
+
+def _without_numbered_corner(square: list[Grid], stated: bool) -> list[Grid]:
+    """A first row and column that count are those of a matrix, unless they start with a 0 for a corner."""
+    bare = next((grid for grid in square if not grid.names and not grid.named), None)
+    if bare is None or not is_number(corner := bare.rows[0].fields[0]):
+        return square
+    if corner == "0" and (stated or _is_matrix(square[0])):
+        cause = "the first row and column may number the nodes, or be part of the matrix"
+        raise malformed(bare.rows[0].line, f"{cause}; say header=True or header=False")
+    return [bare]
 
 
 def _has_edge_header(sample: Sample) -> bool:
@@ -213,10 +226,13 @@ def _is_rectangle(grid: Grid) -> bool:
     """Whether a table that is not square is so full of zeros or fractions that its rows are no edges."""
     if grid.shape[1] + grid.named < 4 or len(grid.rows) < 2:
         return False
+    if len(names := grid.row_names) <= 3 and (named_ends(names) or hinted_ends(names)):  # Edges, transposed.
+        return False
     block = _cells(grid)
     zeros = (block == 0) | np.isnan(block)
     if grid.named and not all(map(is_number, grid.row_names)):
-        return bool(zeros[:, 0].sum() > 1 and 4 * zeros.sum() >= zeros.size) or _has_fractions(grid, 1)
+        sparse = zeros[:, :2].any(axis=0).all() and 4 * zeros.sum() >= zeros.size
+        return (sparse and _is_degenerate(grid, False)) or _has_fractions(grid, 1)
     sparse = 2 * zeros[:, :2].sum() >= zeros[:, :2].size and 3 * zeros.sum() >= zeros.size
     return (sparse and _is_degenerate(grid, False) and zeros[:, :2].all(axis=1).any()) or (
         grid.shape[1] >= MATRIX_WIDTH and _has_fractions(grid, 2)

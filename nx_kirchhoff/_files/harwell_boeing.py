@@ -29,7 +29,7 @@ def read_harwell_boeing(text: bytes, options: Options, notes: Notes) -> Listing:
     header = HEADER.match(text)
     if header is None:
         raise malformed(1, "expected the four lines of a Harwell-Boeing header")
-    field, symmetry, storage = header["type"].decode().lower()
+    field, symmetry, storage = list(header["type"].decode().lower())
     if symmetry == "z" or storage == "e":
         cause = "skew-symmetric" if symmetry == "z" else "a sum of elements; save it assembled"
         raise malformed(3, f"a symmetric matrix is needed, but this one is {cause}")

@@ -63,6 +63,7 @@ def read_lists(kind: Lists, sample: Sample, options: Options, notes: Notes) -> L
     lines = np.array([found.line for found in lists])
     starts = np.array([found.node for found in lists], dtype=object)
     ends = np.array([label for found in lists for label in found.neighbours], dtype=object)
+    directed = kind.directed
     if options.bipartite and len(ends):
         left, sources = index_texts(starts, lambda places: lines[places[0]], notes)
         right, targets = index_texts(ends, lambda places: lines[owners[places[0]]], notes)
@@ -70,7 +71,7 @@ def read_lists(kind: Lists, sample: Sample, options: Options, notes: Notes) -> L
     else:
         places = np.concatenate([lines, lines[owners]])
         nodes, codes = index_texts(np.concatenate([starts, ends]), lambda at: places[at].min(), notes)
-        sources, targets, directed = codes[: len(lists)], codes[len(lists) :], kind.directed
+        sources, targets = codes[: len(lists)], codes[len(lists) :]
     weights = np.array([weight for found in lists for weight in found.weights])
     weighted = bool((weights != 1).any())
     # Those of the multiline kind were chosen by name.

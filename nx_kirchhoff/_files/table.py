@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import itertools
 import re
@@ -18,7 +19,7 @@ from .labels import index_numbers, index_texts
 from .listing import Floats, Integers, Notes, malformed, quote
 from .text import REMARK, filled_lines
 
-# pandas before version 3 keeps 17 digits of a number, and counts leading zeros among them.
+# Older pandas keeps 17 digits of a number, and counts leading zeros among them.
 LEADING_ZEROS = re.compile(rb"0000(?:(?<=\.0000)(?<![1-9]\.0000)|(?<![\d.]0000))[\d.]{13}")
 NEIGHBOURS = '; layout="neighbours" reads a node and its neighbours from each line'
 # Bytes parsed at a time, so that buffers stay in cache, and threads, past which memory sets the pace.
@@ -81,7 +82,7 @@ class Table:
         if len(split(first, self._separator)) > self.width:  # pandas would cut a first row short.
             raise self._fault()
         spare = self._spare_columns(piece, first)
-        if b"." in piece and LEADING_ZEROS.search(piece):
+        if b"." in piece and _drops_digits() and LEADING_ZEROS.search(piece):
             options = {**options, "float_precision": "round_trip"}
         try:
             frame = pd.read_csv(
@@ -136,6 +137,12 @@ class Table:
         texts = [str(text).strip() for text in distinct]
         check_commas(texts, self._separator, lambda index: self.line_of(int(np.argmax(codes == index))))
         return np.array([to_number(text) for text in texts], dtype=np.float64)[codes]
+
+
+@functools.cache
+def _drops_digits() -> bool:
+    """Whether this pandas needs its slower parser for small numbers. Newer ones have deprecated that."""
+    return bool(pd.read_csv(io.StringIO("0." + "0" * 20 + "1"), header=None).iat[0, 0] == 0)
 
 
 def _in_pieces(task: Callable[[bytes], Any], body: bytes) -> list[Any]:
