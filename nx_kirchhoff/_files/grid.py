@@ -226,7 +226,7 @@ def _is_rectangle(grid: Grid) -> bool:
     """Whether a table that is not square is so full of zeros or fractions that its rows are no edges."""
     if grid.shape[1] + grid.named < 4 or len(grid.rows) < 2:
         return False
-    if len(names := grid.row_names) <= 3 and (named_ends(names) or hinted_ends(names)):  # Edges, transposed.
+    if len(grid.rows) <= 3 and named_ends(grid.row_names):  # Edges, transposed.
         return False
     block = _cells(grid)
     zeros = (block == 0) | np.isnan(block)
