@@ -1,7 +1,6 @@
 """Products, factors and solves: Lanczos, inertia, resolvents and extreme eigenpairs."""
 
 from .eigenpairs import extreme_eigenpairs
-from .extremes import DEFLATION_WORK, noisy_pairs
 from .factors import cheap_to_factor, factorise
 from .inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
 from .lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
@@ -9,7 +8,6 @@ from .resolvent import Pseudoinverse, Resolvent, orthonormal
 from .solver import NotConverged, Solvers
 
 __all__ = [
-    "DEFLATION_WORK",
     "LANES",
     "MAX_OPERATIONS",
     "STEPS",
@@ -30,7 +28,6 @@ __all__ = [
     "extreme_eigenpairs",
     "factorise",
     "lanes_for",
-    "noisy_pairs",
     "orthonormal",
     "probe",
     "round_off",

@@ -1,4 +1,4 @@
-"""Log-determinants and spanning trees: from the loops that Wilson's algorithm erases, or by quadrature."""
+"""Log-determinants and spanning trees: from a factor, from erased loops or by quadrature, by price."""
 
 from __future__ import annotations
 
@@ -8,142 +8,73 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiled import Counts, Flag, Floats, Replicas, Walk, components
-from .._forests import (
-    MANY_STEPS,
-    STEP_WORK,
-    Chains,
-    Narrowed,
-    Orientation,
-    OutOfReach,
-    Sampler,
-    conductances,
-    forest_parents,
-    hubs,
-    narrowings,
-    without_branches,
-)
+from .._algebra import Solvers
+from .._compiled import Floats, components
+from .._forests import Chains, Orientation, OutOfReach, Sampler, conductances, without_branches
 from .._input import Network, distinct
 from .._prepared import Subject
 from .._results import Estimate
-from .._runtime import (
-    OPENING_SAMPLES,
-    TASK_WORK,
-    Goal,
-    Job,
-    Reading,
-    Sampled,
-    allowed_error,
-    budget_for,
-    refine,
-)
-from .._structure import Exact, Matrix, Reduced, Reduction, Vectors, has_core, has_network, reduce
-from .quadrature import Integrand, NotPositiveDefinite, Quadrature
+from .._runtime import Goal, Job, Reading, Source, allowed_error, budget_for, refine
+from .._structure import Exact, Matrix, Reduced, Reduction, has_core, has_network, reduce
+from .exact import diagonalised
+from .factored import Factored
+from .integrand import Integrand, NotPositiveDefinite
+from .loops import Loops, NarrowedLoops, tree_loops
+from .probes import Target
+from .quadrature import Quadrature
+from .sums import taken
 
 DEFAULT_RTOL = 0.002
 # Without atol, a value below this much a node is treated as that large.
 SMALL_PER_NODE = 0.1
-# Spanning trees of at most so many nodes are counted by elimination, in a tenth of a second.
-ELIMINATED = 400
+# A factor of this counted work, a tenth of a second, is taken without asking what sampling would cost.
+CHEAP_FACTOR = 1e8
 # Eigenvalues this many times their round-off from the pole keep their logarithms to six digits.
 CLEAR = 1e6
-# A narrowed graph serves once it keeps this share of its trees, of so many tried.
-KEPT_SHARE, TRIED = 0.6, 8
 # A shift below this share of the median degree leaves null vectors too low to be probed.
 SLIGHT_SHIFT = 1e-3
-# Counted work: a step that also sums its loops, in plain steps; a forest's call; and a tree's lift.
-LOOP_STEPS, FOREST_WORK, LIFT_WORK = 1.5, 2e4, 2e5
 
 
 def _goal(n: int, rtol: float | None, atol: float | None) -> Goal:
     return Goal(lambda value: allowed_error(value, SMALL_PER_NODE * n, rtol, atol, DEFAULT_RTOL))
 
 
-def _loops_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: range) -> Floats:
-    (q, key, limit), forest = plan, Replicas(walk, stop)
-    return np.sum([forest.harmonic_loops(q, key, sample, limit) for sample in samples], axis=0)
-
-
-class _Loops(Sampled):
-    """`known` less the harmonic sums of loops.c. Each forest tells its own variance."""
-
-    bounded_when_few, opening_work = False, TASK_WORK
-
-    def __init__(self, sampler: Sampler, q: float, known: float, samples: int | None, job: Job) -> None:
-        """Raises OutOfReach."""
-        # The loops of a cover hold the unsigned matrix's determinant as well.
-        terms = [(1, sampler), (-1, sampler.unsigned)] if sampler.walk.cover else [(1, sampler)]
-        pace = sampler.pace(q, samples or OPENING_SAMPLES, job)
-        self._terms = [(sign, own, (q, job.key(), pace.limit)) for sign, own in terms]
-        self._known, self._job, self._sums = known, job, np.zeros(2)
-        self.sample_work = len(terms) * (LOOP_STEPS * STEP_WORK * pace.steps + FOREST_WORK)
-
-    def draw(self, samples: range) -> Reading:
-        for sign, sampler, plan in self._terms:
-            parts = sampler.run(self._job, _loops_task, plan, samples, self.sample_work)
-            self._sums += sum(parts) * np.array([sign, 1])
-        count = samples.stop
-        # One more loop's variance allows for loops too rare to have been seen.
-        return Reading(self._known - self._sums[0] / count, np.sqrt(self._sums[1] + 1) / count)
-
-
-class _NarrowedLoops(_Loops):
-    """Those of a narrowed graph: the original has as many trees times the mean of exp(−lift)."""
-
-    def __init__(self, narrowed: Narrowed, root: Counts, known: float, samples: int | None, job: Job) -> None:
-        self._narrowed, self._grounded = narrowed, narrowed.sampler.grounded(root)
-        known += _log_degrees(narrowed.sampler.network, root) - narrowed.least
-        super().__init__(self._grounded, 0, known, samples, job)
-        self.sample_work = 3 * self.sample_work + LIFT_WORK
-        self._kept: list[float] = []
-
-    def keeping(self, count: int) -> list[float]:
-        parents = (forest_parents(self._grounded, 0, MANY_STEPS, self._job) for _ in range(count))
-        return list(map(self._narrowed.keeping, parents))
-
-    def draw(self, samples: range) -> Reading:
-        reading = super().draw(samples)
-        self._kept += self.keeping(max(len(samples), 4 * TRIED - len(self._kept)))
-        kept, count = np.mean(self._kept), len(self._kept)
-        error = np.sqrt((np.var(self._kept) + 1 / count) / count) / kept
-        return Reading(reading.value + np.log(kept), np.hypot(reading.error, error))
-
-
-@dataclass(frozen=True)
-class _Scaled:
-    """The `View` of A + shift over its diagonal, which is far better conditioned and gives quieter probes."""
-
-    shift: float
-
-    def __call__(self, reduction: Reduction[Network]) -> tuple[Matrix, Vectors]:
-        core = reduction.core
-        null = np.empty((core.n, 0)) if self.shift else reduction.null
-        return core.rescaled(core.diagonal + self.shift, self.shift), null
+def _over_diagonal(reduction: Reduction[Network], shift: float) -> Reduction[Network]:
+    """The core plus the shift, over its diagonal: far better conditioned, and with quieter probes."""
+    core = reduction.core
+    return Reduction(Exact(), core.rescaled(core.diagonal + shift, shift), reduction.labels, reduction.sizes)
 
 
 def _logarithm(shift: float) -> Integrand:
     return Integrand(lambda x: np.log(x + shift), monotone=True, pole=-shift + 0.0, name="A + shift·I")
 
 
-def _settle(
-    forests: _Loops | None,
-    quadrature: Quadrature[Matrix] | Quadrature[Network],
-    goal: Goal,
-    samples: int | None,
-    budget: float,
-    what: str,
-) -> Estimate:
-    if samples is not None:
-        reading = forests.add(samples) if forests else quadrature.take(samples, goal)
-    elif isinstance(forests, _NarrowedLoops):  # Quadrature could miss the tiny eigenvalue of a light cut.
-        reading = refine([forests], goal, budget, what)
-    else:
-        try:
-            reading = refine([forests, quadrature] if forests else [quadrature], goal, budget, what)
-        except NotPositiveDefinite:
-            if forests is None:
-                raise
-            reading = refine([forests], goal, budget, what)  # Their walks end, so it is definite.
+@dataclass(frozen=True)
+class _Sources:
+    exact: Source
+    quadrature: Quadrature
+    forests: Loops | None = None
+
+    def settled(self, goal: Goal, samples: int | None, budget: float, what: str) -> Estimate:
+        if samples is None:
+            return _estimate(self._refined(goal, budget, what))
+        if self.forests:
+            return _estimate(self.forests.add(samples))
+        return _estimate(taken(self.quadrature, self.exact, samples, goal, what))
+
+    def _refined(self, goal: Goal, budget: float, what: str) -> Reading:
+        if self.forests is None:
+            return refine([self.quadrature, self.exact], goal, budget, what)
+        # Their walks end, so the matrix is definite, even if an eigenvalue is lost in round-off.
+        with suppress(NotPositiveDefinite):
+            if not isinstance(self.forests, NarrowedLoops):  # A light cut has just such an eigenvalue.
+                return refine([self.forests, self.quadrature, self.exact], goal, budget, what)
+        with suppress(NotPositiveDefinite):
+            return refine([self.forests, self.exact], goal, budget, what)
+        return refine([self.forests], goal, budget, what)
+
+
+def _estimate(reading: Reading) -> Estimate:
     return Estimate(reading.value, reading.error, dof=reading.dof)
 
 
@@ -156,76 +87,69 @@ def _is_singular(reduction: Reduced, shift: float) -> bool:
     return bool(np.any(exact.values + shift <= exact.errors) or (reduction.nullity and not shift))
 
 
-def _is_graded(exact: Exact, shift: float) -> bool:
-    """Whether round-off swamps the smallest eigenvalues. Those of the matrix over its diagonal are spared."""
-    return bool(
-        np.any(abs(exact.values + shift) < CLEAR * exact.errors) and (exact.values.all() or not shift)
-    )
+def _is_swamped(exact: Exact, shift: float) -> bool:
+    """Whether round-off shows in the logarithms of the smallest eigenvalues."""
+    return bool(np.any(abs(exact.values + shift) < CLEAR * exact.errors))
 
 
 def _core_sources(
     subject: Subject, reduction: Reduction[Matrix], shift: float, known: float, samples: int | None, job: Job
-) -> tuple[_Loops | None, Quadrature[Matrix] | Quadrature[Network]]:
+) -> _Sources:
     """For `known` plus the log-determinant of the shifted core."""
-    nulls = reduction.nullity * math.log(shift) if reduction.nullity else 0.0
-    quadrature: Quadrature[Matrix] | Quadrature[Network]
-    quadrature = Quadrature(reduction, _logarithm(shift), np.array(known + nulls), job)
+    logarithm = _logarithm(shift)
+    beside = np.array(known + (reduction.nullity * math.log(shift) if reduction.nullity else 0))
+    quadrature = Quadrature(Target(reduction, logarithm), beside, subject.solvers, job)
     if not has_network(reduction):
-        return None, quadrature
+        return _Sources(diagonalised(reduction, logarithm, beside), quadrature)
     core = reduction.core
+    # What the estimator keeps is for its own cores, not for one made for this call.
+    own = core is subject.reduction.core
+    factored = Factored(core, shift, known, subject.solvers if own else Solvers(), job)
     known += float(np.log(distinct(core.diagonal) + shift).mean() * core.n)
     # Scaling would undo the projection of null vectors, which matters only where the shift is slight.
     if not reduction.nullity or shift > SLIGHT_SHIFT * np.median(distinct(core.diagonal)):
-        quadrature = Quadrature(reduction, _logarithm(0), np.array(known), job, _Scaled(shift))
+        scaled = _over_diagonal(reduction, shift)
+        if scaled.nullity:
+            logarithm.check(-shift)
+        quadrature = Quadrature(Target(scaled, _logarithm(0)), np.array(known), Solvers(), job)
     orientation = Orientation.of(core)
     if orientation.sign > 0 and shift >= orientation.shift:
         with suppress(OutOfReach):
-            sampler = subject.sampler(core) if core is subject.reduction.core else Sampler(core)
-            return _Loops(sampler, shift - orientation.shift, known, samples, job), quadrature
-    return None, quadrature
+            sampler = subject.sampler(core) if own else Sampler(core)
+            return _Sources(
+                factored, quadrature, Loops(sampler, shift - orientation.shift, known, samples, job)
+            )
+    return _Sources(factored, quadrature)
+
+
+def _by_summed_pivots(subject: Subject, shift: float, job: Job) -> Reading | None:
+    """A Laplacian's pivots need no subtraction, so they keep what its small eigenvalues lose to round-off."""
+    matrix = subject.matrix
+    if not isinstance(matrix, Network) or matrix.signed or matrix.floor < 0 or shift <= 0:
+        return None
+    return Factored(matrix, shift, 0.0, subject.solvers, job).within(CHEAP_FACTOR)
 
 
 def logdet(
     subject: Subject, shift: float, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     reduction, matrix, known = subject.solved if samples is None else subject.reduction, subject.matrix, 0.0
-    if _is_graded(reduction.exact, shift) and isinstance(matrix, Network) and matrix.diagonal.min() > -shift:
-        diagonal = matrix.diagonal + shift
-        reduction, shift = reduce(matrix.rescaled(diagonal, shift)).solved, 0.0
-        known = float(np.log(diagonal).sum())
+    if _is_swamped(reduction.exact, shift):
+        if samples is None and (reading := _by_summed_pivots(subject, shift, job)):
+            return _estimate(reading)
+        # Over its diagonal, a graded matrix keeps its small eigenvalues. Zeros that are known need no help.
+        graded = reduction.exact.values.all() or not shift
+        if graded and isinstance(matrix, Network) and matrix.diagonal.min() > -shift:
+            diagonal = matrix.diagonal + shift
+            reduction, shift = reduce(matrix.rescaled(diagonal, shift)).solved, 0.0
+            known = float(np.log(diagonal).sum())
     if _is_singular(reduction, shift):
         return Estimate(-math.inf, 0.0)
     known += float(np.log(reduction.exact.values + shift).sum())
     if not has_core(reduction):
         return Estimate(known, 0.0)
-    forests, quadrature = _core_sources(subject, reduction, shift, known, samples, job)
-    return _settle(forests, quadrature, _goal(subject.n, rtol, atol), samples, budget_for(matrix), "logdet")
-
-
-def _log_degrees(network: Network, root: Counts) -> float:
-    return float(np.log(np.delete(network.degree * network.mass, root)).sum())
-
-
-def _eliminated(network: Network) -> float:
-    """Gaussian elimination with each pivot summed from its row, so that no subtraction loses a light edge."""
-    weights, total = conductances(network).toarray(), 0.0
-    for last in range(network.n - 1, 0, -1):
-        row = weights[last, :last]
-        total += math.log(pivot := row.sum())
-        weights[:last, :last] += np.outer(row, row / pivot)
-    return total
-
-
-def _tree_loops(sampler: Sampler, known: float, samples: int | None, job: Job) -> _Loops | None:
-    root = hubs(sampler.network)
-    with suppress(OutOfReach):
-        return _Loops(sampler.grounded(root), 0, known + _log_degrees(sampler.network, root), samples, job)
-    with suppress(OutOfReach):
-        for narrowed in narrowings(sampler.network):
-            loops = _NarrowedLoops(narrowed, root, known, 1, job)
-            if np.mean(loops.keeping(TRIED)) >= KEPT_SHARE:
-                return loops
-    return None
+    sources = _core_sources(subject, reduction, shift, known, samples, job)
+    return sources.settled(_goal(subject.n, rtol, atol), samples, budget_for(matrix), "logdet")
 
 
 def _contracted(sampler: Sampler) -> tuple[Sampler, float]:
@@ -240,6 +164,10 @@ def _contracted(sampler: Sampler) -> tuple[Sampler, float]:
     return inner, known
 
 
+def _log_share(masses: Floats) -> float:
+    return float(np.log(masses).sum() - np.log(masses.sum()))
+
+
 def log_spanning_trees(
     sampler: Sampler, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
@@ -247,15 +175,16 @@ def log_spanning_trees(
     if components(whole).any():
         return Estimate(-math.inf, 0.0)
     inner, known = _contracted(sampler)
-    network, small = inner.network, inner.network.n <= ELIMINATED
-    sampled = not small or (samples is not None and network.n > 1)
-    forests = _tree_loops(inner, known, samples, job) if sampled else None
-    if small and forests is None:
-        return Estimate(known + _eliminated(network), 0.0)
-    # The count is Π degree / Σ degree times the product of the normalized Laplacian's other eigenvalues.
-    degrees = network.degree * network.mass
-    known += float(np.log(degrees).sum() - np.log(degrees.sum()))
-    reduction = Reduction.connected(network)
-    quadrature = Quadrature(reduction, _logarithm(0), np.array(known), job, _Scaled(0))
-    goal = _goal(whole.n, rtol, atol)
-    return _settle(forests, quadrature, goal, samples, budget_for(whole), "log_spanning_trees")
+    network = inner.network
+    if network.n == 1:
+        return Estimate(known, 0.0)
+    # For any masses, the count is Π mass / Σ mass times the product of the eigenvalues beyond the zero.
+    factored = Factored(network, 0.0, known + _log_share(network.mass), Solvers(), job)
+    forests = tree_loops(inner, known, samples, job) if samples else None
+    if forests is None and (reading := factored.within(CHEAP_FACTOR)):
+        return _estimate(reading)
+    forests = forests if samples else tree_loops(inner, known, samples, job)
+    known += _log_share(network.degree * network.mass)
+    normalized = Target(_over_diagonal(Reduction.connected(network), 0), _logarithm(0))
+    sources = _Sources(factored, Quadrature(normalized, np.array(known), Solvers(), job), forests)
+    return sources.settled(_goal(whole.n, rtol, atol), samples, budget_for(whole), "log_spanning_trees")

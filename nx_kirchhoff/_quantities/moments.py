@@ -21,13 +21,11 @@ from .._runtime import (
     Job,
     Reading,
     Sampled,
-    Source,
     Tally,
-    budget_for,
-    refine,
 )
 from .._structure import Reduced
-from .quadrature import Integrand, Quadrature, by_quadrature
+from .integrand import Integrand
+from .sums import spectral_sum
 
 # By default every standard error is within this share of the largest moment at its q, normally the first.
 DEFAULT_RTOL = 0.003
@@ -116,27 +114,16 @@ def _readings(
     subject: Subject, qs: Floats, order: int, goal: Goal, samples: int | None, job: Job
 ) -> Iterator[Reading]:
     """The traces at the falling `qs`: first where forests reach, then at the rest."""
-    reduction, budget = subject.solved if samples is None else subject.reduction, budget_for(subject.matrix)
+    reduction, what = subject.solved if samples is None else subject.reduction, "stieltjes_moments"
     forests = _forests(subject, reduction, qs, order, samples or OPENING_SAMPLES, job)
     reached = forests.levels if forests else 0
     if forests and samples:
         yield forests.add(samples)
     elif forests:
-        rival = by_quadrature(reduction, _integrand(qs[:reached], order), job)
-        yield (
-            refine([forests, rival], goal, budget, "stieltjes_moments")
-            if isinstance(rival, Source)
-            else rival
-        )
-    if reached == len(qs):
-        return
-    rest = by_quadrature(subject.solved, _integrand(qs[reached:], order), job)
-    if not isinstance(rest, Quadrature):
-        yield rest
-    else:
-        yield (
-            rest.take(samples * order, goal) if samples else refine([rest], goal, budget, "stieltjes_moments")
-        )
+        yield spectral_sum(subject, _integrand(qs[:reached], order), goal, what, job, rivals=[forests])
+    if reached < len(qs):
+        probes = samples * order if samples else None
+        yield spectral_sum(subject, _integrand(qs[reached:], order), goal, what, job, probes=probes)
 
 
 def stieltjes_moments(
@@ -146,7 +133,5 @@ def stieltjes_moments(
     if len(levels) > MAX_LEVELS:
         raise ValueError(f"qs may hold at most {MAX_LEVELS:,} distinct values, not {len(levels):,}")
     levels, row = levels[::-1], len(levels) - 1 - row
-    readings = list(_readings(subject, levels, order, _goal(rtol), samples, job))
-    value = np.concatenate([reading.value for reading in readings])[row] / subject.n
-    error = np.concatenate([reading.error for reading in readings])[row] / subject.n
-    return Moments(qs, value, error, dof=min(reading.dof for reading in readings))
+    whole = Reading.joined(list(_readings(subject, levels, order, _goal(rtol), samples, job)))
+    return Moments(qs, whole.value[row] / subject.n, whole.error[row] / subject.n, dof=whole.dof)

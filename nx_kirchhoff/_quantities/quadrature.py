@@ -1,30 +1,19 @@
-"""Traces by Lanczos quadrature, with the bias of the rule inside the standard error."""
+"""Traces by Lanczos quadrature: what to do next, so that the error meets its goal for the least work.
+
+The error has two parts. Noise asks for more probes, or for the outliers to be taken out. Bias asks for more
+steps, or for solves in place of products.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._algebra import (
-    DEFLATION_WORK,
-    LANES,
-    Jacobi,
-    Lanczos,
-    Probing,
-    Rule,
-    View,
-    deflated_core,
-    noisy_pairs,
-    probe,
-    round_off,
-)
+from .._algebra import Solvers
 from .._compiled import Floats
-from .._input import Opaque
+from .._input import Network
 from .._runtime import (
     ENOUGH,
     LEAST_GROWTH,
@@ -36,296 +25,190 @@ from .._runtime import (
     Job,
     Reading,
     Source,
-    Tally,
 )
-from .._structure import Matrix, Reduced, Reduction, diagonalise, has_core
+from .._structure import Reduced, has_core
+from .integrand import Integrand as Integrand
+from .integrand import NotPositiveDefinite as NotPositiveDefinite
+from .outliers import Deflated, Outliers
+from .probes import Probes, Target, blur
+from .squeezed import Squeeze
+from .survey import on_spectrum
 
-M = TypeVar("M", bound=Matrix)
-
-# Steps begin here and grow by this factor, up to where a rule alone takes half a second.
-FIRST_STEPS, STEP_GROWTH, MAX_STEPS = 12, 1.5, 6000
-# The share of the allowed error that bias may take.
-BIAS_SHARE = 0.3
-# A block of probes is worth its cost below this counted work for one product; above, one probe may do.
-BLOCK_PRODUCT = 5e6
-# Where nothing bounds the spectrum below, it is taken to stop this share of the way from a pole to the nodes.
-POLE_GAP = 0.01
-# One block of probes is taken no further past this counted work, plus so many products.
-BLOCK_WORK, BLOCK_PRODUCTS = 4e9, 1000
-# An operator is diagonalised where probes would cost more: up to so many nodes, at this work per cubed node.
-DENSE_NODES, DENSE_WORK = 4000, 0.05
-# The bias is judged from so many probes, as each takes further rules.
-BIAS_PROBES = 4
-
-
-class NotPositiveDefinite(np.linalg.LinAlgError):
-    """A matrix that must be positive definite was found not to be."""
+# Steps begin here, by products and by solves; and end where a rule alone takes half a second.
+FIRST_STEPS, FIRST_SOLVES, MAX_STEPS = 12, 4, 6000
+# They grow by a factor between these: the greater where judging a rule costs more than taking it further.
+STEP_GROWTH = 1.15, 1.5
+# The shares of the allowed error that bias may take, and round-off in single precision.
+BIAS_SHARE, SINGLE_SHARE = 0.3, 0.1
+# The pilot is taken no further past this counted work, plus so many products.
+PILOT_WORK, PILOT_PRODUCTS = 4e9, 1000
+# Outliers are looked for once probes would need this much counted work.
+OUTLIER_WORK = 1e8
+# Solves are considered once so many steps have left the low end unresolved, and are priced for as many.
+STIFF_STEPS = 200
 
 
-@dataclass(frozen=True)
-class Integrand:
-    """`function` takes eigenvalues to an array with one row for each.
-
-    If `monotone`, it is completely monotone above its `pole`, up to sign. An eigenvalue at or below the
-    pole is an error, about the matrix `name`.
-    """
-
-    function: Callable[[Floats], Floats]
-    monotone: bool = False
-    pole: float = -math.inf
-    name: str = "A"
-
-    def check(self, lowest: float, error: float = 0.0) -> None:
-        if lowest < self.pole - error:
-            raise NotPositiveDefinite(f"{self.name} is not positive definite: it has a negative eigenvalue")
-        if lowest <= self.pole + error:
-            raise NotPositiveDefinite(
-                f"{self.name} is not positive definite: it is singular to working precision"
-            )
-
-    def total(self, eigenvalues: Floats) -> Floats:
-        """The sum over eigenvalues that are known."""
-        values, counts = np.unique(eigenvalues, return_counts=True)
-        if values.size:
-            self.check(values[0])
-        pieces = np.array_split(np.arange(len(values)), len(values) // 4096 + 1)
-        return np.sum([_weighted(counts[piece], self.function(values[piece])) for piece in pieces], 0)
-
-
-def _weighted(weights: NDArray[Any], values: Floats) -> Floats:
-    return np.einsum("i,i...->...", weights, values)
-
-
-class Quadrature(Source, Generic[M]):
-    """`known` plus the trace of the integrand over what the view leaves of the core.
-
-    A first block of probes is taken further until the bias is small; the others then stop at the same step.
-    """
+class Quadrature(Source):
+    """`known` plus the trace of a whole core. With a `squeeze` it starts by solves."""
 
     def __init__(
-        self,
-        reduction: Reduction[M],
-        integrand: Integrand,
-        known: Floats,
-        job: Job,
-        view: View[M] = deflated_core,
+        self, target: Target, known: Floats, solvers: Solvers, job: Job, squeeze: Squeeze | None = None
     ) -> None:
-        self._reduction, self._integrand, self._known, self._job = reduction, integrand, known, job
-        self._core = reduction.core
-        lanes = LANES if self._core.product_work < BLOCK_PRODUCT else 1
-        self._task = Probing(view, (job.key(), 0), lanes, False, FIRST_STEPS)
-        self._pilot: Lanczos | None = None
-        self._tally, self._deflated, self._undeflated = Tally(), False, known
+        self._plain, self._job, self._solvers, self._squeeze = target, job, solvers, squeeze
+        self._given, self._known = known, Reading.exact(known)
+        self._outliers = Outliers(target.reduction, solvers)
+        self._probes: Probes | None = None
+        self._spent = 0.0  # Beside the work of the present probes.
 
     def need(self, goal: Goal) -> float:
-        return min(self._probing_work(goal), self._dense_work)
-
-    @property
-    def _dense_work(self) -> float:
-        """n products give the entries of an operator."""
-        n = self._core.n
-        small = isinstance(self._core, Opaque) and n <= DENSE_NODES
-        return n * self._core.product_work + DENSE_WORK * n**3 if small else math.inf
-
-    def _diagonalise(self) -> Reading:
-        exact = diagonalise(self._core)
-        if math.isfinite(self._integrand.pole):
-            self._integrand.check(exact.values.min(), exact.errors.max())
-        value = self._undeflated + self._integrand.total(
-            exact.values.clip(self._core.floor, self._core.ceiling)
-        )
-        self.reading, self.work = Reading(value, 0 * value), self.work + self._dense_work
-        return self.reading
-
-    def _probing_work(self, goal: Goal) -> float:
-        if self.reading is None:
+        probes = self._probes
+        if probes is None:
             return self._opening_work()
-        if self._wants_steps(goal):  # The bias falls at least as 1 / steps.
-            factor = min(goal.shortfall(self.reading.value, self._bias) / BIAS_SHARE, MOST_GROWTH)
-            return replace(self._task, steps=int(factor * self._task.steps)).work(self._core)
-        return self._wanted_blocks(goal) * self._task.work(self._core) or math.inf
+        if self._is_biased(probes, goal):
+            if squeeze := self._cheaper_by_solves(probes, goal):
+                return squeeze[1]
+            if self._wants_steps(probes, goal):
+                return self._stepping_work(probes, goal)
+        wanted = self._wanted_probes(probes, goal)
+        return probes.work_of(wanted) if wanted and not probes.doubt else math.inf
+
+    def grow(self, goal: Goal, allowance: float) -> None:
+        probes = self._probes
+        if probes is None:
+            probes = self._open(FIRST_SOLVES if self._squeeze else FIRST_STEPS)
+        elif self._is_biased(probes, goal) and (squeeze := self._cheaper_by_solves(probes, goal)):
+            self._squeeze = squeeze[0]
+            probes = self._open(FIRST_STEPS)
+        elif self._wants_steps(probes, goal):
+            self._lengthen(probes)
+        elif self._found_outliers(probes, goal):
+            probes = self._open(max(FIRST_STEPS, probes.steps // 3))
+        else:
+            wanted = self._wanted_probes(probes, goal)
+            affordable = wanted * allowance / probes.work_of(wanted)
+            probes.add(max(1, math.ceil(min(wanted, MOST_GROWTH * probes.count, affordable))))
+        self._confirm(probes, goal)
+        self.reading, self.work = probes.reading(self._known), self._spent + probes.work
+
+    def take(self, count: int, goal: Goal, limit: float = math.inf) -> Reading | None:
+        """A fixed number of probes, with the steps that the goal needs; None if that costs over `limit`."""
+        probes = self._open(FIRST_STEPS)
+        self._job.progress.afford(probes.work_of(count))
+        while probes.work_of(count) <= limit:
+            self._keep_precise(probes, goal)
+            if not self._wants_steps(probes, goal):
+                if count > probes.count:
+                    probes.add(count - probes.count)
+                return probes.reading(self._known)
+            self._lengthen(probes)
+        return None
 
     def _opening_work(self) -> float:
         """A guess: steps go as the root of the condition number."""
-        gap = max(self._core.floor, 0) - self._integrand.pole
-        steps = np.sqrt(1 / (self._core.unit * gap)) if 0 < gap < math.inf else 100
-        return 2 * replace(self._task, steps=int(np.clip(2 * steps, 2 * FIRST_STEPS, 1000))).work(self._core)
+        if self._squeeze:
+            return self._squeeze.price(self._solvers)
+        core = self._plain.reduction.core
+        gap = max(core.floor, 0) - self._plain.integrand.pole
+        steps = np.sqrt(1 / (core.unit * gap)) if 0 < gap < math.inf else 50
+        return 2 * self._plain.pilot(int(np.clip(2 * steps, 2 * FIRST_STEPS, 1000))).work(core)
 
-    def grow(self, goal: Goal, allowance: float) -> None:
-        if self.reading is None:
-            self._take_pilot_to(FIRST_STEPS)
-        elif self._probing_work(goal) > self._dense_work:
-            self._diagonalise()
-            return
-        elif self._wants_steps(goal):
-            self._lengthen()
-        elif not self._deflate(goal):
-            most = min(MOST_GROWTH * self._blocks, allowance / self._task.work(self._core))
-            self._add(max(1, math.ceil(min(self._wanted_blocks(goal), most))))
-        self._confirm(goal)
+    def _open(self, steps: int) -> Probes:
+        """New probes, of what the outliers leave."""
+        target, vectors = self._plain, self._outliers.pairs.vectors
+        if self._squeeze:
+            target = self._squeeze.target(target.integrand, vectors, self._solvers)
+        elif vectors.size:
+            target = replace(target, view=Deflated(vectors))
+        self._spent += self._probes.work if self._probes else 0
+        self._probes = Probes(target, steps, self._job)
+        return self._probes
 
-    def _confirm(self, goal: Goal) -> None:
-        """One block may seem to meet the goal, as a few probes can look more alike than they are."""
-        assert self.reading is not None
-        while self._blocks == 1 and goal.shortfall(self.reading.value, self.reading.error) <= 1:
-            if self._wants_steps(goal):
-                self._lengthen()
-            elif spare := int(min(OPENING_SAMPLES / LANES - 1, OPENING_WORK / self._task.work(self._core))):
-                self._add(spare)
+    def _shortfall(self, probes: Probes, goal: Goal, error: Floats) -> float:
+        return goal.shortfall(probes.reading(self._known).value, error)
+
+    def _keep_precise(self, probes: Probes, goal: Goal) -> None:
+        if probes.single and self._shortfall(probes, goal, probes.blur) > SINGLE_SHARE:
+            probes.restart_precisely()
+
+    def _confirm(self, probes: Probes, goal: Goal) -> None:
+        """The pilot alone may seem to meet the goal, as a few probes can look more alike than they are."""
+        self._keep_precise(probes, goal)
+        while probes.only_pilot and goal.missed_by(probes.reading(self._known)) <= 1:
+            spare = min(OPENING_SAMPLES / probes.count - 1, OPENING_WORK / probes.work_of(probes.count))
+            if self._wants_steps(probes, goal):
+                self._lengthen(probes)
+            elif spare >= 1:
+                probes.add(int(spare) * probes.count)
             else:
                 break
 
-    def _lengthen(self) -> None:
-        self._take_pilot_to(min(round(STEP_GROWTH * self._task.steps), MAX_STEPS))
+    def _excess_bias(self, probes: Probes, goal: Goal) -> float:
+        """How many times its share the bias is that steps could remove."""
+        share = BIAS_SHARE if probes.only_pilot else 2 * BIAS_SHARE  # Longer rules would void the others.
+        excess = self._shortfall(probes, goal, np.maximum(probes.truncation - probes.blur, 0)) / share
+        return max(excess, 2 * probes.doubt)
 
-    def _deflate(self, goal: Goal) -> bool:
-        """Where a few extreme eigenvalues make most of the noise, finds them, once, and probes the rest."""
-        assert self.reading is not None
-        if self._task.view is not deflated_core or self._deflated or self.need(goal) < DEFLATION_WORK:
-            return False
-        self._deflated = True
-        with np.errstate(all="ignore"):
-            worst = np.argmax(np.nan_to_num(self._noise / goal.allowed(self.reading.value)))
-        nodes = np.concatenate([rule.nodes for rule in self._rules])
-        counts = np.concatenate([rule.weights for rule in self._rules]) * self._core.n / len(self._rules)
-        values = (np.concatenate(list(map(self._values, self._rules))) - self._centre) / self._scale
-        found = noisy_pairs(
-            self._reduction, nodes, counts, values.reshape(len(nodes), -1)[:, worst], self._job
+    def _is_biased(self, probes: Probes, goal: Goal) -> bool:
+        return self._excess_bias(probes, goal) > 1
+
+    def _wants_steps(self, probes: Probes, goal: Goal) -> bool:
+        most = PILOT_WORK + PILOT_PRODUCTS * self._plain.reduction.core.product_work
+        possible = (
+            not probes.exhausted and probes.steps < MAX_STEPS and probes.pilot_work(probes.steps) < most
         )
-        if found is None:
-            return False
-        self._known = self._known + self._integrand.total(self._on_spectrum(found[0]))
-        self._task, self._pilot = replace(self._task, view=found[1]), None
-        self.work += DEFLATION_WORK
-        self._take_pilot_to(max(FIRST_STEPS, self._task.steps // 2))
-        return True
+        return possible and self._is_biased(probes, goal)
 
-    def take(self, probes: int, goal: Goal) -> Reading:
-        """A fixed number of probes, with the steps that the goal needs."""
-        self._take_pilot_to(FIRST_STEPS)
-        blocks = math.ceil(probes / self._task.lanes)
-        while blocks * self._task.work(self._core) <= self._dense_work:
-            if not self._wants_steps(goal):
-                if blocks > 1:
-                    self._add(blocks - 1)
-                assert self.reading is not None
-                return self.reading
-            self._lengthen()
-        return self._diagonalise()
+    def _stepping_work(self, probes: Probes, goal: Goal) -> float:
+        """The bias falls at least as 1 / steps."""
+        return probes.pilot_work(int(min(self._excess_bias(probes, goal), MOST_GROWTH) * probes.steps))
 
-    @property
-    def _blocks(self) -> int:
-        return self._tally.count // self._task.lanes
+    def _lengthen(self, probes: Probes) -> None:
+        growth = np.clip(1 + probes.judging_work / (probes.steps * probes.step_work), *STEP_GROWTH)
+        probes.take_to(min(math.ceil(growth * probes.steps), MAX_STEPS))
 
-    def _wants_steps(self, goal: Goal) -> bool:
-        assert self.reading is not None
-        assert self._pilot is not None
-        affordable = self._task.work(self._core) < BLOCK_WORK + BLOCK_PRODUCTS * self._core.product_work
-        if self._pilot.exhausted or self._task.steps >= MAX_STEPS or not affordable:
-            return False
-        # Longer rules would void the other blocks.
-        share = BIAS_SHARE if self._blocks == 1 else 2 * BIAS_SHARE
-        return goal.shortfall(self.reading.value, np.maximum(self._bias - self._blur, 0)) > share
+    def _cheaper_by_solves(self, probes: Probes, goal: Goal) -> tuple[Squeeze, float] | None:
+        """Solves and their price, where the bias lies below the first few nodes."""
+        core, nodes = self._plain.reduction.core, probes.rules[0].nodes
+        if self._squeeze or not isinstance(core, Network) or probes.steps < STIFF_STEPS:
+            return None
+        shift = (nodes[-1] - nodes[0]) / probes.steps**2
+        if core.floor < max(self._plain.integrand.pole, 0) or probes.trouble > STIFF_STEPS * shift:
+            return None
+        squeeze = Squeeze(core, shift, STIFF_STEPS * ENOUGH)
+        price, stepping = squeeze.price(self._solvers), self._stepping_work(probes, goal)
+        return (squeeze, price) if price < stepping * ENOUGH / probes.lanes else None
 
-    def _wanted_blocks(self, goal: Goal) -> float:
-        assert self.reading is not None
-        noise, bias = (goal.shortfall(self.reading.value, part) for part in (self._noise, self._bias))
+    def _wanted_probes(self, probes: Probes, goal: Goal) -> float:
+        """0 if the error is nearly all bias."""
+        noise, bias = (
+            self._shortfall(probes, goal, e) for e in (probes.noise, probes.bias + self._known.error)
+        )
         factor = MARGIN * noise**2 / max(1 - bias**2, bias**2 / 4)
         if factor <= 1 <= bias:
             return 0
-        if self._tally.count < ENOUGH:
-            factor = min(factor, ENOUGH / self._tally.count)
-        return self._blocks * (max(factor, LEAST_GROWTH) - 1)
+        return probes.count * (max(factor, LEAST_GROWTH) - 1)
 
-    def _take_pilot_to(self, steps: int) -> None:
-        task = self._task = replace(self._task, steps=steps)
-        pilot = self._pilot = self._pilot or Lanczos(
-            *task.view(self._reduction), task.seed, task.lanes, False
-        )
-        pilot.extend(steps, self._job.stop, self._job)
-        jacobis = pilot.jacobis()
-        rules = self._rules = [jacobi.gauss() for jacobi in jacobis]
-        pairs = [(rule.weights, self._values(rule)) for rule in rules]
-        means = np.array([_weighted(weights, values) for weights, values in pairs])
-        self._centre = means.mean(axis=0)
-        with np.errstate(all="ignore"):  # A bound that overflows asks for more steps.
-            self._scale = np.max([abs(values).max(axis=0) for _, values in pairs], axis=0).clip(1e-300)
-            spreads = [_weighted(w, ((values - self._centre) / self._scale) ** 2) for w, values in pairs]
-            self._spread = np.mean(spreads, axis=0)
-            errors = list(map(self._errors, jacobis[:BIAS_PROBES], rules, means))
-        truncation, self._blur = pilot.dimension * np.mean(errors, axis=0)
-        self._bias = np.maximum(truncation, self._blur)
-        self._tally = Tally()
-        self.work += task.work(self._core)
-        self._record(means, pilot.norms)
-
-    def _on_spectrum(self, nodes: Floats) -> Floats:
-        """Round-off may have pushed nodes past the bounds of the spectrum, or below a zero."""
-        assert self._pilot is not None
-        matrix = self._pilot.matrix
-        return np.where((nodes < 0) & (nodes > -round_off(matrix)), 0, nodes).clip(
-            matrix.floor, matrix.ceiling
-        )
-
-    def _values(self, rule: Rule) -> Floats:
-        assert self._pilot is not None
-        matrix, nodes = self._pilot.matrix, self._on_spectrum(rule.nodes)
-        if matrix.floor <= self._integrand.pole and (matrix.floor < 0 or self._pilot.dimension == matrix.n):
-            self._integrand.check(rule.nodes[0], round_off(matrix))
-        self._integrand.check(nodes[0])
-        return self._integrand.function(nodes)
-
-    def _errors(self, jacobi: Jacobi, rule: Rule, mean: Floats) -> tuple[Floats, Floats]:
-        """For one probe, the error from stopping the recurrence, and that from round-off in the nodes."""
-        assert self._pilot is not None
-        matrix, integrand = self._pilot.matrix, self._integrand
-        moved = replace(rule, nodes=rule.nodes + round_off(matrix) / 16)
-        blur = abs(_weighted(rule.weights, self._values(moved)) - mean)
-        if not jacobi.beta[-1]:
-            return 0 * blur, blur
-        lowest, certain = matrix.floor, matrix.floor >= 0 and matrix.floor > integrand.pole
-        if not certain:
-            first = rule.nodes[0]
-            lowest = max(first - rule.residuals[0], matrix.floor, 0 if first > 0 else -math.inf)
-            if math.isfinite(integrand.pole):
-                lowest = max(lowest, integrand.pole + POLE_GAP * (first - integrand.pole))
-        gap = self._radau_gap(jacobi.radau(lowest), lowest, mean)
-        shares = () if certain and integrand.monotone else (0.75,) if integrand.monotone else (0.5, 0.7, 0.85)
-        for shorter in map(jacobi.gauss, shares):
-            gap = np.maximum(gap, abs(_weighted(shorter.weights, self._values(shorter)) - mean))
-        return gap, blur
-
-    def _radau_gap(self, rule: Rule, lowest: float, mean: Floats) -> Floats:
-        highest = None if self._integrand.monotone else self._core.ceiling
-        try:
-            values = self._integrand.function(rule.nodes.clip(lowest, highest))
-        except ValueError:  # A user's function need not be defined off the spectrum.
-            return 0 * mean
-        return np.nan_to_num(abs(_weighted(rule.weights, values) - mean), nan=np.inf, posinf=np.inf)
-
-    def _add(self, blocks: int) -> None:
-        key = self._task.seed[0]
-        tasks = [replace(self._task, seed=(key, self._blocks + i)) for i in range(blocks)]
-        for rules, norms in probe(self._reduction, tasks, self._job):
-            self._record(np.array([_weighted(rule.weights, self._values(rule)) for rule in rules]), norms)
-        self.work += blocks * self._task.work(self._core)
-
-    def _record(self, means: Floats, norms: Floats) -> None:
-        """Projection makes the norms of probes vary; centring keeps that out of the noise."""
-        assert self._pilot is not None
-        dimension = self._pilot.dimension
-        self._tally += Tally.of(np.einsum("i,i...->i...", norms, (means - self._centre) / self._scale))
-        count = self._tally.count
-        # Random signs have no more variance than Gaussian probes would.
-        variance = self._tally.variance if count >= ENOUGH else 2 * dimension * self._spread
-        self._noise = self._scale * np.sqrt(variance / count)
-        value = self._known + dimension * self._centre + self._scale * self._tally.mean
-        self.reading = Reading(
-            value, np.hypot(self._noise, self._bias), count - 1 if count >= ENOUGH else math.inf
-        )
+    def _found_outliers(self, probes: Probes, goal: Goal) -> bool:
+        probing = probes.work_of(self._wanted_probes(probes, goal))
+        if probing < OUTLIER_WORK:
+            return False
+        with np.errstate(all="ignore"):
+            worst = np.argmax(np.nan_to_num(probes.noise / goal.allowed(probes.reading(self._known).value)))
+        squares = probes.squares.reshape(len(probes.counts), -1)[:, worst]
+        search = self._outliers.best_search(probes.rules, probes.counts, squares, probing)
+        if search is None:
+            return False
+        self._spent += search.work
+        if not self._outliers.find(search, self._job):
+            return False
+        core, integrand = self._plain.reduction.core, self._plain.integrand
+        values = on_spectrum(np.sort(self._outliers.pairs.values), core)
+        error = blur(integrand, values, np.ones(len(values)), core)
+        self._known = Reading(self._given + integrand.total(values), error)
+        return True
 
 
-def by_quadrature(reduction: Reduced, integrand: Integrand, job: Job) -> Quadrature[Matrix] | Reading:
-    """The source of a trace, or the trace itself if every eigenvalue is known."""
+def by_quadrature(reduction: Reduced, integrand: Integrand, job: Job) -> Quadrature | None:
+    """Until its last caller has moved to `check_definite`."""
     known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
-    return Quadrature(reduction, integrand, known, job) if has_core(reduction) else Reading(known, 0 * known)
+    return Quadrature(Target(reduction, integrand), known, Solvers(), job) if has_core(reduction) else None

@@ -28,9 +28,22 @@ OPENING_SAMPLES, OPENING_WORK = 64, 5e7
 
 @dataclass(frozen=True)
 class Reading:
+    """`doubt` is what could not be ruled out, and no standard error can allow for."""
+
     value: Floats
     error: Floats
     dof: float = math.inf
+    doubt: str = ""
+
+    @classmethod
+    def exact(cls, value: Floats | float) -> Reading:
+        return cls(np.asarray(value), np.zeros(np.shape(value)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Reading]) -> Reading:
+        """The rows of the parts, one after another."""
+        value, error = np.concatenate([p.value for p in parts]), np.concatenate([p.error for p in parts])
+        return cls(value, error, min(part.dof for part in parts))
 
 
 @dataclass(frozen=True)
@@ -45,9 +58,13 @@ class Goal:
             ratio = np.where(error == 0, 0, error / self.allowed(value))
         return float(self.typical(np.nan_to_num(ratio, nan=1e100, posinf=1e100).clip(max=1e100)))
 
+    def missed_by(self, reading: Reading) -> float:
+        """The shortfall, which is clear while a doubt remains."""
+        return max(self.shortfall(reading.value, reading.error), 2 * CLEARLY * bool(reading.doubt))
+
 
 def allowed_error(
-    value: Floats, small: float, rtol: float | None, atol: float | None, default: float
+    value: Floats, small: Floats | float, rtol: float | None, atol: float | None, default: float
 ) -> Floats:
     """atol + rtol·|value|. Without atol, a value below `small` counts as that, so one near zero ends too."""
     if atol:
@@ -116,13 +133,15 @@ def budget_for(matrix: Priced) -> float:
     return BUDGET_WORK + BUDGET_PRODUCTS * matrix.product_work
 
 
+def warn_of_doubt(reading: Reading, what: str) -> None:
+    warn_short(f"{what} stopped at its budget of work, and could not rule out {reading.doubt}")
+
+
 def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> Reading:
     """The first reading to meet the goal, or the best one, with a warning, when the budget is spent."""
     while True:
         source = min(sources, key=lambda candidate: candidate.need(goal))
-        readings = [
-            (goal.shortfall(s.reading.value, s.reading.error), s.reading) for s in sources if s.reading
-        ]
+        readings = [(goal.missed_by(s.reading), s.reading) for s in sources if s.reading]
         left = budget - sum(s.work for s in sources)
         if readings:
             shortfall, reading = min(readings, key=lambda pair: pair[0])
@@ -132,7 +151,9 @@ def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> R
             if shortfall <= 1 or left <= 0 or math.isinf(need):
                 break
         source.grow(goal, left)
-    if shortfall > CLEARLY:
+    if reading.doubt:
+        warn_of_doubt(reading, what)
+    elif shortfall > CLEARLY:
         warn_short(
             f"{what} stopped at its budget of work with a standard error {shortfall:.3g} times the tolerance "
             f"(the largest is {np.max(reading.error):.3g}); the result reports the error that was reached"

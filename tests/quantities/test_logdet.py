@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
 
+pytestmark = pytest.mark.usefixtures("sampled")
 N = 1100
 W = random_adjacency(N, 1)
 LAPLACIAN = sp.csr_array(sp.csgraph.laplacian(W))

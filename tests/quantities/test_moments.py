@@ -20,6 +20,7 @@ from scipy.sparse.linalg import LinearOperator
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
 
+pytestmark = pytest.mark.usefixtures("sampled")
 GRAPH = nx.powerlaw_cluster_graph(200, 2, 0.5, seed=0)
 LAPLACIAN = dense_matrix(GRAPH)
 SIGNED = dense_matrix(with_weights(GRAPH, negative=0.4), "signed")

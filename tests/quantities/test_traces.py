@@ -14,6 +14,7 @@ from scipy.special import entr
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
 
+pytestmark = pytest.mark.usefixtures("sampled")
 TS = np.array([0.01, 1, 100])
 RANDOM = nx.from_scipy_sparse_array(random_adjacency(1100, 1))
 GRAPHS = {

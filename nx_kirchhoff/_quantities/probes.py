@@ -1,0 +1,205 @@
+"""The probes of one trace: a pilot block, which sets the steps and tells the bias, and further blocks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._algebra import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
+from .._algebra.lanczos import takes_single
+from .._compiled import Floats
+from .._input import Network
+from .._runtime import ENOUGH, Job, Reading, Tally
+from .._structure import Matrix, Reduction
+from .integrand import Integrand, weighted
+from .survey import POINTS, Survey, on_spectrum, significant
+from .truncation import truncation_error
+
+# A block of probes is worth its cost below this counted work for one product; above, one probe may do.
+BLOCK_PRODUCT = 5e6
+# Counted work of judging a rule: for the call, and for a point of the survey in a step.
+JUDGING_WORK, POINT_WORK = 3e6, 2.0
+# Single precision is given up once a node comes within so many times its round-off of 0, or of the pole.
+CLEARANCE = 8
+# Blocks are handed to the workers so many at a time.
+BATCH = 1024
+
+
+@dataclass(frozen=True)
+class Target:
+    """The trace of the integrand over what the view leaves of the core."""
+
+    reduction: Reduction[Matrix]
+    integrand: Integrand
+    view: View[Matrix] = deflated_core
+
+    def pilot(self, steps: int, key: int = 0, precise: bool = False) -> Probing[Matrix]:
+        """Only double precision can tell a singular matrix from a definite one."""
+        core = self.reduction.core
+        single = not precise and takes_single(core) and core.floor >= self.integrand.pole
+        lanes = LANES if core.product_work < BLOCK_PRODUCT and not single else 1
+        return Probing(self.view, (key, 0), lanes, False, steps, single)
+
+
+def blur(
+    integrand: Integrand, nodes: Floats, weights: Floats, matrix: Matrix, single: bool = False
+) -> Floats:
+    """The error of a weighted sum of the integrand from the usual round-off in its sorted nodes."""
+    moved = (nodes + round_off(matrix, single) / 8).clip(max=matrix.ceiling)
+    values = integrand(nodes)
+    change = integrand.sampled(moved, values[0].size, (nodes[0], nodes[-1])).reshape(values.shape) - values
+    return abs(weighted(weights, np.nan_to_num(change)))
+
+
+class Probes:
+    """All have the same steps, so taking the pilot further voids the others.
+
+    The errors are `noise`, from the choice of probes; `truncation`, which more steps reduce; and `blur`, from
+    round-off. `trouble` is where truncation is worst. `doubt` says that an eigenvalue may still lie at or below the pole.
+    """
+
+    def __init__(self, target: Target, steps: int, job: Job, precise: bool = False) -> None:
+        self.target, self._job, self.work = target, job, 0.0
+        self._start(target.pilot(steps, job.key(), precise))
+
+    def _start(self, task: Probing[Matrix]) -> None:
+        self.matrix, deflated = task.view(self.target.reduction)
+        self._task = task
+        self._pilot = Lanczos(self.matrix, deflated, task.seed, task.lanes, False, task.single, uneven=True)
+        self.dimension = self._pilot.dimension
+        self.take_to(task.steps)
+
+    def restart_precisely(self) -> None:
+        self._start(self.target.pilot(self.steps, self._job.key(), precise=True))
+
+    @property
+    def single(self) -> bool:
+        return self._task.single
+
+    @property
+    def steps(self) -> int:
+        return self._task.steps
+
+    @property
+    def lanes(self) -> int:
+        return self._task.lanes
+
+    @property
+    def count(self) -> int:
+        return self._tally.count
+
+    @property
+    def only_pilot(self) -> bool:
+        return self.count == self._task.lanes
+
+    @property
+    def exhausted(self) -> bool:
+        return self._pilot.exhausted
+
+    @property
+    def step_work(self) -> float:
+        return self._pilot.step_work
+
+    def pilot_work(self, steps: int) -> float:
+        return replace(self._task, steps=steps).work(self.matrix)
+
+    @property
+    def judging_work(self) -> float:
+        """Of the pilot's rules and their rivals, and of the survey."""
+        rules = self.pilot_work(self.steps) - self.steps * self.step_work
+        survey = 0 if self.target.integrand.monotone else POINT_WORK * POINTS * self.steps
+        return JUDGING_WORK + survey + rules * (1 + 4 / self._task.lanes)
+
+    def work_of(self, probes: float) -> float:
+        """Of so many more probes."""
+        task = replace(self._task, lanes=self._lanes(probes))
+        return max(probes / task.lanes, 1) * task.work(self.matrix)
+
+    def _lanes(self, probes: float) -> int:
+        """Products with an operator cost as much in a block, and single precision has no blocks."""
+        shared = isinstance(self.matrix, Network) and not self.single
+        return max(self._task.lanes, lanes_for(probes) if shared else 1)
+
+    def take_to(self, steps: int) -> None:
+        self.work += (steps - self._pilot.steps) * self.step_work
+        self._task = replace(self._task, steps=steps)
+        self._pilot.extend(steps, self._job.stop, self._job)
+        jacobis = [replace(jacobi, lightest=0) for jacobi in self._pilot.jacobis()]
+        rules, integrand = [significant(j.gauss(), self.dimension) for j in jacobis], self.target.integrand
+        lowest = rules[0].nodes[0]
+        if self.single and min(abs(lowest), lowest - integrand.pole) < CLEARANCE * round_off(
+            self.matrix, True
+        ):
+            self.restart_precisely()
+        else:
+            self._judge(jacobis[0], list(map(self._checked, rules)))
+
+    def _judge(self, jacobi: Jacobi, rules: list[Rule]) -> None:
+        """The first probe tells the bias, as only that one is sure to have weight on every eigenvalue."""
+        self.rules, integrand, first = rules, self.target.integrand, rules[0]
+        values = [integrand(rule.nodes) for rule in self.rules]
+        means = np.array([weighted(rule.weights, own) for rule, own in zip(self.rules, values, strict=True)])
+        self._describe(values, means)
+        survey = self.survey = Survey(jacobi, first.nodes, self.matrix, self.dimension)
+        error, self.trouble = truncation_error(survey, integrand, first.weights, values[0])
+        self.truncation = self.dimension * error
+        self.blur = self.dimension * blur(integrand, first.nodes, first.weights, self.matrix, self.single)
+        self.doubt = self.matrix.floor < integrand.pole and bool(survey.room(np.array([integrand.pole]))[0])
+        self._tally, self._blocks = Tally(), 1
+        self._record(means, self._pilot.norms)
+        self.work += self.judging_work
+
+    def _checked(self, rule: Rule) -> Rule:
+        rule, matrix, integrand = significant(rule, self.dimension), self.matrix, self.target.integrand
+        # Where the null vectors are known and projected out, a tiny node is a true eigenvalue.
+        if matrix.floor <= integrand.pole and (matrix.floor < 0 or self.dimension == matrix.n):
+            integrand.check(rule.nodes[0], round_off(matrix))
+        return replace(rule, nodes=on_spectrum(rule.nodes, matrix))
+
+    def _describe(self, values: list[Floats], means: Floats) -> None:
+        """Finds the centre, a scale that keeps squares from overflowing, and each node's part in the noise."""
+        self._centre, rows = means.mean(axis=0), np.concatenate(values)
+        self._scale = abs(rows).max(axis=0).clip(1e-300)
+        self.squares = (rows / self._scale - self._centre / self._scale) ** 2
+        self.counts = np.concatenate([rule.weights for rule in self.rules]) * self.dimension / len(values)
+        # Random signs have no more variance than Gaussian probes would. A node stands for at least one
+        # eigenvalue, however little of it these few probes happened to catch.
+        self._variance_bound = 2 * np.maximum(weighted(self.counts, self.squares), self.squares.max(axis=0))
+
+    def add(self, probes: int) -> None:
+        """At least so many more."""
+        task = replace(self._task, lanes=self._lanes(probes))
+        blocks = range(self._blocks, self._blocks + math.ceil(probes / task.lanes))
+        self._job.progress.afford(probes / task.lanes * task.work(self.matrix))
+        for start in range(0, len(blocks), BATCH):
+            tasks = [replace(task, seed=(task.seed[0], block)) for block in blocks[start : start + BATCH]]
+            for rules, norms in probe(self.target.reduction, tasks, self._job):
+                means = [
+                    weighted(r.weights, self.target.integrand(r.nodes)) for r in map(self._checked, rules)
+                ]
+                self._record(np.array(means), norms)
+        self._blocks = blocks.stop
+        self.work += len(blocks) * task.work(self.matrix)
+
+    def _record(self, means: Floats, norms: Floats) -> None:
+        """Projection makes the norms of probes vary; centring keeps that out of the noise."""
+        self._tally += Tally.of(np.einsum("i,i...->i...", norms, (means - self._centre) / self._scale))
+
+    @property
+    def noise(self) -> Floats:
+        variance = self._tally.variance if self.count >= ENOUGH else self._variance_bound
+        return self._scale * np.sqrt(variance / self.count)
+
+    @property
+    def bias(self) -> Floats:
+        return np.maximum(self.truncation, self.blur)
+
+    def reading(self, known: Reading) -> Reading:
+        """With the part of the trace that is `known`."""
+        with np.errstate(over="ignore"):
+            value = known.value + self.dimension * self._centre + self._scale * self._tally.mean
+        error = np.hypot(self.noise, self.bias + known.error)
+        doubt = f"that {self.target.integrand.name} is singular or indefinite" if self.doubt else ""
+        return Reading(value, error, self.count - 1 if self.count >= ENOUGH else math.inf, doubt)

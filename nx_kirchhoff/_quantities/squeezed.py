@@ -1,0 +1,54 @@
+"""Probes of A / (A + shift), by solves. It spreads out the low end, so the steps do not grow with the norm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._algebra import Solvers
+from .._compiled import Floats
+from .._input import Network, Opaque
+from .._structure import Exact, Matrix, Reduction
+from .integrand import Integrand
+from .outliers import Deflated, side_by_side
+from .probes import Target
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """About so many `solves` are expected in all, each to the relative residual `rtol`."""
+
+    core: Network
+    shift: float
+    solves: int
+    rtol: float = 1e-10
+
+    def price(self, solvers: Solvers) -> float:
+        """Infinite unless A + shift is sure to be definite."""
+        if self.core.floor < -self.shift / 2:
+            return np.inf
+        return solvers.solve_price(self.core, self.shift, self.solves, self.rtol)
+
+    def target(self, integrand: Integrand, vectors: Floats, solvers: Solvers) -> Target:
+        """For the same trace, beyond the null vectors and the eigenvectors `vectors`."""
+        core, shift = self.core, self.shift
+        solver = solvers.solver(core, shift, self.solves, self.rtol)
+
+        def product(vector: Floats) -> Floats:
+            return vector - shift * solver.solve(vector, self.rtol)
+
+        precision = self.rtol if solver.factors is None else np.finfo(float).eps
+        operator = Opaque(LinearOperator((core.n, core.n), product, dtype=np.float64), (1.0, precision))
+        operator.floor, operator.ceiling = (bound / (bound + shift) for bound in (core.floor, core.ceiling))
+        operator.product_work += solver.work(self.rtol)
+        undone = replace(
+            integrand,
+            function=lambda x: integrand.function(shift * x / (1 - x)),
+            monotone=False,
+            pole=integrand.pole / (integrand.pole + shift) if integrand.pole > -shift else -np.inf,
+        )
+        return Target(
+            Reduction[Matrix](Exact(), operator), undone, Deflated(side_by_side(solver.null.basis, vectors))
+        )

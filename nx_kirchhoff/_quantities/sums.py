@@ -1,0 +1,64 @@
+"""The sum of an integrand over a spectrum: known eigenvalues count exactly, and the cheapest source the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._compiled import Floats
+from .._prepared import Subject
+from .._runtime import Goal, Job, Reading, Source, budget_for, refine
+from .._runtime.refinement import warn_of_doubt
+from .._structure import Reduced, has_core
+from .exact import diagonalised
+from .integrand import Integrand
+from .probes import Target
+from .quadrature import Quadrature
+from .squeezed import Squeeze
+
+
+def known_part(reduction: Reduced, integrand: Integrand) -> Floats:
+    return integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
+
+
+def spectral_sum(
+    subject: Subject,
+    integrand: Integrand,
+    goal: Goal,
+    what: str,
+    job: Job,
+    *,
+    rivals: Sequence[Source] = (),
+    squeeze: Squeeze | None = None,
+    probes: int | None = None,
+) -> Reading:
+    """To the goal, or from so many `probes`. `rivals` are other sources of the same sum."""
+    reduction = subject.solved
+    known = known_part(reduction, integrand)
+    if not has_core(reduction):
+        return Reading.exact(known)
+    quadrature = Quadrature(Target(reduction, integrand), known, subject.solvers, job, squeeze)
+    dense = diagonalised(reduction, integrand, known)
+    if probes is None:
+        return refine([*rivals, quadrature, dense], goal, budget_for(subject.matrix), what)
+    return taken(quadrature, dense, probes, goal, what)
+
+
+def taken(quadrature: Quadrature, exact: Source, probes: int, goal: Goal, what: str) -> Reading:
+    """From so many probes, unless the exact answer costs less."""
+    reading = quadrature.take(probes, goal, exact.need(goal))
+    if reading is None:
+        exact.grow(goal, math.inf)
+        reading = exact.reading or taken(quadrature, exact, probes, goal, what)  # Its price was a guess.
+    if reading.doubt:
+        warn_of_doubt(reading, what)
+    return reading
+
+
+def check_definite(subject: Subject, q: float, job: Job) -> None:
+    """Raises if A + qI is found not to be positive definite, and warns if that stays open."""
+    if subject.matrix.floor + q <= 0:
+        nothing = Integrand(np.zeros_like, monotone=True, pole=-q + 0.0, name=f"A + qI, at q = {q:g},")
+        spectral_sum(subject, nothing, Goal(np.ones_like), "the test of definiteness", job, probes=1)
