@@ -31,7 +31,7 @@ def product_of(matrix: Matrix) -> Callable[[Floats], Floats]:
 def top_vectors(
     transform: Callable[[Floats], Floats], null: NullSpace, count: int, calls: float, job: Job
 ) -> Floats | None:
-    """Those of a definite transform's largest eigenvalues beyond `null`, if about so many `calls` find them."""
+    """Those of a definite transform's largest eigenvalues beyond `null`, if about so many `calls` do."""
     n, basis = null.basis.shape[0], basis_size(count)
     operator = LinearOperator((n, n), lambda x: null.cleared(transform(null.cleared(x))), dtype=np.float64)
     start, restarts = job.rng.standard_normal(n), 10 + int(calls / (basis - count))

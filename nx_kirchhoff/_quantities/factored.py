@@ -13,7 +13,7 @@ from .integrand import NotPositiveDefinite
 
 # Steps of inverse iteration. An eigenvalue within round-off of 0 stands far apart, so it shows at once.
 ITERATIONS = 3
-# Over its diagonal, a matrix with an eigenvalue below this share of its norm is singular to working precision.
+# Over its diagonal, a matrix with an eigenvalue below this share of its norm is singular, to round-off.
 SINGULAR = 16 * EPSILON
 
 

@@ -57,7 +57,8 @@ class Probes:
     """All have the same steps, so taking the pilot further voids the others.
 
     The errors are `noise`, from the choice of probes; `truncation`, which more steps reduce; and `blur`, from
-    round-off. `trouble` is where truncation is worst. `doubt` says that an eigenvalue may still lie at or below the pole.
+    round-off. `trouble` is where truncation is worst. `doubt` says that an eigenvalue may still lie at or
+    below the pole.
     """
 
     def __init__(self, target: Target, steps: int, job: Job, precise: bool = False) -> None:
@@ -159,7 +160,7 @@ class Probes:
         return replace(rule, nodes=on_spectrum(rule.nodes, matrix))
 
     def _describe(self, values: list[Floats], means: Floats) -> None:
-        """Finds the centre, a scale that keeps squares from overflowing, and each node's part in the noise."""
+        """Finds the centre, a scale that keeps squares finite, and each node's part in the noise."""
         self._centre, rows = means.mean(axis=0), np.concatenate(values)
         self._scale = abs(rows).max(axis=0).clip(1e-300)
         self.squares = (rows / self._scale - self._centre / self._scale) ** 2

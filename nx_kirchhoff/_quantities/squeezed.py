@@ -1,4 +1,4 @@
-"""Probes of A / (A + shift), by solves. It spreads out the low end, so the steps do not grow with the norm."""
+"""Probes of A / (A + shift), by solves. It spreads out the low end, so steps do not grow with the norm."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sum of an integrand over a spectrum: known eigenvalues count exactly, and the cheapest source the rest."""
+"""A sum over a spectrum: known eigenvalues count exactly, and the cheapest source gives the rest."""
 
 from __future__ import annotations
 

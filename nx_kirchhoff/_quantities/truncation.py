@@ -25,7 +25,7 @@ def interpolated(points: Floats, knots: Floats, values: Floats) -> Floats:
 
 
 class Examination:
-    """The integrand, as flat rows, at the `points` where it is defined and there is `room` for an eigenvalue."""
+    """The integrand, as flat rows, at `points` where it is defined; and the `room` for eigenvalues there."""
 
     def __init__(self, survey: Survey, integrand: Integrand, width: int) -> None:
         self.survey, self._integrand, self._width = survey, integrand, width

@@ -174,7 +174,8 @@ def test_spanning_trees(name, effort):
 
 
 @pytest.mark.parametrize("kind", ["laplacian", "normalized"])
-def test_small_graphs_agree_with_networkx(kind):
+def test_small_graphs_agree_with_networkx(kind, monkeypatch):
+    monkeypatch.undo()  # With the usual prices.
     G = nx.MultiGraph(nx.karate_club_graph())
     G.add_weighted_edges_from([(0, 1, 2.5), (3, 3, 7), (5, 30, 0)])
     estimate = Estimator.from_graph(G, matrix=kind).log_spanning_trees()

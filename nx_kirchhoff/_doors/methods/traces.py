@@ -8,18 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._compiled import Floats
-from ..._quantities import (
-    heat_trace,
-    log_spanning_trees,
-    logdet,
-    trace_function,
-)
+from ..._nodes import kemeny_constant, kirchhoff_index
+from ..._quantities import heat_trace, log_spanning_trees, logdet, trace_function
 from ..._results import Estimate
 from ..._runtime import arguments
-from ..pending import (
-    kemeny_constant,
-    kirchhoff_index,
-)
 from .base import Methods
 
 
