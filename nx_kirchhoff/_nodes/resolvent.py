@@ -44,7 +44,7 @@ def _checked(inverse: Floats, diagonal: Floats, q: float) -> Floats:
     return inverse
 
 
-class _Dense(Exactly):
+class Dense(Exactly):
     """LAPACK's inverse. It also takes an operator, whose entries n products give."""
 
     def __init__(self, matrix: Matrix, q: float) -> None:
@@ -102,7 +102,7 @@ def _combined(sums: Counts, count: int, stop: Floats) -> tuple[Floats, Floats]:
     return mean / count, variance / count**2
 
 
-class _Forests(Sampling):
+class Forests(Sampling):
     """For a matrix that q makes diagonally dominant."""
 
     least_samples, opening_samples = LEAST_SAMPLES, OPENING_SAMPLES
@@ -153,7 +153,7 @@ class _Forests(Sampling):
         )
 
 
-class _Solves(Sampling):
+class Solves(Sampling):
     """The mean of z∘(A + qI)⁻¹z over random signs z, beyond the part that null vectors make `known`."""
 
     least_samples = LEAST_SAMPLES
@@ -185,7 +185,7 @@ class _Solves(Sampling):
 def _exact_routes(subject: Subject, q: float, known: Floats) -> list[Exactly]:
     matrix = subject.matrix
     if not isinstance(matrix, Network):
-        return [_Dense(matrix, q)]
+        return [Dense(matrix, q)]
 
     def read(factors: Factors) -> Floats:
         if not factors.definite:
@@ -195,7 +195,7 @@ def _exact_routes(subject: Subject, q: float, known: Floats) -> list[Exactly]:
 
     factored = Factored(matrix, subject.solvers, read, q)
     # LAPACK would lose the digits that the factors keep beside a null vector, or under spread weights.
-    return [factored] if matrix.floor >= 0 or known.any() else [factored, _Dense(matrix, q)]
+    return [factored] if matrix.floor >= 0 or known.any() else [factored, Dense(matrix, q)]
 
 
 def resolvent_diagonal(
@@ -205,9 +205,9 @@ def resolvent_diagonal(
     if null.count and not q:
         raise NotPositiveDefinite("the matrix is singular, so q must be positive")
     known = null.diagonal() / (q or 1)
-    solves, exact, forests = _Solves(subject, q, known, job), _exact_routes(subject, q, known), []
-    if isinstance(matrix, Network) and _Forests.suit(matrix, q):
-        forests.append(_Forests(subject, matrix, q, rtol, samples, job))
+    solves, exact, forests = Solves(subject, q, known, job), _exact_routes(subject, q, known), []
+    if isinstance(matrix, Network) and Forests.suit(matrix, q):
+        forests.append(Forests(subject, matrix, q, rtol, samples, job))
     if samples is None:
         reading = to_tolerance([solves, *forests, *exact], matrix, rtol, "resolvent_diagonal")
     else:
@@ -215,7 +215,7 @@ def resolvent_diagonal(
     return Estimate(reading.value, reading.error, dof=reading.dof, nodes=subject.nodes)
 
 
-def _with_samples(forests: list[_Forests], solves: _Solves, exact: Exactly, samples: int) -> Reading:
+def _with_samples(forests: list[Forests], solves: Solves, exact: Exactly, samples: int) -> Reading:
     """Forests if they reach; else solves, unless an exact answer is worth more."""
     if forests:
         with suppress(OutOfReach):

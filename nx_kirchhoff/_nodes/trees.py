@@ -158,7 +158,7 @@ class Arrows(_Trees):
 
     @property
     def grounds(self) -> Counts:
-        return self._circuit.degree.argmax(keepdims=True)
+        return np.array([self._circuit.degree.argmax()])
 
     def open(self) -> None:
         super().open()

@@ -79,3 +79,12 @@ def pseudoinverse(G, kind="laplacian"):
 def resistances(G, edges):
     inverse, (u, v) = pseudoinverse(G), edges.T
     return inverse[u, u] + inverse[v, v] - 2 * inverse[u, v]
+
+
+def assert_honest(estimate, truth, rtol):
+    """It is as accurate as was asked, and its standard errors are neither too small nor padded."""
+    missed, stated = abs(estimate.value - truth), estimate.standard_error + 1e-7 * truth + 1e-14
+    assert np.median(estimate.standard_error / stated.clip(truth)) <= 1.1 * rtol
+    assert np.quantile(missed / stated.clip(truth), 0.99) <= 8 * rtol
+    assert np.mean(missed <= 3 * stated) >= 0.95
+    assert np.quantile(missed / stated, 0.9) > 0.3

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 import networkx as nx
 import numpy as np
 import pytest
-from hard_graphs import HARD, communities, expander, hard, pseudoinverse, resistances
+from hard_graphs import HARD, assert_honest, communities, expander, hard, pseudoinverse, resistances
 from oracles import SIGMAS, assert_mean, assert_within_errors, random_adjacency, same_bits, with_weights
 
 import nx_kirchhoff as nxk
@@ -16,37 +16,12 @@ from nx_kirchhoff import Estimator
 from nx_kirchhoff._algebra.resolvent import NotConverged
 from nx_kirchhoff._nodes.circuit import Circuit
 from nx_kirchhoff._nodes.fields import Fields
-from nx_kirchhoff._nodes.routes import Factored
-from nx_kirchhoff._nodes.trees import Arrows, Visits
 
 KINDS = ("laplacian", "normalized")
 CONNECTED = [name for name in HARD if name != "pieces"]
 # The graphs whose walks are not trapped.
 WALKABLE = ["expander", "mesh", "dense", "matched cliques", "leaves and twins", "pieces", "loops"]
 ROUTES = [("solves", name) for name in HARD] + [("trees", name) for name in WALKABLE]
-
-
-@pytest.fixture
-def only(monkeypatch):
-    """Leaves the prices only these ways to choose from, however small the graph."""
-
-    def leave(*ways):
-        monkeypatch.setattr("nx_kirchhoff._nodes.resistances.EXACT_NODES", 10)
-        monkeypatch.setattr(Factored, "need", lambda *_: math.inf)
-        for way, routes in {"solves": [Fields], "trees": [Visits, Arrows]}.items():
-            for route in routes * (way not in ways):
-                monkeypatch.setattr(route, "opening_price", lambda _: math.inf)
-
-    return leave
-
-
-def assert_honest(estimate, truth, rtol):
-    """It is as accurate as was asked, and its standard errors are neither too small nor padded."""
-    missed, stated = abs(estimate.value - truth), estimate.standard_error + 1e-7 * truth + 1e-14
-    assert np.median(estimate.standard_error / stated.clip(truth)) <= 1.1 * rtol
-    assert np.quantile(missed / stated.clip(truth), 0.99) <= 8 * rtol
-    assert np.mean(missed <= 3 * stated) >= 0.95
-    assert np.quantile(missed / stated, 0.9) > 0.3
 
 
 def conductances(G, edges):
@@ -123,8 +98,16 @@ def test_the_conventions_are_those_of_networkx():
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "G",
-    [nx.empty_graph(1), nx.Graph([(0, 0)]), nx.empty_graph(3), nx.Graph([(0, 1, {"weight": 4})])]
-    + [nx.Graph([(0, 1), (2, 3), (3, 3)]), nx.path_graph(3), nx.complete_graph(3), nx.star_graph(4)],
+    [
+        nx.empty_graph(1),
+        nx.Graph([(0, 0)]),
+        nx.empty_graph(3),
+        nx.Graph([(0, 1, {"weight": 4})]),
+        nx.Graph([(0, 1), (2, 3), (3, 3)]),
+        nx.path_graph(3),
+        nx.complete_graph(3),
+        nx.star_graph(4),
+    ],
 )
 def test_the_smallest_graphs(G, kind, samples):
     estimator = Estimator.from_graph(G, matrix=kind, rng=0)

@@ -1,0 +1,30 @@
+import math
+
+import pytest
+
+from nx_kirchhoff._nodes.fields import Fields
+from nx_kirchhoff._nodes.resolvent import Dense, Forests, Solves
+from nx_kirchhoff._nodes.routes import Factored
+from nx_kirchhoff._nodes.trees import Arrows, Visits
+
+WAYS = {
+    "solves": [Fields, Solves],
+    "trees": [Visits, Arrows, Forests],
+    "dense": [Dense],
+    "factors": [Factored],
+}
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Leaves the prices only these ways to choose from, however small the graph."""
+
+    def leave(*ways):
+        monkeypatch.setattr("nx_kirchhoff._nodes.resistances.EXACT_NODES", 10)
+        for route in (route for way in WAYS.keys() - ways for route in WAYS[way]):
+            if hasattr(route, "worth"):
+                monkeypatch.setattr(route, "worth", math.inf)
+            else:
+                monkeypatch.setattr(route, "opening_price", lambda _: math.inf)
+
+    return leave
