@@ -211,13 +211,14 @@ def resolvent_diagonal(
     if samples is None:
         reading = to_tolerance([solves, *forests, *exact], matrix, rtol, "resolvent_diagonal")
     else:
-        reading = _with_samples(forests, solves, min(exact, key=lambda route: route.price), samples)
+        reading = _with_samples(forests, solves, min(exact, key=lambda route: route.price), samples, job)
     return Estimate(reading.value, reading.error, dof=reading.dof, nodes=subject.nodes)
 
 
-def _with_samples(forests: list[Forests], solves: Solves, exact: Exactly, samples: int) -> Reading:
+def _with_samples(forests: list[Forests], solves: Solves, exact: Exactly, samples: int, job: Job) -> Reading:
     """Forests if they reach; else solves, unless an exact answer is worth more."""
     if forests:
         with suppress(OutOfReach):
             return from_samples(forests, samples)
+    job.progress.afford(samples * solves.sample_work)
     return exact.exact() if exact.worth < samples * solves.sample_work else from_samples([solves], samples)

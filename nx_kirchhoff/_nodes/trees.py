@@ -122,7 +122,7 @@ class Visits(_Trees):
         value = rest + holding * (self._visits / count)
         error = holding * np.sqrt(visit_variance(self._visits, count) / count)
         if not self._total:
-            return Reading(value, error)
+            return Reading(value, error + self._tolerance * abs(rest))
         # Visits are positively correlated, so the sum of their variances is a floor.
         spread = math.sqrt(self._times.variance / count) / network.degree.max()
         floor = error.max() * math.sqrt(((error / error.max()) ** 2).sum())

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from hard_graphs import HARD, assert_honest, communities, expander, hard, pseudoinverse, resistances
-from oracles import SIGMAS, assert_mean, assert_within_errors, random_adjacency, same_bits, with_weights
+from oracles import SIGMAS, assert_within_errors, random_adjacency, same_bits, with_weights
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
@@ -153,7 +153,9 @@ def test_few_samples_are_unbiased(only, way, samples):
     G = with_weights(nx.karate_club_graph())
     estimator = Estimator.from_graph(G, matrix="normalized", rng=0)
     values = [estimator.pseudoinverse_diagonal(samples=samples).value for _ in range(200)]
-    assert_mean(values, pseudoinverse(G, "normalized").diagonal())
+    # The solves for the grounds are the same in every run, and have a tolerance of their own.
+    error = np.std(values, axis=0) / math.sqrt(len(values)) + 1e-5
+    assert_within_errors(np.mean(values, axis=0), error, pseudoinverse(G, "normalized").diagonal())
 
 
 def test_the_chances_of_edges_are_unbiased(only):

@@ -7,16 +7,10 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from ..._compiled import Floats
-from ..._quantities import (
-    resolvent_diagonal,
-)
+from ..._nodes import edge_resistances, pseudoinverse_diagonal, resolvent_diagonal
 from ..._results import Estimate
 from ..._runtime import arguments
-from ..pending import (
-    edge_resistances,
-    function_diagonal,
-    pseudoinverse_diagonal,
-)
+from ..pending import function_diagonal
 from .base import Methods
 
 
