@@ -36,3 +36,13 @@ void kf_invert(const kf_pattern *pattern, const double *values, const double *re
                double *inverse, double *front, const volatile int32_t *stop, int simd);
 void kf_selected(const kf_network *net, const kf_pattern *pattern, const double *inverse, double *diagonal,
                  double *entries);
+
+/* vectors.c */
+
+void kf_product(const kf_network *net, double unit, double shift, int64_t columns, const double *vectors,
+                double *images);
+void kf_dots(int64_t n, int64_t columns, const double *left, const double *right, double *sums);
+void kf_combine(int64_t n, int64_t columns, const double *kept, double *target, const double *taken,
+                const double *source);
+void kf_project_out(int64_t n, int64_t columns, const int32_t *owner, const double *entry, double *vectors,
+                    double *sums);

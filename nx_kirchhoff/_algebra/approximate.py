@@ -74,12 +74,8 @@ class Approximate:
         # By process id, since a fork must not share pipes. A thread takes one out while it uses it.
         self._idle: dict[int, list[_Process]] = {}
 
-    @cached_property
-    def _root_mass(self) -> Floats:
-        return np.sqrt(self._network.mass / self._network.mass.max())
-
     def _laplacian(self) -> Laplacian:
-        network, unit, mass = self._network, self._system.unit, self._root_mass**2
+        network, unit, mass = self._network, self._system.unit, self._system.root_mass[:, 0] ** 2
         edges = sp.triu(sp.diags_array(mass * unit) @ network.rates(), format="csr")
         edges = edges + edges.T  # Symmetric to the last bit, as the library demands.
         if network.signed:
@@ -118,7 +114,7 @@ class Approximate:
         return self._here(rows)
 
     def __call__(self, vectors: Floats) -> Floats:
-        n, root = self._network.n, self._root_mass
+        n, root = self._network.n, self._system.root_mass[:, 0]
         currents = np.zeros((vectors.shape[1], self._copies * n + 1))
         np.multiply(vectors.T, root, out=currents[:, :n])
         if self._network.signed:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
 from .._compiled import Floats
-from .system import System, dots, norms
+from .._compiled.vectors import combine, dots
+from .system import System, norms
 
 # The rate is judged after this share of the limit. It tends to improve, so it may fall short by this factor.
 PATIENCE, SPEED_UP = 1 / 8, 3
@@ -37,16 +38,15 @@ def conjugate_gradients(
         if hopeless(iterations, reached.max(), rtol, limit):
             return solutions, math.inf
         # Round-off along a null vector would stay in the residual for good.
-        improved = system.null.cleared(precondition(residual))
+        improved = system.null.clear(precondition(residual))
         energy = dots(residual, improved)
-        direction *= np.where(active, energy / before, 0)
-        direction += improved
-        image = system.null.cleared(system.product(direction))
+        combine(np.where(active, energy / before, 0), direction, 1, improved)
+        image = system.null.clear(system.product(direction))
         step = np.where(active, energy / dots(direction, image), 0)
         if not np.isfinite(step).all():
             return solutions, math.inf
-        solutions += np.multiply(direction, step, out=improved)
-        residual -= np.multiply(image, step, out=image)
+        combine(1, solutions, step, direction)
+        combine(1, residual, -step, image)
         reached, before, iterations = np.fmin(reached, norms(residual) / start), energy, iterations + 1
     return solutions, iterations
 

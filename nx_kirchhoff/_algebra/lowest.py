@@ -9,12 +9,13 @@ import numpy as np
 
 from .._compiled import Counts, Floats
 from .._compiled.factors import SOLVED
+from .._compiled.vectors import dots
 from .._input import EPSILON
 from .._runtime import Job
 from .approximate import Approximate
 from .factors import Factors, Ordering
 from .lobpcg import Block
-from .system import System, dots, norms
+from .system import System, norms
 
 # A block has this many vectors beyond those wanted, or this share more: they show the gap, and widen it.
 SPARE, SPARE_SHARE = 3, 0.2
@@ -86,7 +87,7 @@ def by_products(
     vectors = job.rng.standard_normal((system.n, min(wanted.block, system.n - system.null.count)))
     top, taken, before, settled = slice(wanted.count), 0, math.inf, False
     while True:
-        block = Block(system.product, system.null.cleared, vectors)
+        block = Block(system.product, system.null.clear, vectors)
         round_off = ROUNDINGS * system.round_off(block.vectors)
         noise = dots(abs(block.vectors), round_off)[top] if system.explicit else norms(round_off)[top]
         fresh_at = taken
@@ -128,7 +129,7 @@ class ByShifts:
         self._locked = Pairs(np.empty(0), np.empty(0), np.empty(0), np.empty((system.n, 0)))
 
     def _cleared(self, vectors: Floats) -> Floats:
-        vectors, locked = self._system.null.cleared(vectors), self._locked.vectors
+        vectors, locked = self._system.null.clear(vectors), self._locked.vectors
         return vectors - locked @ (locked.T @ vectors) if locked.size else vectors
 
     def _product(self, vectors: Floats) -> Floats:
@@ -173,7 +174,7 @@ class ByShifts:
             fresh = self._job.rng.standard_normal((system.n, max(size - vectors.shape[1], 0)))
             block = Block(self._product, self._cleared, np.hstack([vectors[:, :size], fresh]))
             for step in range(SHIFT_STEPS):
-                block.step(block.residuals)
+                block.step(block.residuals.copy())
                 self._job.progress.advance(block.work)
                 pairs, residuals = self._pairs(block)
                 allowed = wanted.allowed(np.append(self._locked.values, pairs.values))

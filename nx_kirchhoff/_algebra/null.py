@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from .. import _compiled
 from .._compiled import Floats
+from .._compiled.vectors import project_out
 from .._input import Network
 from .._structure import Matrix, Vectors, null_vectors
 
@@ -28,13 +29,22 @@ class NullSpace:
             self.basis = orthonormal(null_vectors(matrix, _compiled.components(matrix)), matrix.mass)
         self.count: int = self.basis.shape[1]
         self._rows = self.basis.T.tocsr()
+        self._owner, self._entry = np.zeros(matrix.n, np.int32), np.zeros(matrix.n)
+        held = np.diff(self.basis.indptr) > 0
+        self._owner[held], self._entry[held] = self.basis.indices, self.basis.data
 
     def coordinates(self, vectors: Floats) -> Floats:
         return self._rows @ vectors
 
+    def clear(self, vectors: Floats) -> Floats:
+        """Takes their parts in this space out of the vectors themselves, and returns them."""
+        if self.count:
+            project_out(self.count, self._owner, self._entry, vectors)
+        return vectors
+
     def cleared(self, vectors: Floats) -> Floats:
         """The vectors, less their parts in this space."""
-        return vectors - self.basis @ self.coordinates(vectors) if self.count else vectors
+        return self.clear(np.array(vectors, np.float64, order="C")) if self.count else vectors
 
     def diagonal(self) -> Floats:
         """That of the projection on this space."""

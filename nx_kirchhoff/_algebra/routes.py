@@ -9,6 +9,7 @@ import numpy as np
 
 from .._compiled import Floats
 from .._compiled.factors import SOLVED
+from .._compiled.vectors import dots
 from .._input import Network
 from .._runtime import cached_property, unstoppable
 from .._structure.dense import fits
@@ -28,6 +29,8 @@ APPROXIMATE_PER_DIGIT, APPROXIMATE_LIMIT = 3.5, 400
 ITERATIONS_PER_NODE, MAX_ITERATIONS = 10, 50_000
 # The diagonal is tried to this residual, and takes at least so many iterations for a digit.
 TRIAL_RTOL, LEAST_PER_DIGIT = 1e-4, 2
+# A digit also takes at least this many times the root of the condition number: half of Chebyshev's rate.
+ROOTS_PER_DIGIT = 0.6
 
 
 class Route(Protocol):
@@ -127,8 +130,9 @@ class ByApproximate:
 class ByDiagonal:
     """Conjugate gradients, then MINRES if the matrix may be indefinite. Only a trial tells its price."""
 
-    def __init__(self, system: System, rivals: list[Route]) -> None:
-        self._system, self._rivals, self._work = system, rivals, _iteration_work(system)
+    def __init__(self, system: System, rivals: list[Route], orderings: Orderings) -> None:
+        self._system, self._rivals, self._orderings = system, rivals, orderings
+        self._work = _iteration_work(system)
         self._limit = min(ITERATIONS_PER_NODE * system.n + 100, MAX_ITERATIONS)
 
     @cached_property
@@ -139,14 +143,25 @@ class ByDiagonal:
     def _gradients(self, right: Floats, rtol: float, limit: float) -> tuple[Floats, float]:
         return conjugate_gradients(self._system, lambda x: x * self._reciprocals, right, rtol, limit)
 
+    def _least_condition(self) -> float:
+        """By Rayleigh's quotient of the nodes' depths, which spares a trial on meshes and roads."""
+        system = self._system
+        if not isinstance(system.matrix, Network) or not system.dominant:
+            return 1.0
+        smooth = system.null.clear(self._orderings.survey(system.matrix).depths() * system.root_mass)
+        energy, size = dots(smooth, system.product(smooth))[0], dots(smooth, smooth * system.diagonal)[0]
+        return float(size / energy) if 0 < energy < size else 1.0
+
     @cached_property
+    @np.errstate(all="ignore")
     def _iterations_per_digit(self) -> float:
         """The trial stops where another route would be cheaper even for one solve."""
         rival = min((route.price(1, TRIAL_RTOL) for route in self._rivals), default=math.inf)
-        right = self._system.null.cleared(np.random.default_rng(0).standard_normal((self._system.n, 1)))
-        with np.errstate(all="ignore"):
-            iterations = self._gradients(right, TRIAL_RTOL, min(rival / self._work, self._limit))[1]
-        return min(iterations, self._limit) / -math.log10(TRIAL_RTOL)
+        digits, limit = -math.log10(TRIAL_RTOL), min(rival / self._work, self._limit)
+        if digits * ROOTS_PER_DIGIT * math.sqrt(self._least_condition()) > limit:
+            return self._limit / digits
+        right = self._system.null.clear(np.random.default_rng(0).standard_normal((self._system.n, 1)))
+        return min(self._gradients(right, TRIAL_RTOL, limit)[1], self._limit) / digits
 
     def least_price(self, columns: float, rtol: float) -> float:
         """It takes no trial."""

@@ -53,7 +53,7 @@ class Routes:
             self._others.append(ByApproximate(system, matrix))
         else:
             self._others = [r for r in (*self._others, ByInverse(system)) if r.price(1, 1) <= MAX_SETUP_WORK]
-        self._diagonal = ByDiagonal(system, self._others)
+        self._diagonal = ByDiagonal(system, self._others, orderings)
 
     def definite_factors(self) -> Factors | None:
         """The kept ones, made now if need be."""

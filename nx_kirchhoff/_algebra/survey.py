@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
 from .. import _compiled
-from .._compiled import Nodes
+from .._compiled import Floats, Nodes
 from .._compiled.factors import SOLVED, EliminationTree, elimination_tree, levels
 from .._input import Network
 from .._runtime import cached_property, unstoppable
@@ -78,6 +78,14 @@ class Survey:
 
     def solve_work(self, columns: float) -> float:
         return solve_work(self._network.n, self._entries, columns)
+
+    def depths(self) -> Floats:
+        """The level of each node, as a column: a smooth vector on a long network. 0 where it is not known."""
+        depths = np.zeros((self._network.n, 1))
+        if self._levels is not None:
+            order, widths = self._levels
+            depths[order, 0] = np.repeat(np.arange(len(widths)), widths)
+        return depths
 
     @cached_property
     def tree(self) -> EliminationTree | None:

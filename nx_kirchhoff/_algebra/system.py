@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._compiled import Floats
-from .._input import EPSILON, Network
+from .._compiled.vectors import dots, product
+from .._input import EPSILON, Network, compact
 from .._input.network import unit_for
 from .._runtime import cached_property, unstoppable
 from .._structure import Matrix
 from .null import NullSpace
-
-
-def dots(left: Floats, right: Floats) -> Floats:
-    """Column by column, and without BLAS, whose bits can depend on its threads."""
-    return np.einsum("xi,xi->i", left, right)
 
 
 def norms(vectors: Floats) -> Floats:
@@ -33,9 +28,9 @@ class System:
         self.dominant, self.explicit = matrix.floor + shift >= 0, isinstance(matrix, Network)
 
     @cached_property
-    def _entries(self) -> sp.csr_array:
-        network, identity = cast(Network, self.matrix), sp.eye_array(self.n) * (self.shift * self.unit)
-        return unstoppable(lambda: network.symmetric() * self.unit + identity, 10 * network.product_work)
+    def root_mass(self) -> Floats:
+        """As a column, at most 1. A network's rates act on the vectors divided by it."""
+        return np.sqrt(self.matrix.mass / self.matrix.mass.max())[:, None]
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -44,21 +39,36 @@ class System:
             return np.ones((self.n, 1))
         return self.matrix.diagonal[:, None] * self.unit + self.shift * self.unit
 
+    def _times(self, network: Network, shift: float, vectors: Floats) -> Floats:
+        def images() -> Floats:
+            if network.mass.strides == (0,):
+                return product(network, self.unit, shift, vectors)
+            return self.root_mass * product(network, self.unit, shift, vectors / self.root_mass)
+
+        return unstoppable(images, network.product_work * vectors.shape[1])
+
     def product(self, vectors: Floats) -> Floats:
-        if not isinstance(self.matrix, Network):
-            images = np.column_stack([self.matrix.product(vector) for vector in vectors.T])
-            return images * self.unit + vectors * (self.shift * self.unit)
-        entries = self._entries
-        return unstoppable(lambda: entries @ vectors, self.matrix.product_work * vectors.shape[1])
+        if isinstance(self.matrix, Network):
+            return self._times(self.matrix, self.shift, vectors)
+        images = np.column_stack([self.matrix.product(vector) for vector in vectors.T])
+        return images * self.unit + vectors * (self.shift * self.unit)
 
     def round_off(self, vectors: Floats) -> Floats:
         """That of each entry of their product."""
-        if not isinstance(self.matrix, Network):
-            return self.matrix.precision * abs(vectors)
-        entries, work = self._entries, self.matrix.product_work * vectors.shape[1]
-        return EPSILON * unstoppable(lambda: abs(entries) @ abs(vectors), work)
+        if not isinstance(matrix := self.matrix, Network):
+            return matrix.precision * abs(vectors)
+        moduli = replace(
+            matrix,
+            weights=None if matrix.weights is None else abs(matrix.weights),
+            gain=compact(-abs(matrix.gain)),
+            diagonal=abs(matrix.diagonal + self.shift),
+        )
+        return EPSILON * self._times(moduli, 0.0, abs(vectors))
 
     def dense(self) -> Floats:
-        if not isinstance(self.matrix, Network):
-            return self.matrix.dense() * self.unit + np.eye(self.n) * (self.shift * self.unit)
-        return self._entries.toarray()
+        matrix = self.matrix
+        entries = (
+            matrix.symmetric().toarray() if isinstance(matrix, Network) else matrix.dense()
+        ) * self.unit
+        entries[np.diag_indices(self.n)] += self.shift * self.unit
+        return entries

@@ -1,0 +1,83 @@
+/* The passes of iterative solvers over a block of vectors, which has `columns` numbers for each node.
+ *
+ * A column's sums are formed in the order of the nodes, so its bits do not depend on the other columns.
+ */
+#include "common.h"
+
+/* A product asks for the neighbour that it will need so many entries later. */
+#define AHEAD 16
+
+/* Gives the compiler the commonest widths as constants. */
+#define BY_WIDTH(function, columns, ...)                                 \
+    do {                                                                 \
+        if (columns == 1) function(1, __VA_ARGS__);                      \
+        else if (columns == 4) function(4, __VA_ARGS__);                 \
+        else if (columns == KF_SOLVED) function(KF_SOLVED, __VA_ARGS__); \
+        else function(columns, __VA_ARGS__);                             \
+    } while (0)
+
+INLINE void product(const int64_t columns, const kf_network net, double unit, double shift,
+                    const double *restrict vectors, double *restrict images) {
+    int64_t entries = net.indptr[net.n];
+    for (int64_t x = 0; x < net.n; x++) {
+        double *restrict image = images + x * columns;
+        double diagonal = unit * at(net.diagonal, x) + unit * shift, gain = unit * at(net.gain, x);
+        int64_t end = net.indptr[x + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
+        for (int64_t c = 0; c < columns; c++) image[c] = diagonal * vectors[x * columns + c];
+        for (int64_t e = net.indptr[x]; e < end; e++) {
+            const double *other = vectors + net.indices[e] * columns, rate = gain * weight(&net, e);
+            const double *later = vectors + net.indices[e + ahead] * columns;
+            PREFETCH(later);
+            PREFETCH(later + columns - 1);
+            for (int64_t c = 0; c < columns; c++) image[c] -= rate * other[c];
+        }
+    }
+}
+
+/* images = unit * (matrix + shift) * vectors. */
+void kf_product(const kf_network *net, double unit, double shift, int64_t columns, const double *vectors,
+                double *images) {
+    BY_WIDTH(product, columns, *net, unit, shift, vectors, images);
+}
+
+INLINE void dots(const int64_t columns, int64_t n, const double *left, const double *right,
+                 double *restrict sums) {
+    for (int64_t x = 0; x < n; x++)
+        for (int64_t c = 0; c < columns; c++) sums[c] += left[x * columns + c] * right[x * columns + c];
+}
+
+/* Adds the product of each pair of columns to `sums`. */
+void kf_dots(int64_t n, int64_t columns, const double *left, const double *right, double *sums) {
+    BY_WIDTH(dots, columns, n, left, right, sums);
+}
+
+INLINE void combine(const int64_t columns, int64_t n, const double *restrict kept, double *restrict target,
+                    const double *restrict taken, const double *restrict source) {
+    for (int64_t x = 0; x < n; x++)
+        for (int64_t c = 0; c < columns; c++)
+            target[x * columns + c] = kept[c] * target[x * columns + c] + taken[c] * source[x * columns + c];
+}
+
+/* target = kept * target + taken * source, with two factors for each column. */
+void kf_combine(int64_t n, int64_t columns, const double *kept, double *target, const double *taken,
+                const double *source) {
+    BY_WIDTH(combine, columns, n, kept, target, taken, source);
+}
+
+INLINE void project(const int64_t columns, int64_t n, const int32_t *owner, const double *restrict entry,
+                    double *restrict vectors, double *restrict sums) {
+    for (int64_t x = 0; x < n;) {
+        double *restrict sum = sums + owner[x] * columns;
+        for (int32_t run = owner[x]; x < n && owner[x] == run; x++)
+            for (int64_t c = 0; c < columns; c++) sum[c] += entry[x] * vectors[x * columns + c];
+    }
+    for (int64_t x = 0; x < n; x++)
+        for (int64_t c = 0; c < columns; c++) vectors[x * columns + c] -= entry[x] * sums[owner[x] * columns + c];
+}
+
+/* Takes out the parts along unit vectors that share no node: the one numbered owner[x] is entry[x] at x.
+ * `sums` is zero, and has a row for each of them. */
+void kf_project_out(int64_t n, int64_t columns, const int32_t *owner, const double *entry, double *vectors,
+                    double *sums) {
+    BY_WIDTH(project, columns, n, owner, entry, vectors, sums);
+}
