@@ -1,19 +1,26 @@
-"""Products, factors and solves: Lanczos, inertia, resolvents and extreme eigenpairs."""
+"""Products, factors and solves: Lanczos, orderings, resolvents and extreme eigenpairs."""
 
 from .eigenpairs import extreme_eigenpairs
 from .factors import cheap_to_factor, factorise
-from .inertia import MAX_OPERATIONS, STEPS, ByPivots, ByProbes, Counter
-from .lanczos import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
+from .lanczos import (
+    LANES,
+    Jacobi,
+    Lanczos,
+    Probing,
+    Rule,
+    View,
+    deflated_core,
+    lanes_for,
+    probe,
+    round_off,
+    step_work,
+    takes_single,
+)
 from .resolvent import Pseudoinverse, Resolvent, orthonormal
-from .solver import NotConverged, Solvers
+from .solver import NotConverged, Solver, Solvers
 
 __all__ = [
     "LANES",
-    "MAX_OPERATIONS",
-    "STEPS",
-    "ByPivots",
-    "ByProbes",
-    "Counter",
     "Jacobi",
     "Lanczos",
     "NotConverged",
@@ -21,6 +28,7 @@ __all__ = [
     "Pseudoinverse",
     "Resolvent",
     "Rule",
+    "Solver",
     "Solvers",
     "View",
     "cheap_to_factor",
@@ -31,4 +39,6 @@ __all__ = [
     "orthonormal",
     "probe",
     "round_off",
+    "step_work",
+    "takes_single",
 ]

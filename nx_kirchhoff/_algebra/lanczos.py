@@ -6,10 +6,10 @@ nodes, but the copies share the weight: the rule stays that of a measure within 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -292,9 +292,13 @@ def _probe(reduction: Reduction[M], stop: Flag, task: Probing[M]) -> tuple[list[
     return [jacobi.gauss() for jacobi in run.jacobis()], run.norms
 
 
-def probe(reduction: Reduction[M], tasks: list[Probing[M]], job: Job) -> Iterator[tuple[list[Rule], Floats]]:
-    """Each task's rules, and the squared norms of its probes."""
-    work = tasks[0].work(reduction.core)
+def probe(
+    reduction: Reduction[M], tasks: Iterable[Probing[M]], job: Job, count: int | None = None
+) -> Iterator[tuple[list[Rule], Floats]]:
+    """Each task's rules, and the squared norms of its probes. Given their `count`, tasks come lazily."""
+    if count is None:
+        count = len(tasks := list(tasks))
+    first = next(rest := iter(tasks))
     # A user's matvec may be neither thread-safe nor picklable, so it stays on the caller's thread.
     run = job.map_here if isinstance(reduction.core, Opaque) else job.map
-    return run(_probe, reduction, ((task,) for task in tasks), len(tasks), work)
+    return run(_probe, reduction, zip(chain([first], rest)), count, first.work(reduction.core))

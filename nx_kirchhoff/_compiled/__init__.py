@@ -2,7 +2,7 @@
 
 from .buffers import Counts, Flag, Floats, GaveUp, Hashes, KeepsConstants, Nodes, Rows
 from .forests import MAX_LEVELS, MAX_ORDER, TILE, UNLIMITED, Jumps, Replicas, Walk, alias_tables
-from .lanczos import LanczosBlock, tridiagonal_eigen
+from .lanczos import LanczosBlock, add_masses, tridiagonal_eigen
 from .structure import (
     ASYMMETRIC,
     OUT_OF_RANGE,
@@ -39,6 +39,7 @@ __all__ = [
     "Replicas",
     "Rows",
     "Walk",
+    "add_masses",
     "adjacent_twins",
     "alias_tables",
     "branches",

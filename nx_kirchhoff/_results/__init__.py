@@ -1,6 +1,6 @@
 """The immutable objects that users get back, and their pictures."""
 
-from .band import Bracket, FittedBand, probe_noise, without
+from .band import Bracket, Envelope, FittedBand, probe_noise, without
 from .cdf import SpectralCDF
 from .curve import Curve
 from .estimate import Estimate, Moments, critical_value
@@ -12,6 +12,7 @@ __all__ = [
     "ORDER",
     "Bracket",
     "Curve",
+    "Envelope",
     "Estimate",
     "FittedBand",
     "Forest",

@@ -62,10 +62,34 @@ class FittedBand:
         return self.count * np.minimum(low, high), self.count * np.maximum(high, low * (x > self.ceiling))
 
 
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Around the shares `value` of `count` eigenvalues: an error of the standard `deviation`, and `doubt`.
+
+    All are linear between the increasing `x`.
+    """
+
+    x: Floats
+    value: Floats
+    deviation: Floats
+    doubt: Floats
+    count: int
+
+    def state(self) -> State:
+        return {"kind": "envelope", **vars(self)}
+
+    def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
+        radius = critical_value(1 - confidence_level) * self.deviation + self.doubt
+        low, high = (np.interp(x, self.x, self.value + side * radius).clip(0, 1) for side in (-1, 1))
+        return self.count * low, self.count * high
+
+
 def band_from_state(state: State) -> Band:
     fields = {name: value for name, value in state.items() if name != "kind"}
     if state["kind"] == "moments":
         return MomentBand(**fields)
+    if state["kind"] == "envelope":
+        return Envelope(**fields)
     brackets = tuple(Bracket(**bracket) for bracket in fields.pop("brackets"))
     return FittedBand(brackets, **fields)
 

@@ -13,13 +13,15 @@ from .._runtime import State, public, real_array
 from .band import band_from_state
 from .curve import ATOM_TOLERANCE, Band, Curve, interpolate
 from .estimate import Immutable, check_confidence_level, unwrap
-from .plot import plot_spectrum
+from .plot import LogAxes, plot_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A curve whose total is off by this share of n, at most, has only gathered round-off in a long sum.
 TOTAL_TOLERANCE = 1e-9
+# The cautious band trims the interval, and takes this share of the misses that it is allowed.
+TRIMMING = 0.1
 
 
 @public
@@ -36,6 +38,9 @@ class SpectralCDF(Immutable):
         The number of eigenvalues.
     method : str
         The method that gave this result.
+    error : float
+        The estimated mean error of F over the eigenvalues, which `tol` is compared with. It is 0 for an
+        exact result, and NaN where there is no estimate.
 
     Examples
     --------
@@ -50,12 +55,16 @@ class SpectralCDF(Immutable):
 
     n: int
     method: str
+    error: float
     _values: Floats
     _multiplicities: NDArray[np.int64]
     _ranks: NDArray[np.int64]
     _curve: Curve | None
     _band: Band | None
-    _own = frozenset({"n", "method", "_values", "_multiplicities", "_ranks", "_curve", "_band"})
+    _interval: Band | None
+    _own = frozenset(
+        ["n", "method", "error", "_values", "_multiplicities", "_ranks", "_curve", "_band", "_interval"]
+    )
 
     def __init__(
         self,
@@ -64,6 +73,8 @@ class SpectralCDF(Immutable):
         atoms: tuple[ArrayLike, ArrayLike],
         curve: Curve | None = None,
         band: Band | None = None,
+        interval: Band | None = None,
+        error: float = math.nan,
     ) -> None:
         values, multiplicities = _checked_atoms(*atoms)
         ranks = np.concatenate([[0], np.cumsum(multiplicities)])
@@ -76,20 +87,23 @@ class SpectralCDF(Immutable):
                 "_ranks": ranks,
                 "_curve": _completing_curve(curve, int(n), int(ranks[-1])),
                 "_band": band,
+                "_interval": interval,
+                "error": 0.0 if ranks[-1] == n else float(error),
             }
         )
 
     def _state(self) -> State:
         curve = self._curve and (self._curve.x, self._curve.y)
-        band = self._band and self._band.state()
-        return {"n": self.n, "method": self.method, "atoms": self.atoms, "curve": curve, "band": band}
+        band, interval = (band and band.state() for band in (self._band, self._interval))
+        estimated = {"curve": curve, "band": band, "interval": interval, "error": self.error}
+        return {"n": self.n, "method": self.method, "atoms": self.atoms, **estimated}
 
     def _restore(self, state: State) -> None:
-        curve, band = (
-            state["curve"] and Curve(*state["curve"]),
-            state["band"] and band_from_state(state["band"]),
+        curve, error = state["curve"] and Curve(*state["curve"]), state.get("error", math.nan)
+        band, interval = (
+            stored and band_from_state(stored) for stored in (state["band"], state.get("interval"))
         )
-        SpectralCDF.__init__(self, state["n"], state["method"], state["atoms"], curve, band)
+        SpectralCDF.__init__(self, state["n"], state["method"], state["atoms"], curve, band, interval, error)
         # A private subclass is stored under this name, and known again by the attributes that it adds.
         for kind in SpectralCDF.__subclasses__():
             if (added := kind._own - SpectralCDF._own) and all(name.lstrip("_") in state for name in added):
@@ -98,7 +112,7 @@ class SpectralCDF(Immutable):
 
     @classmethod
     def _from_version_1(cls, attributes: State) -> State:
-        state = super()._from_version_1(attributes)
+        state = super()._from_version_1({"error": math.nan, "_interval": None} | attributes)
         band = state["band"] and vars(state["band"])
         if band and "brackets" in band:
             band = {**band, "kind": "brackets", "brackets": list(map(vars, band["brackets"]))}
@@ -146,9 +160,10 @@ class SpectralCDF(Immutable):
     def confidence_interval(
         self, x: ArrayLike, confidence_level: float = 0.95
     ) -> tuple[float | Floats, float | Floats]:
-        """Return bounds on the true fraction of the eigenvalues that are ≤ x.
+        """Return an interval that holds the true fraction of the eigenvalues that are ≤ x.
 
-        They allow for sampling noise and for what the evidence leaves open, and always enclose ``F(x)``.
+        It is near the true error, and wide where the evidence hints at a repeated eigenvalue. It holds at
+        each x at least as often as it says, and always encloses ``F(x)``. See `bounds` for a cautious one.
 
         Parameters
         ----------
@@ -169,11 +184,31 @@ class SpectralCDF(Immutable):
         >>> nxk.spectral_cdf(nx.star_graph(4)).confidence_interval(2.0)
         (0.8, 0.8)
         """
-        at, level = real_array(x, "x"), check_confidence_level(confidence_level)
-        estimate, exact = self._rank(at, "right"), self._atom_rank(at, "right")
-        low, high = self._estimated_bounds(at, level)
-        low, high = np.minimum(exact + low, estimate), np.maximum(exact + high, estimate)
-        return unwrap(low / self.n), unwrap(high / self.n)
+        return self._between(x, confidence_level, cautious=False)
+
+    def bounds(self, x: ArrayLike, confidence_level: float = 0.95) -> tuple[float | Floats, float | Floats]:
+        """Return cautious bounds on the true fraction, which allow for a repeated eigenvalue anywhere.
+
+        They enclose `confidence_interval`, and on a smooth spectrum are far wider than the error.
+
+        Parameters
+        ----------
+        x, confidence_level
+            As for `confidence_interval`.
+
+        Returns
+        -------
+        low, high : float or ndarray
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> import nx_kirchhoff as nxk
+        >>> F = nxk.spectral_cdf(nx.cycle_graph(5000), rng=0)
+        >>> F.bounds(1.0)[0] <= F.confidence_interval(1.0)[0] <= F(1.0)
+        True
+        """
+        return self._between(x, confidence_level, cautious=True)
 
     def count(self, low: ArrayLike, high: ArrayLike) -> float | Floats:
         """Return the number of eigenvalues between `low` and `high`, both included.
@@ -311,7 +346,7 @@ class SpectralCDF(Immutable):
         return float(np.diff(knots) @ _mean_magnitude(after[:-1], before[1:]))
 
     def plot(
-        self, ax: Axes | None = None, *, kind: Literal["cdf", "density"] = "cdf", log: bool = False
+        self, ax: Axes | None = None, *, kind: Literal["cdf", "density"] = "cdf", log: LogAxes = False
     ) -> Axes:
         """Draw the distribution. This needs matplotlib, from the extra ``plot``.
 
@@ -322,9 +357,10 @@ class SpectralCDF(Immutable):
         kind : {"cdf", "density"}, default "cdf"
             The CDF with its 95% band, or the binned density with heavy atoms as stems, whose heights
             are read on the right.
-        log : bool, default False
-            Whether the axis of the eigenvalues is logarithmic (symmetrically, if some are negative).
-            The density is then per decade.
+        log : bool or {"x", "y", "xy"}, default False
+            The logarithmic axes; True is "x", that of the eigenvalues. It is symmetric around zero if some
+            are negative, and makes the density per decade. With "y" the CDF starts where its band is
+            within a factor of 2: ``spectral_cdf(rtol=...)`` takes that further down.
 
         Returns
         -------
@@ -364,14 +400,32 @@ class SpectralCDF(Immutable):
             return self._atom_rank(x, side)
         return self._atom_rank(x, side) + (self._curve(x) if side == "right" else self._curve.left(x))
 
-    def _estimated_bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
-        """Bounds on the count ≤ x among the eigenvalues that are not atoms; trivial ones without a band."""
-        total = float(self.n - self._ranks[-1])
-        low, high = np.where(x == np.inf, total, 0.0), np.where(x == -np.inf, 0.0, total)
-        finite = np.isfinite(x)
-        if self._band is not None and total and finite.any():
-            low[finite], high[finite] = self._band.bounds(x[finite], confidence_level)
-        return np.clip(low, 0, total), np.clip(high, 0, total)
+    def _counts_between(self, x: Floats, level: float, cautious: bool) -> tuple[Floats, Floats]:
+        """Of the eigenvalues that are not atoms, at finite x; trivial bounds without a band."""
+        if self._band is None:
+            return np.zeros(len(x)), np.full(len(x), float(self.n - self._ranks[-1]))
+        if self._interval is None:
+            return self._band.bounds(x, level)
+        low, high = self._interval.bounds(x, level)
+        least, most = self._band.bounds(x, min(1 - (1 - level) * TRIMMING, np.nextafter(1, 0)))
+        low, high = np.maximum(low, least), np.minimum(high, most)
+        if cautious:
+            least, most = self._band.bounds(x, level)
+            low, high = np.minimum(low, least), np.maximum(high, most)
+        return low, high
+
+    def _between(
+        self, x: ArrayLike, confidence_level: float, cautious: bool
+    ) -> tuple[float | Floats, float | Floats]:
+        at, level = real_array(x, "x"), check_confidence_level(confidence_level)
+        total, finite = float(self.n - self._ranks[-1]), np.isfinite(at)
+        low, high = np.where(at == np.inf, total, 0.0), np.where(at == -np.inf, 0.0, total)
+        if total and finite.any():
+            low[finite], high[finite] = self._counts_between(at[finite], level, cautious)
+            low, high = np.clip(low, 0, total), np.clip(high, 0, total)
+        estimate, exact = self._rank(at, "right"), self._atom_rank(at, "right")
+        low, high = np.minimum(exact + low, estimate), np.maximum(exact + high, estimate)
+        return unwrap(low / self.n), unwrap(high / self.n)
 
     def _knots(self) -> Floats:
         """The points between which F is linear."""

@@ -49,14 +49,6 @@ class Curve:
         """The count ≤ x."""
         return interpolate(x, self.x, self.y, "right")
 
-    def with_low_end(self, low: Curve, joint: float) -> Curve:
-        """Below `joint` the shape of `low`, scaled to meet this curve, if it has any mass there."""
-        if not low(joint):
-            return self
-        below, above = low.x < joint, self.x > joint
-        y = np.concatenate([low.y[below] * (self(joint) / low(joint)), [self(joint)], self.y[above]])
-        return Curve(np.concatenate([low.x[below], [joint], self.x[above]]), np.maximum.accumulate(y))
-
     def left(self, x: ArrayLike) -> Floats:
         """The count < x."""
         return interpolate(x, self.x, self.y, "left")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
@@ -26,10 +26,15 @@ POINTS = 600
 MIN_BINS, MAX_BINS = 10, 70
 # A repeated eigenvalue gets a stem from this share of n on; lighter ones would be a thicket.
 STEM_SHARE = 0.004
+# A logarithmic count starts where its band stays within this factor of the estimate.
+MEANINGFUL = 2.0
 # matplotlib's default of 15 makes the labels of a symlog axis overlap.
 SYMLOG_TICKS = 6
 # The paper's colours and symbols for 0 to 4 valid moments (it draws nothing for 0).
 MOMENT_STYLES = (("0.6", "."), ("goldenrod", "|"), ("tab:green", "x"), ("tab:cyan", "*"), ("blue", "*"))
+
+
+LogAxes = bool | Literal["x", "y", "xy"]
 
 
 class Spectrum(Protocol):
@@ -90,20 +95,18 @@ class _View:
         return (self.low <= x) & (x <= self.high)
 
 
-def plot_spectrum(cdf: Spectrum, ax: Axes | None, kind: str, log: bool) -> Axes:
+def plot_spectrum(cdf: Spectrum, ax: Axes | None, kind: str, log: LogAxes) -> Axes:
     """Draw the CDF with its band, or the density with its atoms."""
     if kind not in ("cdf", "density"):
         raise ValueError(f"kind must be 'cdf' or 'density', not {kind!r}")
-    ax, view = _axes(ax), _view(cdf, log)
-    _set_scale(ax, cdf, view)
+    ax, view = _prepared(cdf, ax, log, kind == "cdf")
     (_draw_cdf if kind == "cdf" else _draw_density)(ax, cdf, view)
     return ax
 
 
-def plot_pointwise(cdf: Predictions, ax: Axes | None, log: bool) -> Axes:
+def plot_pointwise(cdf: Predictions, ax: Axes | None, log: LogAxes) -> Axes:
     """Draw Markov's bounds and the predictions over the CDF, coloured by the number of valid moments."""
-    ax, view = _axes(ax), _view(cdf, log)
-    _set_scale(ax, cdf, view)
+    ax, view = _prepared(cdf, ax, log, True)
     _draw_cdf(ax, cdf, view, "0.5")
     lower, upper = cdf.markov_bounds
     for valid, (color, marker) in enumerate(MOMENT_STYLES):
@@ -116,6 +119,33 @@ def plot_pointwise(cdf: Predictions, ax: Axes | None, log: bool) -> Axes:
     ax.plot([], [], "v", color="0.3", markersize=4, label="Markov's upper bound")
     ax.legend(fontsize="small")
     return ax
+
+
+def _prepared(cdf: Spectrum, ax: Axes | None, log: LogAxes, counting: bool) -> tuple[Axes, _View]:
+    """The axes with their scales set. If `counting`, the vertical one is F's."""
+    if isinstance(log, str) and log not in ("x", "y", "xy"):
+        raise ValueError(f"log must be True, False, 'x', 'y' or 'xy', not {log!r}")
+    logs = log if isinstance(log, str) else "x" * bool(log)
+    ax, view = _axes(ax), _view(cdf, "x" in logs)
+    if "y" in logs:
+        ax.set_yscale("log")
+    if counting and "y" in logs:
+        start = _meaningful_start(cdf)
+        view = replace(view, low=max(view.low, start)) if view.scale == "log" and start < view.high else view
+        ax.set_ylim(max(float(cdf(start)), 1 / cdf.n) / MEANINGFUL, 1.2)
+    elif counting:
+        ax.set_ylim(-0.02, 1.02)
+    _set_scale(ax, cdf, view)
+    return ax, view
+
+
+def _meaningful_start(cdf: Spectrum) -> float:
+    """The lowest x from which the band is mostly narrow on a logarithmic scale; the median at the latest."""
+    x = np.asarray(cdf.quantile(np.geomspace(0.5 / cdf.n, 0.5, POINTS)))
+    (low, high), shares = cdf.confidence_interval(x), np.asarray(cdf(x))
+    narrow = (MEANINGFUL * np.asarray(low) >= shares) & (high <= MEANINGFUL * shares)
+    # The start that shows most points with a narrow band, less those with a wide one.
+    return float(x[np.argmax(np.cumsum(np.where(narrow, 1, -3)[::-1])[::-1])])
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -179,7 +209,6 @@ def _draw_cdf(ax: Axes, cdf: Spectrum, view: _View, color: str | None = None) ->
     low, high = cdf.confidence_interval(x)
     if np.any(low < high):
         ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0, label="95% band")
-    ax.set_ylim(-0.02, 1.02)
     ax.set_ylabel("fraction of eigenvalues ≤ x")
 
 
@@ -192,7 +221,8 @@ def _draw_density(ax: Axes, cdf: Spectrum, view: _View) -> None:
     bins = np.searchsorted(edges[1:-1] - ATOM_TOLERANCE * abs(edges[1:-1]), values[heavy], "right")
     counts = np.maximum(counts - np.bincount(bins, multiplicities[heavy], len(counts)), 0)
     ax.stairs(counts / cdf.n / np.diff(view.position(edges)), edges, fill=True, alpha=0.6, label=cdf.method)
-    ax.set_ylim(bottom=0, auto=None)
+    if ax.get_yscale() == "linear":
+        ax.set_ylim(bottom=0, auto=None)
     ax.set_ylabel("density" if view.scale == "linear" else "density per decade")
     if heavy.any():
         _draw_stems(ax.twinx(), values[heavy], multiplicities[heavy] / cdf.n)

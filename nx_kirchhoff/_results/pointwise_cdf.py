@@ -12,7 +12,7 @@ from .._runtime import State
 from .cdf import SpectralCDF
 from .curve import Curve
 from .moment_band import MomentBand
-from .plot import plot_pointwise
+from .plot import LogAxes, plot_pointwise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ class PointwiseCDF(SpectralCDF):
         return self._lower, self._upper
 
     def plot(
-        self, ax: Axes | None = None, *, kind: Literal["cdf", "density"] = "cdf", log: bool = False
+        self, ax: Axes | None = None, *, kind: Literal["cdf", "density"] = "cdf", log: LogAxes = False
     ) -> Axes:
         """Draw as `SpectralCDF.plot` does, adding Markov's bounds and the predictions to the CDF.
 

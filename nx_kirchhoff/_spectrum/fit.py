@@ -1,4 +1,4 @@
-"""One fit of a distribution to all the evidence.
+"""The fit of a distribution to noisy means over it, such as forests give.
 
 It minimises STRENGTH·KL(p ‖ prior) + χ²/2 over the cells of a grid. The problem is convex, and its dual has
 one unknown per measurement, so Newton's method solves it there.
@@ -34,15 +34,11 @@ class FitFailed(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Noisy means over the distribution. `functions` takes points to an array with one row per measurement.
-
-    A function may jump, but only at `edges`.
-    """
+    """Noisy means over the distribution. `functions` takes points to one row per measurement."""
 
     functions: Callable[[Floats], Floats]
     values: Floats
     covariance: Floats
-    edges: Floats | None = None
 
     def whitened(self, points: Floats) -> Floats:
         """The functions less their values, in independent standard errors, without those that say nothing."""
@@ -50,15 +46,8 @@ class Measurements:
         residuals = (self.functions(points) - self.values[:, None]) / scale[:, None]
         variances, axes = np.linalg.eigh(self.covariance / np.outer(scale, scale))
         white = (axes / np.sqrt(variances.clip(1e-12))).T @ residuals
-        if self.edges is not None:
-            return white
         directions, sizes, _ = np.linalg.svd(white[:, ::4], full_matrices=False)
         return directions[:, sizes > SILENT * np.sqrt(len(points) / 4)].T @ white
-
-
-def values_at(x: Floats, values: Floats, covariance: Floats) -> Measurements:
-    """Measurements of the distribution function itself."""
-    return Measurements(lambda points: (points <= x[:, None]).astype(float), values, covariance, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +116,7 @@ def _solve(log_prior: Floats, design: Floats) -> Floats | None:
 
 def fit(prior: Curve, evidence: Sequence[Measurements]) -> Fit:
     """The fit on the cells between the knots of `prior`, which ends at 1. Raises FitFailed."""
-    extra = np.setdiff1d(
-        np.concatenate([prior.x[:1], *(m.edges for m in evidence if m.edges is not None)]), prior.x
-    )
-    at = np.searchsorted(prior.x, extra)
-    x, y = np.insert(prior.x, at, extra), np.insert(prior.y, at, prior(extra))
+    x, y = prior.x, prior.y
     design = np.vstack([measurements.whitened((x[1:] + x[:-1]) / 2) for measurements in evidence])
     log_prior = np.log(np.diff(y).clip(1e-14))
     for _ in range(INFLATIONS + 1):

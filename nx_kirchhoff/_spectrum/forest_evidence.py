@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +13,11 @@ from .._compiled import TILE, Floats
 from .._forests import MANY_STEPS, Counter, OutOfReach, Sampler
 from .._input import Network, distinct
 from .._paper import SMALLEST_Q, sampler_scale
-from .._results import ORDER, Curve
-from .._runtime import Job, Tally
-from .fit import Measurements
-from .probe_evidence import ProbeEvidence
+from .._results import ORDER, Bracket, Curve
+from .._runtime import Job, Tally, warn_short
+from .evidence import Need, Offer
+from .fit import FitFailed, Measurements, fit
+from .sketch import Sketch, blend
 from .target import Target, mean_and_variance
 
 # Values of q, at least, and the largest ratio between two.
@@ -30,35 +34,74 @@ RIDGE = 0.05
 CELLS = 200
 # The share of the prior that is spread evenly over the cells, so that the fit can put mass anywhere.
 FLAT_SHARE = 1e-4
-# Above a Lanczos node this light, quadrature knows the shape of the spectrum better than the guess.
-LIGHT = 0.04
+# Nodes times samples by default, and limits on the samples. For a tolerance they start lower, and grow so.
+NODE_SAMPLES, SAMPLES, GROWTH = 2e6, (2, 2000), 4
+# The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
+DOUBT_FACTOR = 0.2
 
 
 class ForestEvidence:
+    """It takes its first samples at once, for the counted `work`, and offers more only if `growing`."""
+
     def __init__(
-        self, target: Target[Network], sampler: Sampler, qs: Floats | None, samples: int, job: Job
+        self,
+        target: Target[Network],
+        sampler: Sampler,
+        qs: Floats | None,
+        samples: int | None,
+        job: Job,
+        *,
+        growing: bool = False,
     ) -> None:
-        """About `samples` will be wanted. `qs` are on the user's scale. Raises OutOfReach."""
+        """`qs` are on the user's scale. Raises OutOfReach."""
         self._target, self._orientation, self._tally = target, sampler.orientation, Tally(joint=True)
+        samples = samples or int(np.clip(NODE_SAMPLES / GROWTH ** (2 * growing) / target.core.n, *SAMPLES))
         if qs is None:
             self._counter = _default_counter(sampler, target, samples, job)
         else:
             grid = np.unique(sampler_scale(qs, sampler.orientation))[::-1]
             self._counter = Counter(sampler, grid, ORDER, job, samples=samples, patience=MANY_STEPS)
         self._blocks = int(np.clip(ROWS // samples, 1, max(sampler.walk.size // TILE, 1)))
-        self.sample_work, self.smallest_q = self._counter.sample_work, float(self._counter.qs[-1])
+        self._prior, self._growing, self._errors = self._guess(), growing, list[float]()
+        self.work = self._fill(samples)
 
-    @property
-    def samples(self) -> int:
-        return self._tally.count
+    def _fill(self, samples: int) -> float:
+        """Adds samples until there are so many, and fits them."""
+        added = range(self._tally.count, samples)
+        self._tally += self._counter.joint(added, self._blocks)
+        try:
+            fitted = fit(self._prior, [self._measurements(), _exact_traces(self._target)])
+        except FitFailed:
+            warn_short(
+                "no distribution fits all the evidence, so some was set aside; rely on confidence_interval"
+            )
+            x, y, zero = self._prior.x, self._prior.y, 0 * self._prior.y
+            self.sketch, self._bracket = (
+                Sketch(x, y, y * (1 - y), zero, zero),
+                Bracket(x, zero, zero + 1, zero),
+            )
+            self._growing = False
+        else:
+            self._bracket, (x, y) = fitted.bracket(), (fitted.curve.x, fitted.curve.y)
+            self.sketch = Sketch(x, y, DOUBT_FACTOR * fitted.doubt, fitted.noise, self._bracket.high - y)
+            self._errors.append(fitted.mean(self.sketch.error))
+        return len(added) * self._counter.sample_work
 
-    @property
-    def work(self) -> float:
-        return self.samples * self.sample_work
+    def offers(self, need: Need) -> Iterator[Offer]:
+        """More samples mend both parts of the error, ever more slowly: the last pace is the best guess."""
+        if self._growing:
+            pace = self._errors[-1] / self._errors[-2] if len(self._errors) > 1 else GROWTH**-0.5
+            work = (GROWTH - 1) * self._tally.count * self._counter.sample_work
+            # They stop where the rest of the budget would not close the gap at this pace.
+            rounds = math.log(max(need.left / work, 1), GROWTH) + 1
+            if need.checks.shortfall(need.now.error) * pace**rounds < 1.5:
+                yield Offer(work, pace * need.errors, partial(self._fill, GROWTH * self._tally.count))
 
-    def fill(self, samples: int) -> None:
-        """Adds samples until there are so many."""
-        self._tally += self._counter.joint(range(self.samples, samples), self._blocks)
+    def joined(self, sketch: Sketch) -> Sketch:
+        return sketch if sketch is self.sketch else blend(sketch, self.sketch)
+
+    def brackets(self) -> Iterator[Bracket]:
+        yield self._bracket
 
     def _functions(self, x: Floats) -> Floats:
         """What each count has as its mean, summed over the eigenvalues x."""
@@ -81,35 +124,24 @@ class ForestEvidence:
             covariance + np.diag(ridge * np.diag(covariance) + shared.ravel() + 1 / tally.count)
         ) / tally.count
 
-    def measurements(self) -> Measurements:
+    def _measurements(self) -> Measurements:
         target = self._target
         known = np.append(target.reduction.embedded.values, np.zeros(target.reduction.nullity)) * target.unit
         values, counts = np.unique(known, return_counts=True)
         totals = self._tally.mean.sum(axis=0) - (self._functions(values) @ counts if len(known) else 0)
         return Measurements(self._functions, totals / target.count, self._covariance() / target.count**2)
 
-    def prior(self, probes: ProbeEvidence | None = None) -> Curve:
-        """The local guess, on a grid that is fine on every scale that the forests see.
-
-        With probes it is their curve instead, except below their first light node.
-        """
+    def _guess(self) -> Curve:
+        """The prior: the local guess, on a grid that is fine on every scale that the forests see."""
         target, (sign, shift) = self._target, (self._orientation.sign, self._orientation.shift)
         low, high = target.floor, target.ceiling
-        near = np.geomspace(self.smallest_q * target.unit / 1000, 2, CELLS) - shift * target.unit
+        near = np.geomspace(self._counter.qs[-1] * target.unit / 1000, 2, CELLS) - shift * target.unit
         grid = np.unique(np.append(np.linspace(low, high, CELLS), (sign * near).clip(low, high)))
         guess = target.local_guess(grid, sign, shift)
         grid = np.union1d(grid, np.interp(np.linspace(guess[0], guess[-1], CELLS), guess, grid))
         grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * abs(grid)]
         mass = np.diff(target.local_guess(grid, sign, shift)).clip(0) + FLAT_SHARE / len(grid)
-        guessed = Curve(grid, np.append(0, np.cumsum(mass)) / mass.sum())
-        return guessed if probes is None or sign < 0 else _spliced(guessed, probes)
-
-
-def _spliced(guessed: Curve, probes: ProbeEvidence) -> Curve:
-    curve, first = probes.curve(), probes.first
-    light = first.nodes[first.weights + first.placed < LIGHT]
-    joint = light[0] if light.size else curve.x[-1]
-    return curve if curve(joint) < LIGHT else curve.with_low_end(guessed, joint)
+        return Curve(grid, np.append(0, np.cumsum(mass)) / mass.sum())
 
 
 def _default_counter(sampler: Sampler, target: Target[Network], samples: int, job: Job) -> Counter:
@@ -125,7 +157,7 @@ def _default_counter(sampler: Sampler, target: Target[Network], samples: int, jo
         lowest *= RETREAT
 
 
-def exact_traces(target: Target[Network]) -> Measurements:
+def _exact_traces(target: Target[Network]) -> Measurements:
     """The mean and variance of the eigenvalues that are not known."""
     mean, variance = mean_and_variance(target.core, target.unit, target.reduction.nullity)
     spread = np.sqrt(max(variance, 1e-30))

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._algebra import Rule
 from .._compiled import Floats
@@ -20,10 +21,16 @@ CONVERGED = 0.01
 NEIGHBOURS = 3
 # Weight above this many times that background, close enough to a likely value, is a repeated eigenvalue.
 PROMINENCE, CLOSENESS = 2.0, 1.0
-# Points of the cubic that are kept in all, or at least one a node.
-POINTS = 600
+# Points of the cubic that are kept in all, or at least so many a node.
+POINTS, NODE_POINTS = 300, 3
 # The χ², of two degrees, up to which a miss of the mean and variance is taken for ordinary noise.
 PLAUSIBLE = 14
+# Points this close, relatively, are one: a dense eigensolver could hardly tell them apart.
+NUDGE = 5e-7
+# Weight that was drawn as a jump may be a cluster: the share of it that is then misplaced, at most.
+MISPLACED = 0.5
+# The risk of that where weights repeat, over the root of the jump's width in grains.
+ATOM_RISK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +38,9 @@ class Clues:
     """What is known of a measure beforehand, on the scale of its rules.
 
     It lies between `floor` and `ceiling`, and nodes are good to `round_off`. Repeated eigenvalues are likely
-    at the sorted `candidates`, and certain to have at least the shares `known`. `moments` are its mean and
-    variance, or None. Its noise is that of so many independent `draws` of an eigenvalue.
+    at the sorted `candidates`, and certain to have at least the shares `known`. Where the matrix repeats its
+    entries, `grain` is the size of a small one, and they are likely at multiples of `tick` too; else these
+    are 0. Nothing nearer to 0 than `finest` needs to be told from it.
     """
 
     floor: float
@@ -40,29 +48,36 @@ class Clues:
     round_off: float
     candidates: Floats
     known: Floats
-    moments: tuple[float, float] | None
-    draws: float
+    grain: float
+    tick: float
+    finest: float
+
+    def nudge(self, x: Floats) -> Floats:
+        return NUDGE * abs(x) + self.finest
+
+    @property
+    def known_curve(self) -> Curve:
+        return steps_at(self.candidates, self.known)
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """Weights that were drawn as jumps, but may be spread over `widths`; `risks` is the likely error then."""
+
+    places: Floats
+    weights: Floats
+    widths: Floats
+    risks: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """An estimated distribution, less the known shares, and bounds on the probes' own, with them.
-
-    `nodes` and `weights` are those that did not resolve into single eigenvalues; `placed` is the further
-    weight of each that was put at a candidate, beyond what is known to be there.
-    """
+    """An estimated distribution, less the known shares. `nodes` and `weights` make its smooth part."""
 
     curve: Curve
-    lower: Curve
-    upper: Curve
     nodes: Floats
     weights: Floats
-    placed: Floats
-
-    @property
-    def lumps(self) -> float:
-        """The sum of squared weights that stand above their background: atoms, or else clusters."""
-        return float((np.maximum(self.weights + self.placed - 2 * _background(self.weights), 0) ** 2).sum())
+    jumps: Jumps
 
 
 def steps_at(values: Floats, weights: Floats) -> Curve:
@@ -96,8 +111,8 @@ def monotone_cubic(x: Floats, y: Floats, at: Floats) -> Floats:
     return y[i] + rise[i] * t * t * (3 - 2 * t) + bend
 
 
-def _tilted(rule: Rule, moments: tuple[float, float] | None, draws: float) -> Floats:
-    """Weights that have the exact mean and variance: this takes most of the probes' noise away."""
+def tilted(rule: Rule, moments: tuple[float, float] | None, draws: float) -> Floats:
+    """Weights with the exact mean and variance. The noise is that of so many `draws` of an eigenvalue."""
     if moments is None or len(rule.nodes) < 2 or moments[1] <= 0:
         return rule.weights
     z = (rule.nodes - moments[0]) / np.sqrt(moments[1])
@@ -110,46 +125,60 @@ def _tilted(rule: Rule, moments: tuple[float, float] | None, draws: float) -> Fl
     return weights / weights.sum()
 
 
-def _without_copies(rule: Rule, weights: Floats, round_off: float) -> Rule:
+def _without_copies(rule: Rule, clues: Clues) -> Rule:
     """Joins the copies that round-off makes of a converged node."""
-    starts = np.flatnonzero(np.diff(rule.nodes, prepend=-np.inf) > 8 * round_off + 1e-10 * abs(rule.nodes))
-    total = np.add.reduceat(weights, starts)
-    residuals = np.minimum.reduceat(rule.residuals, starts)
-    return Rule(np.add.reduceat(weights * rule.nodes, starts) / total, total, residuals)
+    apart = np.diff(rule.nodes, prepend=-np.inf) > 8 * clues.round_off + 1e-10 * abs(rule.nodes)
+    starts = np.flatnonzero(apart)
+    total = np.add.reduceat(rule.weights, starts)
+    nodes = np.add.reduceat(rule.weights * rule.nodes, starts) / total
+    return Rule(nodes.clip(clues.floor, clues.ceiling), total, np.minimum.reduceat(rule.residuals, starts))
+
+
+def _gaps(nodes: Floats, clues: Clues) -> Floats:
+    """From each node to its nearer neighbour."""
+    gaps = np.concatenate([[np.inf], np.diff(nodes), [np.inf]])
+    return np.minimum(gaps[:-1], gaps[1:]).clip(clues.round_off, 1)
 
 
 def _background(weights: Floats) -> Floats:
     if len(weights) <= 2 * NEIGHBOURS:
         return 0 * weights
-    padded = np.pad(weights, NEIGHBOURS, "reflect")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * NEIGHBOURS + 1), axis=1)
+    around = abs(np.arange(len(weights))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1))
+    return np.sort(weights[np.minimum(around, 2 * (len(weights) - 1) - around)], axis=1)[:, NEIGHBOURS]
 
 
-def _take_atoms(nodes: Floats, weights: Floats, clues: Clues, known: Floats) -> tuple[Floats, Floats]:
-    """Removes the weight at each candidate from the two nodes around it; returns it, and the `placed` part.
+def _take_atoms(nodes: Floats, weights: Floats, candidates: Floats, known: Floats) -> tuple[Floats, Floats]:
+    """Removes the weight at each candidate from the two nodes around it. Returns it, and their spacing.
 
     An atom of weight a in a background of b a node draws those nodes to within b / a of their spacing.
     """
-    taken, placed, background = np.zeros(len(clues.candidates)), np.zeros(len(nodes)), _background(weights)
-    for i, value in enumerate(clues.candidates if len(nodes) else ()):
-        after = int(np.searchsorted(nodes, value))
+    (taken, spacings), background = np.zeros((2, len(candidates))), _background(weights)
+    places = np.searchsorted(nodes, candidates)
+    standing = np.concatenate([[False], weights > 1.3 * background, [False]])
+    for i in np.flatnonzero(standing[places] | standing[places + 1] | (known > 0)) if len(nodes) else ():
+        value, after = candidates[i], int(places[i])
         pair = np.arange(max(after - 1, 0), min(after + 1, len(nodes)))
         level = background[pair].mean()
         excess = np.maximum(weights[pair] - level / 2, 0) * (weights[pair] > 1.3 * level)
         around = nodes[max(after - NEIGHBOURS, 0) : after + NEIGHBOURS]
-        spacing = (around[-1] - around[0]) / max(len(around) - 1, 1)
+        spacings[i] = (around[-1] - around[0]) / max(len(around) - 1, 1)
         beside = max(weights[max(pair[0] - 1, 0) : pair[0]].sum(), weights[pair[-1] + 1 : pair[-1] + 2].sum())
         if level and excess.sum() > PROMINENCE * max(level, beside):
             miss = abs(excess @ (nodes[pair] - value))
-            if miss < CLOSENESS * spacing * min(level, excess.sum() / 4):
+            if miss < CLOSENESS * spacings[i] * min(level, excess.sum() / 4):
                 weights[pair] -= excess
                 taken[i] = excess.sum()
-                placed[pair] += excess * max(1 - known[i] / taken[i], 0)
         for j in pair[np.argsort(abs(nodes[pair] - value))]:
             lacking = np.clip(known[i] - taken[i], 0, weights[j])
             weights[j] -= lacking
             taken[i] += lacking
-    return taken, placed
+    return taken, spacings
+
+
+def _share_below(weights: Floats) -> Floats:
+    """Of each node's weight: a half, or less where weights grow, by Euler and Maclaurin's formula."""
+    logs = np.log(weights.clip(1e-300))
+    return 0.5 - (np.gradient(logs) / 12).clip(-0.15, 0.15) if len(weights) > 1 else 0.5 + 0 * weights
 
 
 def _smooth_part(rule: Rule, clues: Clues) -> Curve:
@@ -168,55 +197,85 @@ def _smooth_part(rule: Rule, clues: Clues) -> Curve:
     x = np.concatenate(
         [[first], nodes, (nodes + residuals)[:-1][apart], (nodes - residuals)[1:][apart], [last]]
     )
-    y = np.concatenate([[0], total - weights / 2, total[:-1][apart], total[:-1][apart], total[-1:]])
+    y = np.concatenate(
+        [[0], total - weights * (1 - _share_below(weights)), total[:-1][apart], total[:-1][apart], total[-1:]]
+    )
     x, at = np.unique(x, return_index=True)
     if len(x) < 2:
         return steps_at(x, total[-1:])
     y = np.append(y[at][:-1], total[-1])
     fine = np.interp(
-        np.linspace(0, len(x) - 1, (len(x) - 1) * (POINTS // len(x) + 1) + 1), np.arange(len(x)), x
+        np.linspace(0, len(x) - 1, (len(x) - 1) * max(POINTS // len(x), NODE_POINTS) + 1),
+        np.arange(len(x)),
+        x,
     )
     return Curve(
         np.maximum.accumulate(fine), np.maximum.accumulate(np.append(0, monotone_cubic(x, y, fine[1:])))
     )
 
 
+def _candidates(rule: Rule, clues: Clues) -> tuple[Floats, Floats]:
+    """Those of the clues, and the round number next to each node that stands out; and their known shares."""
+    if not clues.tick:
+        return clues.candidates, clues.known
+    standing = rule.nodes[rule.weights > PROMINENCE * _background(rule.weights)]
+    rounded = np.setdiff1d(np.round(standing / clues.tick) * clues.tick, clues.candidates)
+    order = np.argsort(candidates := np.append(clues.candidates, rounded))
+    return candidates[order], np.append(clues.known, 0 * rounded)[order]
+
+
+def _risks(places: Floats, widths: Floats, located: NDArray[np.bool_], clues: Clues) -> Floats:
+    """The share of a jump that is likely to be misplaced. Atoms need a matrix that repeats its entries."""
+    grain = clues.grain + 1e-300
+    risks = np.where(located, np.minimum(ATOM_RISK * np.sqrt(widths / grain), MISPLACED), MISPLACED)
+    return np.where(widths <= clues.nudge(places), 0, risks)
+
+
 def profile(rule: Rule, clues: Clues) -> Profile:
-    rule = _without_copies(rule, _tilted(rule, clues.moments, clues.draws), clues.round_off)
-    nodes, weights, residuals = rule.nodes.clip(clues.floor, clues.ceiling), rule.weights, rule.residuals
-    gaps = np.diff(nodes, prepend=-np.inf, append=np.inf)
-    gap = np.minimum(gaps[:-1], gaps[1:]).clip(clues.round_off, 1)
-    single = residuals <= CONVERGED * gap
-    # Bounds: each weight is as far up as it can be for the lower one, and as far down for the upper.
-    margin, rest = residuals[single] + clues.round_off, nodes[~single]
-    heavy = np.append(weights[single], weights[~single])
-    above = np.concatenate(
-        [nodes[single] + margin, np.append(rest, min(clues.ceiling, 1e3))[1:] + clues.round_off]
+    rule = _without_copies(rule, clues)
+    candidates, known = _candidates(rule, clues)
+    gaps = _gaps(rule.nodes, clues)
+    single = rule.residuals <= CONVERGED * gaps
+    values, weights, widths = (
+        rule.nodes[single],
+        rule.weights[single],
+        rule.residuals[single] + clues.round_off,
     )
-    below = np.concatenate(
-        [nodes[single] - margin, np.append(max(clues.floor, -1e3), rest)[:-1] - clues.round_off]
+    # A converged node moves to a candidate within its error, so that every rule puts its jump there.
+    errors = rule.residuals[single] ** 2 / gaps[single] + 8 * clues.round_off
+    at = abs(values[:, None] - candidates).argmin(axis=1)
+    hit = abs(candidates[at] - values) <= errors
+    found, spread = np.bincount(at[hit], weights[hit], len(candidates)).astype(np.float64), 0 * candidates
+    np.maximum.at(spread, at[hit], widths[hit])
+    nodes, left = rule.nodes[~single], rule.weights[~single]
+    taken, spacings = _take_atoms(nodes, left, candidates, (known - found).clip(0))
+    places = np.append(values[~hit], candidates)
+    weights = np.append(weights[~hit], (found + taken - known).clip(0))
+    widths = np.append(widths[~hit], np.where(taken > 0, spacings / 2, spread))
+    located = np.append(errors[~hit] <= clues.nudge(values[~hit]), np.ones(len(candidates), bool))
+    risks, some = weights * _risks(places, widths, located, clues), weights > 0
+    jumps = Jumps(places[some], weights[some], widths[some], risks[some])
+    steps, smooth = (
+        steps_at(jumps.places, jumps.weights),
+        _smooth_part(Rule(nodes, left, rule.residuals[~single]), clues),
     )
-    values = _snapped(nodes[single], residuals[single] ** 2 / gap[single] + 8 * clues.round_off, clues)
-    at = np.searchsorted(clues.candidates, values).clip(0, len(clues.candidates) - 1)
-    hit, left = clues.candidates[at] == values, weights[~single]
-    found = np.bincount(at[hit], weights[single][hit], len(clues.candidates)).astype(np.float64)
-    taken, placed = _take_atoms(rest, left, clues, (clues.known - found).clip(0))
-    found = found + taken
-    atoms = (
-        np.append(values[~hit], clues.candidates),
-        np.append(weights[single][~hit], np.maximum(found - clues.known, 0)),
-    )
-    jumps = steps_at(atoms[0][atoms[1] > 0], atoms[1][atoms[1] > 0])
-    smooth = _smooth_part(Rule(rest, left, residuals[~single]), clues)
-    grid = np.union1d(jumps.x if jumps.y[-1] else [], smooth.x if smooth.y[-1] else [])
-    if len(grid):
-        curve = curve_through(grid, jumps.left(grid) + smooth.left(grid), jumps(grid) + smooth(grid))
-    else:  # The probes met nothing but the known eigenvalues.
-        curve = steps_at(nodes[:1], np.ones(1))
-    return Profile(curve, steps_at(above, heavy), steps_at(below, heavy), rest, left, placed)
+    if not some.any() and smooth.y[-1]:
+        return Profile(Curve(smooth.x, smooth.y / smooth.y[-1]), nodes, left, jumps)
+    grid = np.union1d(jumps.places, smooth.x if smooth.y[-1] else [])
+    if not len(grid):  # The probes met nothing but the known eigenvalues.
+        return Profile(steps_at(rule.nodes[:1], np.ones(1)), nodes, left, jumps)
+    curve = curve_through(grid, steps.left(grid) + smooth.left(grid), steps(grid) + smooth(grid))
+    return Profile(curve, nodes, left, jumps)
 
 
-def _snapped(values: Floats, errors: Floats, clues: Clues) -> Floats:
-    """Moves values to a candidate within their errors, so that every rule puts a jump at the same place."""
-    nearest = clues.candidates[abs(values[:, None] - clues.candidates).argmin(axis=1)]
-    return np.where(abs(nearest - values) <= errors, nearest, values)
+def markov_bounds(rule: Rule, clues: Clues) -> tuple[Curve, Curve]:
+    """On the probes' own distribution, known shares included: each weight at its highest, and lowest."""
+    rule = _without_copies(rule, clues)
+    single = rule.residuals <= CONVERGED * _gaps(rule.nodes, clues)
+    exact, margin, rest = rule.nodes[single], rule.residuals[single] + clues.round_off, rule.nodes[~single]
+    weights = np.append(rule.weights[single], rule.weights[~single])
+    above = np.append(rest, min(clues.ceiling, 1e3))[1:] + clues.round_off
+    below = np.append(max(clues.floor, -1e3), rest)[:-1] - clues.round_off
+    return steps_at(np.append(exact + margin, above), weights), steps_at(
+        np.append(exact - margin, below), weights
+    )

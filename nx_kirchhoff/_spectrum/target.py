@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Generic, TypeGuard, TypeVar
 
 import numpy as np
@@ -10,18 +9,24 @@ from scipy.special import gammainc
 
 from .. import _compiled
 from .._algebra import round_off
-from .._compiled import Floats
+from .._compiled import Counts, Floats
 from .._input import Network, distinct
 from .._results import Curve
-from .._structure import POLLED, Exact, Matrix, Reduction, frequent_diagonal
+from .._runtime import cached_property
+from .._structure import Exact, Matrix, Reduction, frequent_diagonal
 from .profile import Clues, steps_at
 
 M = TypeVar("M", bound=Matrix, covariant=True)
 
 # Likely places of a repeated eigenvalue: so many of the diagonal's values, and of the known atoms.
 CANDIDATES = 24
-# With zeros on the diagonal, pivots grow as a count nears 0: no row is taken as smaller, beside the norm.
-SMALLEST_ROW = 1e-6
+# Nothing nearer to 0 matters than this share of the norm, or of the smallest rows if that is less.
+NORM_SHARE, ROW_SHARE = 5e-12, 1e-5
+# A matrix repeats its entries if no more than this share of a sample of them is distinct.
+DISTINCT_SHARE = 0.25
+OPAQUE_GRAIN = 1e-3
+# Rows that stand for all, and known eigenvalues that do.
+SAMPLE, RANKED = 2000, 256
 # The local guess groups nodes whose means and variances agree within this factor, in logarithms.
 GROUPING = 0.1
 
@@ -37,6 +42,15 @@ def mean_and_variance(network: Network, unit: float, zeros: int) -> tuple[float,
     return mean, float((((diagonal - mean) ** 2).mean() * network.n + off - zeros * mean**2) / count)
 
 
+def _grain(network: Network, nodes: Counts) -> float:
+    """A small rate, if the conductances in these rows repeat; else 0."""
+    nodes = nodes[network.indptr[nodes] < network.indptr[nodes + 1]]
+    middles = (network.indptr[nodes] + network.indptr[nodes + 1]) // 2
+    rates = abs(network.gain[nodes] * (1.0 if network.weights is None else network.weights[middles]))
+    kinds = len(np.unique(np.log(rates * network.mass[nodes]).round(9)))
+    return float(np.sort(rates)[len(rates) // 10]) if 0 < kinds <= DISTINCT_SHARE * len(nodes) else 0.0
+
+
 class Target(Generic[M]):
     """The core of a reduction. Probes see `dimension` eigenvalues, of which `count` are not known."""
 
@@ -44,6 +58,7 @@ class Target(Generic[M]):
         self.reduction, self.core, self.unit = reduction, reduction.core, reduction.core.unit
         self.dimension = self.core.n - reduction.nullity
         self.count = self.dimension - len(reduction.embedded)
+        self.n = self.core.n + len(reduction.exact)
         self.exact = reduction.exact + reduction.embedded + Exact.of(np.zeros(reduction.nullity))
         self.floor, self.ceiling = self.core.floor * self.unit, self.core.ceiling * self.unit
 
@@ -61,32 +76,55 @@ class Target(Generic[M]):
     def exact_shares(self) -> Curve:
         """The eigenvalues that are known, as shares of all. An error of the estimate counts at them too."""
         values, counts = self.atoms
-        return steps_at(values * self.unit, counts / (self.count + len(self.exact)))
+        return steps_at(values * self.unit, counts / self.n)
 
-    def clues(self, probed: Network | None, probes: int) -> Clues:
-        """For rules of the core, or of a network that differs from it only high in the spectrum."""
+    @cached_property
+    def ranked_exact(self) -> Floats:
+        """Evenly ranked eigenvalues among the known ones."""
         values, counts = self.atoms
-        repeated = np.argsort(-counts, kind="stable")[:CANDIDATES]
-        likely = [np.zeros(1), values[repeated[counts[repeated] > 1]]]
-        if probed is not None:
-            likely.append(frequent_diagonal(probed)[:CANDIDATES])
-        candidates = np.union1d(np.concatenate(likely) * self.unit, self.known.x)
-        moments = None if probed is None else mean_and_variance(probed, self.unit, self.reduction.nullity)
-        error = round_off(probed or self.core) * self.unit
-        known = self.known(candidates) - self.known.left(candidates)
-        return Clues(self.floor, self.ceiling, error, candidates, known, moments, self.dimension * probes / 2)
+        ranks = (np.arange(RANKED if len(values) else 0) + 0.5) / RANKED * len(self.exact)
+        return values[np.searchsorted(np.cumsum(counts), ranks)] * self.unit
+
+    @cached_property
+    def heavy_atoms(self) -> Floats:
+        values, counts = self.atoms
+        return values[(counts > 1) & (counts > self.n / RANKED / 2)] * self.unit
+
+    @cached_property
+    def sampled_rates(self) -> tuple[Counts, Floats]:
+        """The entries of the polled rows: each one's place among those, and its size."""
+        if not isinstance(core := self.core, Network):
+            return np.empty(0, np.int64), np.empty(0)
+        nodes = np.arange(*self.polled.indices(core.n))
+        rows, entries = core.entries_of(nodes)
+        return rows, abs(
+            core.gain[nodes][rows] * (1.0 if core.weights is None else core.weights[entries])
+        ) * self.unit
 
     @cached_property
     def polled(self) -> slice:
-        return slice(None, None, self.core.n // POLLED + 1)
+        """An odd stride, lest it keep step with a mesh."""
+        return slice(None, None, self.core.n // SAMPLE | 1)
 
-    def small_entry(self: Target[Network]) -> float:
-        """The size that all but a few diagonal entries have at least; if that is 0, all but a few rows."""
-        diagonal, rows = (
-            float(np.quantile(abs(sizes[self.polled]), 0.01)) * self.unit
-            for sizes in (self.core.diagonal, self.core.degree)
-        )
-        return diagonal or max(rows, SMALLEST_ROW)
+    @cached_property
+    def clues(self) -> Clues:
+        values, counts = self.atoms
+        repeated = np.argsort(-counts, kind="stable")[:CANDIDATES]
+        likely = [np.zeros(1), values[repeated[counts[repeated] > 1]]]
+        # Nothing shows the entries of an operator, so it is taken to repeat some that are small.
+        grain, finest = OPAQUE_GRAIN, NORM_SHARE
+        if isinstance(self.core, Network):
+            likely.append(frequent_diagonal(self.core)[:CANDIDATES])
+            grain = _grain(self.core, np.arange(*self.polled.indices(self.core.n))) * self.unit
+            rows = np.sort(abs(self.core.diagonal[self.polled]) + self.core.degree[self.polled])
+            finest = max(min(finest, ROW_SHARE * rows[len(rows) // 100] * self.unit), 1e-100)
+        candidates = np.union1d(np.concatenate(likely) * self.unit, self.known.x)
+        known = self.known(candidates) - self.known.left(candidates)
+        error, tick = round_off(self.core) * self.unit, self.unit / 2 if grain else 0.0
+        return Clues(self.floor, self.ceiling, error, candidates, known, grain, tick, finest)
+
+    def nudge(self, x: Floats) -> Floats:
+        return self.clues.nudge(x)
 
     def local_guess(self: Target[Network], grid: Floats, sign: int, shift: float) -> Floats:
         """A first guess at the distribution: a gamma law for each node, of its own mean and variance.

@@ -1,93 +1,142 @@
-"""Evidence on the low end of a spectrum that heavy edges stretch over too many scales for one rule.
-
-Far below its weight, an edge acts as if contracted, and so it does with any other weight that is large. So
-capping the weights shortens the spectrum and hardly moves its low end. Forests cannot serve here: the same
-edges trap their walks.
-"""
+"""Evidence from further lenses, which are opened where the error gathers low in the spectrum."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from .._input import Network, absolute_sums, assemble
-from .._results import Bracket, Curve
+from .._algebra import Solvers, step_work, takes_single
+from .._compiled import Floats
+from .._input import Network
+from .._results import Bracket
 from .._runtime import Job
-from .._structure import POLLED, Reduction, Vectors
-from .probe_evidence import ProbeEvidence
+from .evidence import Need, Offer
+from .lenses import HUB_EDGES, SOLVE_RTOL, Inverted, Lens, Shortened, cap_flaw, capped_share
+from .probe_evidence import CONVERGENCE, ProbeEvidence
+from .rules import length
+from .sketch import Sketch, blend
 from .target import Target
 
-# Weights are spread if the heaviest is this many times the lightest quarter.
-SPREAD = 1e4
-# A rule is trusted from this node up. The next one's cap is this many times higher.
-JOINT_NODE, HEADROOM = 3, 30
-# A zoom must see this many times lower than the last rule, and is wanted while this share lies below that.
-LEAST_GAIN, LUMP = 8, 0.04
-# The steps of a rule, at least and at most, and the rules that the budget should pay for.
-STEPS, RULES = (400, 1000), 6
-# The mean error over the largest gap between two rules at their joint, on graphs with known spectra.
-GAP_FACTOR = 0.25
+# A lens is aimed at the point below which this share of the bias lies.
+AIM = 0.8
+# A cap is tried at these multiples of that point, and must shorten the spectrum this many times.
+HEADROOMS, LEAST_GAIN = (8, 40, 200), 4
+# Building a capped network, in products.
+CAP_PRODUCTS = 4
+# The rung at which a lens opens, and the share of the eigenvalues below a point that the resolvent then misses.
+OPENING_RUNG, INVERTED_ERROR = 6, 0.03
+# The resolvent's shift is this many times below the point that it is aimed at; it sees so many times further.
+SHIFT_GAP, REACH = 8, 100
 
 
-@dataclass(frozen=True)
-class Capped:
-    """The `View` in which no edge is faster than `cap` in both directions. It lowers every eigenvalue."""
+class ZoomEvidence:
+    """The core is semidefinite. `outer` probes the whole of it, and `hubs` is the share that may be slowed."""
 
-    cap: float
+    def __init__(
+        self,
+        target: Target[Network],
+        outer: ProbeEvidence,
+        probes: float,
+        hubs: float,
+        solvers: Solvers,
+        job: Job,
+    ) -> None:
+        self._target, self._outer, self._probes, self._hubs = target, outer, probes, hubs
+        self._solvers, self._job = solvers, job
+        self._zooms: list[ProbeEvidence] = []
+        self._caps, self._shifts = list[float](), list[float]()
 
-    def __call__(self, reduction: Reduction[Network]) -> tuple[Network, Vectors]:
-        core = reduction.core
-        assert core.weights is not None
-        lengths = np.diff(core.indptr)
-        limit = np.maximum(core.mass[core.indices], np.repeat(core.mass, lengths))
-        limit *= np.repeat(self.cap / abs(core.gain * core.mass), lengths)
-        np.minimum(limit, abs(core.weights), out=limit)
-        capped = replace(core, weights=np.copysign(limit, core.weights, out=limit))
-        sums = absolute_sums(capped)
-        return assemble(replace(capped, diagonal=core.excess + sums[0]), sums, core.excess), reduction.null
+    def offers(self, need: Need) -> Iterator[Offer]:
+        for zoom in self._zooms:
+            yield from zoom.offers(need)
+        if need.part == "bias" and self._outer.rung >= OPENING_RUNG:
+            order = np.argsort(need.checks.x)
+            errors = np.cumsum((need.checks.weight * need.errors / need.checks.allowed)[order])
+            aim = float(need.checks.x[order[np.searchsorted(errors, AIM * errors[-1])]])
+            # What was drawn as a jump at 0 may reach up to the end of its doubt.
+            doubtful = need.sketch.x[
+                need.sketch.doubt > 0.1 * np.interp(aim, need.sketch.x, need.sketch.value)
+            ]
+            aim = max(aim, doubtful[doubtful > 0][:1].max(initial=0), self._target.clues.finest)
+            yield from self._capping(need, aim)
+            yield from self._inverting(need, aim / SHIFT_GAP)
+
+    def _open(self, lens: Callable[[], Lens], opened: list[float], at: float, work: float) -> float:
+        opened.append(at)
+        try:
+            zoom = ProbeEvidence(lens(), self._probes, self._job)
+            work += zoom.climb(OPENING_RUNG)
+        except np.linalg.LinAlgError:  # The solves do not converge, so the other evidence must do.
+            return work
+        self._zooms.append(zoom)
+        return work
+
+    def _capping(self, need: Need, aim: float) -> Iterator[Offer]:
+        core = self._target.core
+        if core.weights is None or core.floor < 0:  # Only a dominant matrix is a sum over its edges.
+            return
+        nearest = min(
+            [self._outer, *self._zooms], key=lambda zoom: np.interp(aim, zoom.sketch.x, zoom.sketch.bias)
+        )
+        single = takes_single(core)
+        step = step_work(core, 1, single) * max(self._probes, 1) / (1 if single else 4)
+        for cap in (headroom * aim for headroom in HEADROOMS):
+            gain = min(nearest.ceiling, self._outer.ceiling) / self._ceiling_under(cap)
+            if gain > LEAST_GAIN and all(abs(math.log(cap / other)) > 1 for other in self._caps):
+                flaw = self._flaw(need, cap)
+                lens, building = (
+                    partial(Shortened, self._target, self._hubs, cap),
+                    CAP_PRODUCTS * core.product_work,
+                )
+                errors = need.errors * gain ** (-CONVERGENCE / 2) + flaw
+                yield Offer(
+                    building + length(nearest.rung) * step,
+                    errors,
+                    partial(self._open, lens, self._caps, cap, building),
+                )
+
+    def _flaw(self, need: Need, cap: float) -> Floats:
+        return np.interp(
+            need.checks.x, need.sketch.x, cap_flaw(need.sketch, cap, capped_share(self._target, cap))
+        )
+
+    def _ceiling_under(self, cap: float) -> float:
+        """From a sample of the rows."""
+        rows, rates = self._target.sampled_rates
+        degrees = np.sort(np.bincount(rows, np.minimum(rates, cap)))
+        return 2 * max(degrees[int((1 - self._hubs) * (len(degrees) - 1))], min(degrees[-1], HUB_EDGES * cap))
+
+    def _inverting(self, need: Need, shift: float) -> Iterator[Offer]:
+        target, solves = self._target, length(OPENING_RUNG) * math.ceil(self._probes)
+        if shift > target.ceiling / REACH**2 * SHIFT_GAP or any(
+            abs(math.log(shift / s)) < 2 for s in self._shifts
+        ):
+            return
+        arguments = target.core, shift / target.unit, solves, SOLVE_RTOL
+        work = self._solvers.solve_price(*arguments)
+        seen = (need.checks.x < REACH * shift) & (need.checks.x > shift / REACH)
+        errors = np.where(seen, INVERTED_ERROR * np.minimum(need.now.value, 0.2), np.inf)
+        lens = lambda: Inverted(target, shift, self._solvers.solver(*arguments))  # noqa: E731
+        yield Offer(work, errors, partial(self._open, lens, self._shifts, shift, work / 2))
+
+    def joined(self, sketch: Sketch) -> Sketch:
+        for zoom in sorted(self._zooms, key=lambda zoom: -zoom.sketch.quantile(np.array(0.5))):
+            sketch = blend(sketch, _doubted(zoom.sketch, sketch))
+        return sketch
+
+    def brackets(self) -> Iterator[Bracket]:
+        for zoom in self._zooms:
+            yield from zoom.brackets()
 
 
-@dataclass(frozen=True, eq=False)
-class Zoom:
-    """The brackets bound the distribution from above only."""
-
-    curve: Curve
-    brackets: tuple[Bracket, ...]
-    error: float
-
-
-def has_spread_weights(core: Network) -> bool:
-    """And is dominant, which makes it a sum of one semidefinite term for each edge."""
-    if core.weights is None or not core.weights.size or core.floor < 0:
-        return False
-    polled = abs(core.weights[:: len(core.weights) // POLLED + 1])
-    return bool(polled.max() > SPREAD * np.quantile(polled, 0.25))
-
-
-def zoom(
-    target: Target[Network], probes: ProbeEvidence, curve: Curve, budget: float, job: Job
-) -> Zoom | None:
-    """Rules of ever lower caps, each spliced in below the one before; None if none would help."""
-    core = target.core
-    steps = int(np.clip(budget / RULES / probes.block_work(1) / probes.blocks, *STEPS))
-    outer, ceiling, gap, work = probes, core.ceiling, 0.0, 0.0
-    brackets: list[Bracket] = []
-    while work < budget and len(outer.first.nodes) > JOINT_NODE:
-        joint = float(outer.first.nodes[JOINT_NODE])
-        view = Capped(HEADROOM * joint / target.unit)
-        if joint <= 0 or curve(joint) < LUMP:
-            break
-        before, ceiling = ceiling, view(target.reduction)[0].ceiling
-        if before * steps**2 < LEAST_GAIN * ceiling * outer.steps**2:
-            break
-        outer = ProbeEvidence(target, probes.lanes, 0, job, view)
-        outer.extend(steps)
-        outer.fill(probes.blocks)
-        low, bracket = outer.curve(), outer.bracket()
-        gap, work = max(gap, abs(float(low(joint) - curve(joint)))), work + outer.work
-        curve = curve.with_low_end(low, joint)
-        brackets.append(replace(bracket, low=np.zeros(len(bracket.x))))
-    error = math.hypot(outer.noise, outer.resolution, GAP_FACTOR * gap)
-    return Zoom(curve, tuple(brackets), error) if brackets else None
+def _doubted(zoom: Sketch, outer: Sketch) -> Sketch:
+    """Where a zoom contradicts what is known, its bias is that much more, and fades only slowly below."""
+    known, roots = outer.at(zoom.x), np.sqrt(zoom.x.clip(1e-200))
+    excess = (abs(zoom.value - known.value) - 4 * (zoom.error + known.error) - zoom.doubt - known.doubt).clip(
+        0
+    )
+    return replace(zoom, bias=zoom.bias + roots * np.maximum.accumulate((excess / roots)[::-1])[::-1])

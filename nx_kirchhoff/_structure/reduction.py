@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Generic, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from .. import _compiled
 from .._compiled import Counts, Floats, KeepsConstants, Nodes
 from .._input import Network, Opaque, distinct
+from .._runtime import cached_property
 from . import twins
 from .dense import Exact, block_eigenvalues, block_work, check_fits, component_eigenvalues
 

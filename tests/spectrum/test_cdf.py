@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff._results.curve import Curve
-from nx_kirchhoff._spectrum import distribution, fit
+from nx_kirchhoff._spectrum import counters, fit
 
 
 def hidden_atom():
@@ -20,7 +20,6 @@ def hidden_atom():
     return nx.line_graph(nx.random_regular_graph(3, 800, seed=0))
 
 
-# All are too large to be diagonalised by the default.
 GRAPHS = {
     "random": lambda: nx.gnm_random_graph(1300, 5000, seed=0),
     "dense": lambda: nx.gnp_random_graph(1100, 0.1, seed=0),
@@ -31,6 +30,11 @@ GRAPHS = {
     "wide": lambda: with_weights(nx.gnm_random_graph(1300, 4000, seed=0), 8),
     "hidden atom": hidden_atom,
 }
+
+
+@pytest.fixture
+def dear_to_factor(monkeypatch):
+    monkeypatch.setattr(counters.ByPivots, "work", lambda _: np.inf)
 
 
 @cache
@@ -71,7 +75,7 @@ def test_default_is_accurate(name):
 
 def test_band_is_narrow_on_the_median_graph():
     bands = [estimate(name).confidence_interval(checkpoints(case(name)[1])[0]) for name in GRAPHS]
-    assert np.median([np.mean(high - low) / 2 for low, high in bands]) < 0.03
+    assert np.median([np.mean(high - low) / 2 for low, high in bands]) < 0.006
 
 
 def test_band_covers_when_probes_miss_a_heavy_edge():
@@ -205,8 +209,8 @@ def test_graded_matrix_with_a_zero_diagonal(G):
     assert coverage(F, eigenvalues) >= 0.95
 
 
-def test_graded_matrix_that_is_dear_to_factor(monkeypatch):
-    monkeypatch.setattr(distribution, "MAX_OPERATIONS", 0)
+@pytest.mark.usefixtures("dear_to_factor")
+def test_graded_matrix_that_is_dear_to_factor():
     W, scale = random_adjacency(1200, 3), sp.diags_array(np.geomspace(0.03, 30, 1200))
     A = scale @ (sp.diags_array(W.sum(axis=1) + 1) - W) @ scale
     F, eigenvalues = nxk.SpectralOperator(A, rng=0).spectral_cdf(), np.linalg.eigvalsh(A.toarray())
@@ -215,20 +219,17 @@ def test_graded_matrix_that_is_dear_to_factor(monkeypatch):
 
 
 @pytest.mark.parametrize(("kind", "negative"), [("laplacian", 0), ("signless", 0), ("signed", 0.3)])
-def test_weights_over_twelve_decades_on_a_graph_that_is_dear_to_factor(monkeypatch, kind, negative):
-    monkeypatch.setattr(distribution, "MAX_OPERATIONS", 0)
+@pytest.mark.usefixtures("dear_to_factor")
+def test_weights_over_twelve_decades_on_a_graph_that_is_dear_to_factor(kind, negative):
     G = with_weights(nx.barabasi_albert_graph(1400, 2, seed=0), 12, negative=negative)
     F, eigenvalues = nxk.spectral_cdf(G, matrix=kind, rng=0), dense_spectrum(G, kind)
     assert mean_error(F, eigenvalues) < 0.005
     assert coverage(F, eigenvalues) >= 0.95
 
 
-def test_forests_join_in_where_lanczos_is_cut_short(monkeypatch):
-    monkeypatch.setattr(distribution, "MAX_OPERATIONS", 0)
-    monkeypatch.setattr(distribution, "MAX_STEPS", 30)
-    monkeypatch.setattr(distribution, "zoom", lambda *_: None)
-    F, eigenvalues = estimate("wide"), case("wide")[1]
-    assert mean_error(F, eigenvalues) < mean_error(estimate("wide", method="lanczos"), eigenvalues) / 1.5
+def test_forests_join_in_on_request():
+    F, eigenvalues = estimate("wide", samples=20), case("wide")[1]
+    assert mean_error(F, eigenvalues) < 0.004
     assert coverage(F, eigenvalues) >= 0.95
 
 
@@ -251,7 +252,7 @@ def test_opaque_operator():
 
 
 def test_contradictory_evidence_fails_the_fit():
-    clash = fit.values_at(np.array([0.3, 0.6]), np.array([0.9, 0.1]), 1e-8 * np.eye(2))
+    clash = fit.Measurements(lambda x: 1.0 * (x <= [[0.3], [0.6]]), np.array([0.9, 0.1]), 1e-8 * np.eye(2))
     with pytest.raises(fit.FitFailed):
         fit.fit(Curve(np.linspace(0, 1, 11), np.linspace(0, 1, 11)), [clash])
 

@@ -13,10 +13,10 @@ from ..._quantities import (
 )
 from ..._results import Moments, SpectralCDF
 from ..._runtime import arguments
+from ..._spectrum import fitted_cdf
 from ..._structure import diagonalise
 from ..pending import (
     extreme_eigenpairs,
-    fitted_cdf,
 )
 from .base import Methods
 
@@ -43,7 +43,7 @@ class SpectrumMethods(Methods):
             "auto" uses whatever helps. "forest" and "lanczos" use exact structure and that evidence alone.
             "pointwise" is the paper's procedure. "exact" diagonalises, if that fits in memory.
         tol : float, optional
-            The mean error of F over the eigenvalues. By default 0.002, and less where that is cheap.
+            The mean error of F over the eigenvalues. By default 0.0018, and less where that is cheap.
             By default "forest" takes 2·10⁶ / n samples, from 2 to 2000, and "pointwise" 400.
         rtol : float, optional
             Also aims at this mean distance from the true curve on a log-log plot, from the 30th eigenvalue
@@ -60,7 +60,7 @@ class SpectrumMethods(Methods):
         Warns
         -----
         AccuracyWarning
-            If the budget of work ends clearly short of `tol`, or by default above an error of 0.01.
+            If the budget of work ends clearly short of a tolerance, or by default above an error of 0.005.
 
         Examples
         --------

@@ -1,0 +1,37 @@
+"""Evidence that leaves nothing open: the eigenvalues of the dense core."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .._results import Bracket
+from .._structure import Exact, Matrix, diagonalise
+from .evidence import Need, Offer
+from .sketch import Sketch
+from .target import Target
+
+# Round-off would swamp the low end of a matrix that is to be resolved below this share of its norm.
+FINEST = 1e-18
+
+
+class DenseEvidence:
+    eigenvalues: Exact | None = None
+
+    def __init__(self, target: Target[Matrix]) -> None:
+        self._target = target
+
+    def offers(self, need: Need) -> Iterator[Offer]:
+        if self.eigenvalues is None and self._target.clues.finest > FINEST:
+            yield Offer(self._target.reduction.dense_work, 0 * need.errors, self._diagonalise)
+
+    def _diagonalise(self) -> float:
+        self.eigenvalues = diagonalise(self._target.core)
+        return self._target.reduction.dense_work
+
+    def joined(self, sketch: Sketch) -> Sketch:
+        """Its eigenvalues replace the sketch, so they only take away its error."""
+        zero = 0 * sketch.x
+        return sketch if self.eigenvalues is None else Sketch(sketch.x, sketch.value, zero, zero, zero)
+
+    def brackets(self) -> Iterator[Bracket]:
+        return iter(())
