@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._compiled import Floats
+from .._input import constant
 from .._runtime import ENOUGH, Goal, Job, Reading, Tally, unstoppable
 from .circuit import Circuit
 from .local import ByEdge, ByNode
@@ -19,8 +20,8 @@ from .routes import Sampling
 
 # A mean of fewer squares is too often far below the truth to tell its own error.
 LEAST_SAMPLES = 16
-# Modes at first. They are doubled while each would be outnumbered by so many samples.
-FIRST_MODES, SAMPLES_A_MODE = 8, 8
+# Modes at first. They are doubled while that saves more samples than it costs.
+FIRST_MODES = 8
 # Numbers in the modes, and in a batch of samples by edge.
 MODES_ROOM, BATCH_ROOM = 2**25, 2**24
 # The share of a mode that a solve may miss; and the least relative residual that is asked for.
@@ -71,8 +72,6 @@ class Modes:
 class Fields(Sampling):
     """The entries that `local` describes, or their `total`."""
 
-    least_samples = LEAST_SAMPLES
-
     def __init__(
         self, circuit: Circuit, local: Callable[[Circuit], ByNode | ByEdge], job: Job, total: bool = False
     ) -> None:
@@ -80,7 +79,8 @@ class Fields(Sampling):
         self._modes, self._entries = Modes(circuit), len(circuit.network.indices)
         self._batch = int(np.clip(2 * BATCH_ROOM // self._entries, 1, FIRST_MODES))
         self._tolerance, self._tried = circuit.tolerance(MISSED), 0
-        self._price(FIRST_MODES + LEAST_SAMPLES)
+        self.least_samples = ENOUGH if total else LEAST_SAMPLES
+        self._price(FIRST_MODES + self.least_samples)
 
     def _price(self, solves: int) -> None:
         self._solves = solves
@@ -128,31 +128,42 @@ class Fields(Sampling):
         self._tried += count
         self.work += count * self.sample_work
         self.count, self._squares, self._totals = 0, np.zeros(len(self._known)), Tally()
+        self._units = self._local.possible(self._known)
+        if self._total:
+            self._units = constant(self._units.max(), len(self._units))
         self._price(self._solves)
+
+    def _modes_pay(self, wanted: float) -> bool:
+        """Whether as many modes again would spare more of the `wanted` samples than they cost.
+
+        A sample's total varies as that of ρ equal modes would. Then k modes hold at most √(k / ρ) of it.
+        """
+        if 2 * self._tried * self._circuit.n > MODES_ROOM or len(self._modes) < self._tried:
+            return False
+        held = math.sqrt(self._tried * self._totals.variance / 2) / self._totals.mean
+        return bool(min(held, 1) * wanted > self._tried + self.count)
 
     def draw_towards(self, goal: Goal, allowance: float) -> None:
         if self.reading:
             wanted = min(self.need(goal), allowance) / self.sample_work
             self._price(max(self._solves, int(wanted)))
-            fitting = 2 * self._tried * self._circuit.n <= MODES_ROOM and len(self._modes) == self._tried
-            if wanted > SAMPLES_A_MODE * self._tried and fitting:
+            if self._modes_pay(wanted):
                 self._add_modes(self._tried)
-                self.add(LEAST_SAMPLES)
+                self.add(self.least_samples)
                 return
         super().draw_towards(goal, allowance)
 
     def draw(self, samples: range) -> Reading:
-        unit = float(abs(self._known).max())
         for potentials in self._solved(
             self._along_edges, max(len(samples), ENOUGH - self._totals.count), self._tolerance
         ):
             left = self._left(self._modes.beyond(potentials))
             self._squares += _squares(left)
-            self._totals += Tally.of(_squares(left.T) / unit)
+            self._totals += Tally.of(np.einsum("xi,xi->i", left, left / self._units[:, None]))
         count = self._totals.count
         value = self._known + self._squares / count
         if self._total:
-            error = unit * math.sqrt(self._totals.variance / count) + self._local.round_off.sum()
+            error = self._units[0] * math.sqrt(self._totals.variance / count) + self._local.round_off.sum()
             return Reading(value.sum(keepdims=True), np.array([error]), count - 1)
         # The deviation of a variance, given a sum of so many squares.
         error = self._squares / (count - 2) * math.sqrt(2 / (count - 4))

@@ -13,8 +13,7 @@ from .._compiled import Counts, Flag, Floats, Replicas, Walk
 from .._forests import STEP_WORK, Orientation, OutOfReach
 from .._input import EPSILON, Network
 from .._prepared import Subject
-from .._quantities.diagonal import check_definite
-from .._quantities.quadrature import NotPositiveDefinite
+from .._quantities import NotPositiveDefinite, check_definite
 from .._results import Estimate
 from .._runtime import ENOUGH, Job, Reading, Tally, unstoppable
 from .._structure import Matrix

@@ -27,6 +27,8 @@ EXACT_WORTH, EXACT_WORK = 3, 3e8
 BUDGETS = 10
 # All but this share of the entries are held to so many times the tolerance of the median entry.
 TAIL, TAIL_ERROR = 0.01, 3
+# The errors of few samples are cautious, so a long way to the goal is first gone by this share.
+STRIDE = 0.6
 
 
 class Exactly(Source):
@@ -109,6 +111,9 @@ class Sampling(Sampled):
         self.attempt(partial(self.draw_towards, goal, allowance))
 
     def draw_towards(self, goal: Goal, allowance: float) -> None:
+        need = self.need(goal)
+        if need > self.count * self.sample_work:
+            allowance = min(allowance, STRIDE * need)
         super().grow(goal, allowance if self.reading else math.inf)
 
     def attempt(self, drawing: Callable[[], object]) -> None:

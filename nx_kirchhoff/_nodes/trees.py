@@ -91,9 +91,11 @@ class Visits(_Trees):
         return heaviest[: 1 + np.searchsorted(np.cumsum(degree[heaviest]), GROUNDS * degree.mean())]
 
     def opening_price(self) -> float:
-        expected = 0 if self._total else (1 - 1 / self._steps) / self._rtol**2
+        degree = self._circuit.degree
+        together = degree.mean() / degree[self.grounds].sum()  # The share of all visits that move as one.
+        variance = together**2 if self._total else max(together, 1 - 1 / self._steps)
         solves = self._circuit.solve_price(len(self.grounds), self._tolerance)
-        return max(expected, self.least_samples) * self.sample_work + solves
+        return max(variance / self._rtol**2, self.least_samples) * self.sample_work + solves
 
     @cached_property
     def _rest(self) -> Floats:

@@ -1,7 +1,6 @@
 """Numbers with standard errors: traces, moments, determinants and diagonals."""
 
 from .determinants import log_spanning_trees, logdet
-from .diagonal import resolvent_diagonal
 from .integrand import NotPositiveDefinite
 from .local import function_diagonal
 from .moments import stieltjes_moments
@@ -17,7 +16,6 @@ __all__ = [
     "heat_trace",
     "log_spanning_trees",
     "logdet",
-    "resolvent_diagonal",
     "stieltjes_moments",
     "trace_function",
 ]

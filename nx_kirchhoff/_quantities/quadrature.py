@@ -26,7 +26,6 @@ from .._runtime import (
     Reading,
     Source,
 )
-from .._structure import Reduced, has_core
 from .integrand import Integrand as Integrand
 from .integrand import NotPositiveDefinite as NotPositiveDefinite
 from .outliers import Deflated, Outliers
@@ -206,9 +205,3 @@ class Quadrature(Source):
         error = blur(integrand, values, np.ones(len(values)), core)
         self._known = Reading(self._given + integrand.total(values), error)
         return True
-
-
-def by_quadrature(reduction: Reduced, integrand: Integrand, job: Job) -> Quadrature | None:
-    """Until its last caller has moved to `check_definite`."""
-    known = integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
-    return Quadrature(Target(reduction, integrand), known, Solvers(), job) if has_core(reduction) else None

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..._compiled import Floats
 from ..._nodes import edge_resistances, pseudoinverse_diagonal, resolvent_diagonal
+from ..._quantities import function_diagonal
 from ..._results import Estimate
 from ..._runtime import arguments
-from ..pending import function_diagonal
 from .base import Methods
 
 
