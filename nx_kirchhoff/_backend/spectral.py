@@ -12,12 +12,15 @@ import scipy.sparse as sp
 from .._compiled import Floats
 from .._doors import Estimator
 from .._input import graph_adjacency
+from .info import EXACT_NODES
 from .resistances import ByNode, is_connected
 from .trees import entropy
 
 METHODS = ("tracemin", "tracemin_pcg", "tracemin_lu", "lanczos", "lobpcg")
 # A smaller `tol`, such as the 0 that asks ARPACK for all it can give, counts as this.
 FINEST_TOL = 1e-10
+# No estimate reaches this for less than a small graph's dense eigenvectors cost.
+EXACT_RTOL = 1e-13
 # Exponents are shifted down to this, so that the squares in a variance do not overflow.
 LARGEST_EXPONENT = 300
 
@@ -84,12 +87,16 @@ def _closed_walks(G: nx.Graph, normalized: bool) -> tuple[Estimator, Callable[[F
     return estimator, lambda x: np.exp(x - shift), 1.0 if normalized else np.exp(shift)
 
 
+def _rtol(G: nx.Graph) -> float | None:
+    return EXACT_RTOL if len(G) <= EXACT_NODES else None
+
+
 def subgraph_centrality(G: nx.Graph, *, normalized: bool = False) -> ByNode:
     if len(G) == 0:
         return {}
     estimator, exp, factor = _closed_walks(G, normalized)
     # The walk of no steps alone gives exp(0), and no estimate should be below that.
-    values = np.maximum(estimator.function_diagonal(exp).value, exp(np.zeros(1)))
+    values = np.maximum(estimator.function_diagonal(exp, rtol=_rtol(G)).value, exp(np.zeros(1)))
     return dict(zip(G, (factor * values).tolist(), strict=True))
 
 
@@ -97,4 +104,4 @@ def estrada_index(G: nx.Graph) -> float:
     if len(G) == 0:
         return 0
     estimator, exp, factor = _closed_walks(G, normalized=False)
-    return float(factor * estimator.trace_function(exp).value)
+    return float(factor * estimator.trace_function(exp, rtol=_rtol(G)).value)

@@ -160,6 +160,13 @@ def test_answers_are_exact_up_to_the_promised_size_and_close_beyond(n, of_number
     assert pair == pytest.approx(own[0] + own[7] - 2 * inverse[0, 7])
 
 
+@pytest.mark.parametrize("G", [nx.cycle_graph(EXACT_NODES), nx.barabasi_albert_graph(EXACT_NODES, 2, seed=0)])
+def test_closed_walks_are_exact_even_where_an_estimate_is_cheaper(G):
+    expected = nx.subgraph_centrality(G, backend="networkx")
+    assert nx.subgraph_centrality(G, backend="kirchhoff") == pytest.approx(expected, rel=1e-9)
+    assert nx.estrada_index(G, backend="kirchhoff") == pytest.approx(sum(expected.values()), rel=1e-11)
+
+
 def test_a_priority_alone_never_gives_an_estimate():
     small, large = nx.cycle_graph(EXACT_NODES), nx.cycle_graph(EXACT_NODES + 1)
     converged = {"algebraic_connectivity", "fiedler_vector", "random_spanning_tree", "resistance_distance"}
