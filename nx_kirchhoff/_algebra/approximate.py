@@ -26,7 +26,7 @@ from .system import System
 # The set-up and one application, in products with the matrix.
 SETUP_PRODUCTS, APPLY_PRODUCTS = 150, 2.5
 # The counted work for which Ctrl-C may go unheard.
-DEAF_WORK = 3e8
+DEAF_WORK = 1e8
 # A shift below this share of the norm is left out: its inverse would magnify round-off past the solution.
 NEGLIGIBLE = 1e8 * EPSILON**2
 

@@ -21,8 +21,10 @@ from .solver import Solvers
 DENSE_VECTORS, BLOCKS = 3, 14
 # A search takes about so many steps at best. In linear solves, it costs this many for each vector.
 FEW_STEPS, SOLVES, SOLVED_TO = 20, 2.5, 1e-6
-# It ends after so many steps at most, and no way that is priced above a few minutes comes to its rescue.
-MAX_STEPS, RESCUE_WORK = 5000, 2e11
+# Products go on for half a minute or, with no way in reserve, for this many steps if that is longer.
+PATIENT_WORK, PATIENT_STEPS = 3e10, 1500
+# No way that is priced above a few minutes comes to the rescue of another.
+RESCUE_WORK = 2e11
 
 
 class _Search:
@@ -80,7 +82,7 @@ class _Search:
             if isinstance(route, ByApproximate):
                 approximate, work = route.precondition, work + self._wanted.block * route.precondition.work
         rival = min(self._dense_work, self._factor_work)
-        steps = min(rival / work, MAX_STEPS) if rival <= RESCUE_WORK else MAX_STEPS
+        steps = max(min(rival, PATIENT_WORK) / work, 0 if rival <= RESCUE_WORK else PATIENT_STEPS)
         self._job.progress.plan(FEW_STEPS * work)
         return by_products(self._system, approximate, self._wanted, steps, self._job)
 

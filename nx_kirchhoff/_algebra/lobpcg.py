@@ -76,6 +76,12 @@ class Block:
     def vectors(self) -> Floats:
         return self._basis[:, : self.size]
 
+    def renewed(self) -> Block:
+        """The same search, with images that have not drifted."""
+        block = Block(self._product, self._clear, self.vectors)
+        block.step(self._basis[:, self.size :].copy())
+        return block
+
     def step(self, directions: Floats) -> None:
         """Takes the best vectors in the span of the basis and of these directions, which it overwrites."""
         added, turn = unstoppable(lambda: _independent(directions, self._basis, self._clear), self.work)
@@ -84,14 +90,17 @@ class Block:
             unstoppable(lambda: self._rotate(added, images, turn), self.work)
 
     def _rotate(self, added: Floats, images: Floats, turn: Floats) -> None:
-        mixed, old = _inner(self._basis, images) @ turn, self._basis.shape[1]
-        projected = np.block([[self._projected, mixed], [mixed.T, turn.T @ _inner(added, images) @ turn]])
+        # What is left of the added vectors along the basis would grow with each step, so it is taken out.
+        leak, old = _inner(self._basis, added) @ turn, self._basis.shape[1]
+        mixed, own = _inner(self._basis, images) @ turn, turn.T @ _inner(added, images) @ turn
+        mend = np.block([[np.eye(old), -leak], [np.zeros(leak.T.shape), np.eye(len(own))]])
+        projected = mend.T @ np.block([[self._projected, mixed], [mixed.T, own]]) @ mend
         values, ritz = np.linalg.eigh(projected)
         self.size = size = min(self.size, len(values))
         moves = np.linalg.qr(ritz[:size, size:].T)[0]  # What the old vectors have outside the new ones.
         kept = np.hstack([ritz[:, :size], ritz[:, size:] @ moves])
         self._projected, self.values = kept.T @ projected @ kept, values[:size]
-        from_old, from_added = kept[:old], turn @ kept[old:]
+        from_old, from_added = mend[:old] @ kept, turn @ kept[old:]
         new_basis, new_images = self._room[:, :, : kept.shape[1]]
         residuals = self.residuals if self.residuals.shape[1] == size else np.empty((len(added), size))
         for rows in _strips(added):

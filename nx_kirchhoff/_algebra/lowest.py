@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from .._compiled import Counts, Floats
 from .._compiled.factors import SOLVED
 from .._compiled.vectors import dots
 from .._input import EPSILON
-from .._runtime import Job
+from .._runtime import Job, unstoppable
 from .approximate import Approximate
 from .factors import Factors, Ordering
-from .lobpcg import Block
+from .lobpcg import Block, step_work
 from .system import System, norms
 
 # A block has this many vectors beyond those wanted, or this share more: they show the gap, and widen it.
 SPARE, SPARE_SHARE = 3, 0.2
-# A block starts afresh after so many steps, since its images drift. It must have halved its error by then.
+# A block starts afresh after so many steps, since its images drift; or stops, if they gained nothing.
 FRESH_STEPS = 150
 # Errors are believed after so many steps, in which a vector that the start nearly lacked comes forward.
 LEAST_STEPS = 4
@@ -27,6 +27,8 @@ LEAST_STEPS = 4
 ROUNDINGS = 8
 # With factors: the steps at one shift, the rounds that may gain nothing, and how much nearer a shift moves.
 SHIFT_STEPS, IDLE_ROUNDS, NEARER = 15, 16, 30
+# A pair may be locked at this relative residual, whose square is all that it costs the other values.
+LOOSEST = 1e-8
 # Factors that fail at 0 are taken this share of the norm below it.
 BELOW_ZERO = 1e-10
 
@@ -84,13 +86,13 @@ def by_products(
     system: System, approximate: Approximate | None, wanted: Wanted, steps: float, job: Job
 ) -> Pairs:
     """In at most so many steps, and fewer if they gain nothing."""
-    vectors = job.rng.standard_normal((system.n, min(wanted.block, system.n - system.null.count)))
+    size = min(wanted.block, system.n - system.null.count)
+    block = Block(system.product, system.null.clear, job.rng.standard_normal((system.n, size)))
     top, taken, before, settled = slice(wanted.count), 0, math.inf, False
     while True:
-        block = Block(system.product, system.null.clear, vectors)
         round_off = ROUNDINGS * system.round_off(block.vectors)
         noise = dots(abs(block.vectors), round_off)[top] if system.explicit else norms(round_off)[top]
-        fresh_at = taken
+        fresh_at, started = taken, block.values[top]
         for _ in range(FRESH_STEPS):
             residuals = norms(block.residuals)
             if approximate is None:
@@ -113,7 +115,8 @@ def by_products(
         if taken == fresh_at:  # Only a fresh block is believed.
             unit, errors = system.unit, np.maximum(errors, noise)
             return Pairs(values / unit, errors / unit, noise / unit, block.vectors[:, top])
-        vectors, settled, before = block.vectors, not excess < before / 2, excess
+        gained = excess < before / 2 or np.any(started - values > allowed)
+        block, settled, before = block.renewed(), not gained, excess
 
 
 class ByShifts:
@@ -154,15 +157,20 @@ class ByShifts:
                 return
             distance *= 3
 
-    def _checked(self, pairs: Pairs) -> Pairs:
-        """Factors that subtracted are only as good as the matrix itself finds their pairs to be."""
-        if self._factors.accurate or not len(pairs):
+    def _finished(self, pairs: Pairs) -> Pairs:
+        """One more solve smooths the vectors: the inverse hardly sees the parts that B itself magnifies.
+
+        Factors that subtracted are only as good as the matrix itself finds their pairs to be.
+        """
+        if not len(pairs):
             return pairs
-        system, vectors = self._system, self._product(np.ascontiguousarray(pairs.vectors))
-        vectors /= norms(vectors)  # One more solve smooths them.
+        system, images = self._system, self._product(pairs.vectors)
+        vectors = unstoppable(lambda: np.linalg.qr(images)[0], step_work(*images.shape))
+        if self._factors.accurate:
+            return replace(pairs, vectors=vectors)
         noise = ROUNDINGS * dots(abs(vectors), system.round_off(vectors)) / system.unit
         gaps = abs(dots(vectors, system.product(vectors)) / system.unit - pairs.values)
-        return Pairs(pairs.values, np.maximum(pairs.errors, np.maximum(noise, gaps)), noise, pairs.vectors)
+        return Pairs(pairs.values, np.maximum(pairs.errors, np.maximum(noise, gaps)), noise, vectors)
 
     def lowest(self, wanted: Wanted) -> Pairs:
         system, vectors, idle = self._system, self._locked.vectors, 0
@@ -183,9 +191,11 @@ class ByShifts:
                 if done := step + 1 >= LEAST_STEPS and (converged if wanted.vectors else good)[:left].all():
                     break
             if done or idle == IDLE_ROUNDS:
-                return self._locked + self._checked(pairs[:left])
+                return self._locked + self._finished(pairs[:left])
             locking = min(int(np.cumprod(converged).sum()), left - 1)
-            self._locked += self._checked(pairs[:locking])
+            self._locked += self._finished(pairs[:locking])
             vectors, idle = block.vectors[:, locking:], 0 if locking else idle + 1
+            if idle:  # The solves themselves may be too rough for it.
+                tight = max(tight, min(10 * tight, LOOSEST))
             if residuals[locking] < 1:
                 self._move(pairs.values[locking], pairs.values[-1] - pairs.values[locking])

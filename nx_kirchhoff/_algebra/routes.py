@@ -15,7 +15,7 @@ from .._runtime import cached_property, unstoppable
 from .._structure.dense import fits
 from .approximate import Approximate
 from .factors import Factors, PivotedFactors
-from .iterations import conjugate_gradients, minimum_residual
+from .iterations import Patience, conjugate_gradients, minimum_residual
 from .orderings import Orderings
 from .system import System
 
@@ -23,10 +23,14 @@ from .system import System
 VECTOR_WORK, CALL_WORK = 8.0, 1e4
 # That of a dense inverse, per cubed node, and of a product with it, per entry.
 CUBE_WORK, SQUARE_WORK = 0.06, 0.5
-# Iterations that approximate Cholesky takes for a digit, and is allowed in all.
-APPROXIMATE_PER_DIGIT, APPROXIMATE_LIMIT = 3.5, 400
+# Iterations that approximate Cholesky takes for a digit, and is allowed.
+APPROXIMATE_PER_DIGIT, APPROXIMATE_PATIENCE = 3.5, Patience(limit=400, slow=50)
 # Iterations allowed with the diagonal, per node and in all.
 ITERATIONS_PER_NODE, MAX_ITERATIONS = 10, 50_000
+# The work that it may spend at too slow a rate, and in a stall; but never less than it takes to cross a mesh.
+SLOW_WORK, STALLED_WORK, CROSSING_ROOTS = 1e10, 2e9, 2
+# A trial's rate is judged after this share of its limit.
+TRIAL_SHARE = 1 / 8
 # The diagonal is tried to this residual, and takes at least so many iterations for a digit.
 TRIAL_RTOL, LEAST_PER_DIGIT = 1e-4, 2
 # A digit also takes at least this many times the root of the condition number: half of Chebyshev's rate.
@@ -124,24 +128,27 @@ class ByApproximate:
         return iterations * (_iteration_work(self._system) + self.precondition.work)
 
     def step(self, right: Floats, rtol: float) -> Floats:
-        return conjugate_gradients(self._system, self.precondition, right, rtol, APPROXIMATE_LIMIT)[0]
+        return conjugate_gradients(self._system, self.precondition, right, rtol, APPROXIMATE_PATIENCE)[0]
 
 
 class ByDiagonal:
-    """Conjugate gradients, then MINRES if the matrix may be indefinite. Only a trial tells its price."""
+    """Conjugate gradients, and MINRES if an indefinite matrix breaks them. Only a trial tells its price."""
 
     def __init__(self, system: System, rivals: list[Route], orderings: Orderings) -> None:
         self._system, self._rivals, self._orderings = system, rivals, orderings
         self._work = _iteration_work(system)
         self._limit = min(ITERATIONS_PER_NODE * system.n + 100, MAX_ITERATIONS)
+        crossing = CROSSING_ROOTS * math.sqrt(system.n)
+        slow, stalled = (max(work / self._work, crossing) for work in (SLOW_WORK, STALLED_WORK))
+        self._patience = Patience(self._limit, slow, stalled)
 
     @cached_property
     def _reciprocals(self) -> Floats:
         diagonal = np.where(self._system.null.diagonal()[:, None] == 1, 1, self._system.diagonal)
         return 1 / diagonal if diagonal.min() > 0 else np.ones_like(diagonal)
 
-    def _gradients(self, right: Floats, rtol: float, limit: float) -> tuple[Floats, float]:
-        return conjugate_gradients(self._system, lambda x: x * self._reciprocals, right, rtol, limit)
+    def _gradients(self, right: Floats, rtol: float, patience: Patience) -> tuple[Floats, float]:
+        return conjugate_gradients(self._system, lambda x: x * self._reciprocals, right, rtol, patience)
 
     def _least_condition(self) -> float:
         """By Rayleigh's quotient of the nodes' depths, which spares a trial on meshes and roads."""
@@ -161,7 +168,8 @@ class ByDiagonal:
         if digits * ROOTS_PER_DIGIT * math.sqrt(self._least_condition()) > limit:
             return self._limit / digits
         right = self._system.null.clear(np.random.default_rng(0).standard_normal((self._system.n, 1)))
-        return min(self._gradients(right, TRIAL_RTOL, limit)[1], self._limit) / digits
+        patience = self._patience._replace(limit=limit, slow=TRIAL_SHARE * limit)
+        return float(np.fmin(self._gradients(right, TRIAL_RTOL, patience)[1], self._limit)) / digits
 
     def least_price(self, columns: float, rtol: float) -> float:
         """It takes no trial."""
@@ -174,7 +182,7 @@ class ByDiagonal:
         return max(self._iterations_per_digit * -math.log10(rtol), 1) * self._work
 
     def step(self, right: Floats, rtol: float) -> Floats:
-        solutions, iterations = self._gradients(right, rtol, self._limit)
-        if iterations < math.inf or self._system.dominant:
+        solutions, iterations = self._gradients(right, rtol, self._patience)
+        if not math.isnan(iterations) or self._system.dominant:
             return solutions
-        return np.column_stack([minimum_residual(self._system, own, rtol, self._limit) for own in right.T])
+        return np.column_stack([minimum_residual(self._system, own, rtol, self._patience) for own in right.T])

@@ -127,7 +127,8 @@ def test_round_off_is_owned_up_to(monkeypatch):
 
 
 def test_it_warns_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr(eigenpairs, "MAX_STEPS", 20)
+    monkeypatch.setattr(eigenpairs, "PATIENT_STEPS", 20)
+    monkeypatch.setattr(eigenpairs, "PATIENT_WORK", 0)
     monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
     path = opaque(nx.laplacian_matrix(nx.path_graph(3000)).astype(float))
     with pytest.warns(nxk.AccuracyWarning, match="did not converge"):
