@@ -18,7 +18,7 @@ from .system import System, norms
 SPEED_UP = 3
 # Twice the iterations lower the logarithm of a residual by 0.35 on a long path, and by more on other sound
 # problems; or else by twice what the last doubling gained. A stall falls short of both these figures.
-LEAST_GAIN, LEAST_GROWTH = 0.1, 1.5
+LEAST_GAIN, LEAST_GROWTH = 0.2, 1.5
 # MINRES does not tell its residual, which is measured once in so many iterations.
 MEASURED = 16
 
