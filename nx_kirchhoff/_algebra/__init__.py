@@ -1,7 +1,7 @@
 """Products, factors and solves: Lanczos, orderings, resolvents and extreme eigenpairs."""
 
 from .eigenpairs import extreme_eigenpairs
-from .factors import cheap_to_factor, factorise
+from .factors import INVERSE_FACTORS, Factors
 from .lanczos import (
     LANES,
     Jacobi,
@@ -16,14 +16,18 @@ from .lanczos import (
     step_work,
     takes_single,
 )
-from .resolvent import Pseudoinverse, Resolvent, orthonormal
+from .null import NullSpace
+from .resolvent import Pseudoinverse, Resolvent
 from .solver import NotConverged, Solver, Solvers
 
 __all__ = [
+    "INVERSE_FACTORS",
     "LANES",
+    "Factors",
     "Jacobi",
     "Lanczos",
     "NotConverged",
+    "NullSpace",
     "Probing",
     "Pseudoinverse",
     "Resolvent",
@@ -31,12 +35,9 @@ __all__ = [
     "Solver",
     "Solvers",
     "View",
-    "cheap_to_factor",
     "deflated_core",
     "extreme_eigenpairs",
-    "factorise",
     "lanes_for",
-    "orthonormal",
     "probe",
     "round_off",
     "step_work",

@@ -20,7 +20,7 @@ from .._input.network import unit_for
 from .._runtime import cached_property, unstoppable
 from .null import NullSpace
 from .stopping import stoppable
-from .survey import Survey, factor_work, solve_work
+from .survey import factor_work, solve_work
 
 # Selected inversion, and SuperLU, in factorisations.
 INVERSE_FACTORS, PIVOTED_FACTORS = 2, 10
@@ -28,11 +28,6 @@ INVERSE_FACTORS, PIVOTED_FACTORS = 2, 10
 CANCELLED = 1e-13
 # SuperLU keeps a diagonal pivot down to this share of its column: any other would spoil the ordering.
 PIVOT_SHARE = 0.01
-
-
-def shifted(network: Network, shift: float) -> sp.csr_array:
-    """The symmetric matrix unit·(network + shift)."""
-    return sp.csr_array((network.symmetric() + shift * sp.eye_array(network.n)) * network.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,6 @@ class Ordering:
         self.entries = network.n + int(tree.below.sum(dtype=np.int64))
         self.factor_work = factor_work(network.n, self.entries, tree.operations)
         self.inverse_work = INVERSE_FACTORS * self.factor_work
-        self.memory = 16 * self.entries  # In bytes, for a factor and its selected inverse.
 
     def solve_work(self, columns: int = 1) -> float:
         return solve_work(self.network.n, self.entries, columns)
@@ -95,13 +89,14 @@ class Ordering:
 
     def pivoted(self, shift: float) -> PivotedFactors | None:
         """For an indefinite matrix, which may need other pivots than its diagonal. None if it is singular."""
-        order, options = self.pattern.order, {"SymmetricMode": True}
-        matrix = sp.csc_array(shifted(self.network, shift)[order][:, order])
+        network, order, options = self.network, self.pattern.order, {"SymmetricMode": True}
+
+        def factored() -> SuperLU:
+            matrix = sp.csr_array((network.symmetric() + shift * sp.eye_array(network.n)) * network.unit)
+            return splu(sp.csc_array(matrix[order][:, order]), "NATURAL", PIVOT_SHARE, options=options)
+
         try:
-            factors = unstoppable(
-                lambda: splu(matrix, "NATURAL", PIVOT_SHARE, options=options),
-                PIVOTED_FACTORS * self.factor_work,
-            )
+            factors = unstoppable(factored, PIVOTED_FACTORS * self.factor_work)
         except RuntimeError:
             return None
         return PivotedFactors(self, factors)
@@ -194,20 +189,3 @@ class Factors:
         network, inverse = self.ordering.network, self._inverse(True)
         halves = unstoppable(lambda: self._pattern.entries_of(inverse, network), self.ordering.factor_work)
         return halves * (-2 * (self._found.weights.max() / network.mass.max()))
-
-
-# Until their callers have moved.
-DIRECT_OPERATIONS = 2e9
-
-
-def cheap_to_factor(network: Network, operations: float) -> bool:
-    return Survey(network).price <= operations
-
-
-def factorise(network: Network, shift: float) -> SuperLU | None:
-    ordering = cheap_to_factor(network, DIRECT_OPERATIONS) or None
-    matrix = sp.csc_array(shifted(network, shift))
-    try:
-        return ordering and splu(matrix, "MMD_AT_PLUS_A", PIVOT_SHARE, options={"SymmetricMode": True})
-    except RuntimeError:
-        return None

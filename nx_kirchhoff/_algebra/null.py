@@ -12,7 +12,7 @@ from .._input import Network
 from .._structure import Matrix, Vectors, null_vectors
 
 
-def orthonormal(null: Vectors, mass: Floats) -> sp.csr_array:
+def _orthonormal(null: Vectors, mass: Floats) -> sp.csr_array:
     """Null vectors of a network, as unit vectors of its symmetric matrix."""
     if not null.shape[1]:
         return sp.csr_array(null.shape)
@@ -26,7 +26,7 @@ class NullSpace:
     def __init__(self, matrix: Matrix) -> None:
         self.basis = sp.csr_array((matrix.n, 0))
         if isinstance(matrix, Network):
-            self.basis = orthonormal(null_vectors(matrix, _compiled.components(matrix)), matrix.mass)
+            self.basis = _orthonormal(null_vectors(matrix, _compiled.components(matrix)), matrix.mass)
         self.count: int = self.basis.shape[1]
         self._rows = self.basis.T.tocsr()
         self._owner, self._entry = np.zeros(matrix.n, np.int32), np.zeros(matrix.n)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
+from .._algebra import Pseudoinverse, Resolvent
 from .._prepared import Embedding
 from .self_adjoint import SelfAdjoint
 
@@ -17,18 +17,19 @@ class Inverse(SelfAdjoint):
     """It is pickled as the `call` of the `estimator` that made it, and so names nothing private."""
 
     def __init__(
-        self, solves: LinearOperator, embedding: Embedding, estimator: object, call: methodcaller
+        self, solves: Resolvent | Pseudoinverse, embedding: Embedding, estimator: object, call: methodcaller
     ) -> None:
         super().__init__(embedding.dtype, (embedding.n, embedding.n))
         self._solves, self._embedding, self._estimator, self._call = solves, embedding, estimator, call
 
     def __repr__(self) -> str:
-        return repr(self._solves).replace(f" {self._solves.shape[0]} nodes", f" {self.shape[0]} nodes")
+        return self._solves.described(self.shape[0])
 
     def __reduce__(self) -> tuple[methodcaller, tuple[object]]:
         return self._call, (self._estimator,)
 
     def _times(self, columns: Any) -> Any:
         dense = np.asarray(columns.toarray() if sp.issparse(columns) else columns)
-        doubles = dense.astype(np.complex128 if dense.dtype.kind == "c" else np.float64, copy=False)
+        with np.errstate(over="ignore"):  # The solver refuses what is not finite.
+            doubles = dense.astype(np.complex128 if dense.dtype.kind == "c" else np.float64, copy=False)
         return self._embedding.product(self._solves, doubles) if doubles.size else doubles

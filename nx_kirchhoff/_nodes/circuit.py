@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._algebra.solver import Solvers
+from .._algebra import Solvers
 from .._compiled import Floats, Nodes
 from .._input import Network, compact, constant
 from .._runtime import cached_property

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _compiled
-from .._algebra.factors import Factors
-from .._algebra.solver import Solvers
+from .._algebra import Factors, Solvers
 from .._compiled import Counts, Floats
 from .._input import Network, constant
 from .._prepared import Subject

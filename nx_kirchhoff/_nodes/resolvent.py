@@ -7,8 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._algebra.factors import Factors
-from .._algebra.null import NullSpace
+from .._algebra import Factors, NullSpace
 from .._compiled import Counts, Flag, Floats, Replicas, Walk
 from .._forests import STEP_WORK, Orientation, OutOfReach
 from .._input import EPSILON, Network

@@ -9,9 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._algebra.factors import INVERSE_FACTORS, Factors
-from .._algebra.resolvent import NotConverged
-from .._algebra.solver import Solvers
+from .._algebra import INVERSE_FACTORS, Factors, NotConverged, Solvers
 from .._compiled import Floats
 from .._forests import OutOfReach
 from .._input import Network

@@ -13,7 +13,7 @@ from oracles import SIGMAS, assert_within_errors, random_adjacency, same_bits, w
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
-from nx_kirchhoff._algebra.resolvent import NotConverged
+from nx_kirchhoff._algebra import NotConverged
 from nx_kirchhoff._nodes.circuit import Circuit
 from nx_kirchhoff._nodes.fields import Fields
 
