@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
-from .fields import quoted
+from .fields import is_number, quoted
 from .options import Weight
 from .text import Line, data_lines, head
 
 ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
 TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
 # Quoted text comes first, so that nothing inside it is touched.
-TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,]))")
-ENDS_IN_NUMBER = re.compile(r"(?m) ([-+.\d][-+.\deE]*+)$")
+TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,:]))")
+ENDS_IN_NUMBER = re.compile(r"(?m)(?: ?[:,])? ([-+.\d][-+.\deE]*+);?$")
 DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}$")
 
 
@@ -27,9 +28,12 @@ def as_table(text: bytes) -> bytes:
         return text.replace("\xa0".encode(), b" ")
     if all(_is_bracketed_edge(line) for line in lines):
         return _unbracketed(text)
-    if not any(re.search(r"[\t;|]", line.content) for line in lines):
-        if _has_loose_arrows([line.content.strip() for line in lines]):
-            return _without_arrows(text, lines)
+    for mark in ("->", "\t"):
+        if _parts_lists(mark, [line.content for line in lines]):
+            return re.sub(b" ?" + mark.encode(), b": ", text)
+    if not any(re.search(r"[\t|]|;.", line.content.rstrip()) for line in lines):
+        if _has_loose_arrows(contents := [line.content.strip() for line in lines]):
+            return _without_arrows(text, contents)
         if _has_tuples(lines):
             return TUPLE_FIELD.sub(lambda m: quoted(m[1].decode()).encode() if m[1] else m[0], text)
     return text
@@ -70,24 +74,50 @@ def _has_tuples(lines: list[Line]) -> bool:
     return any(field and b", " in field for field in found)
 
 
+def _parts_lists(mark: str, lines: list[str]) -> bool:
+    """Whether the mark stands between a node and a list of its neighbours, as in `1 -> 2, 3, 5`."""
+    parts = [line.split(mark) for line in lines]
+    if any(len(pair) != 2 for pair in parts) or len(nodes := {pair[0].strip() for pair in parts}) < len(
+        parts
+    ):
+        return False
+    blanks = mark != "\t" and all(map(str.isdecimal, nodes))
+    lists = [re.split(r"[,\s]+" if blanks else r",\s*", rest.strip()) for _, rest in parts]
+    further = [label for labels in lists for label in labels[1:]]
+    known = nodes | {labels[0] for labels in lists}
+    numbers = all(map(str.isdecimal, [*nodes, *further]))
+    ragged = len({len(labels) for labels in lists}) > 1
+    if numbers and mark != "\t" and not ragged:  # These may be weights.
+        return False
+    return bool(further) and (
+        (numbers and ragged) or 2 * sum(label in known for label in further) > len(further)
+    )
+
+
 def _has_loose_arrows(lines: list[str]) -> bool:
     """Whether an arrow parts the nodes of each line, without being a column of its own."""
-    parts = [re.split(ARROW, line) for line in lines]
-    if not all(len(pair) == 2 and all(pair) and "," not in "".join(pair) for pair in parts):
+    lines = [re.sub(TUPLE, b"tuple", line.encode()).decode() for line in lines]
+    parts = [re.split(ARROW, ENDS_IN_NUMBER.sub("", line)) for line in lines]
+    if not all(len(pair) == 2 and pair[0] and "," not in "".join(pair) for pair in parts):
         return False
     words = [line.split() for line in lines]
     if all(len(row) == len(words[0]) > 2 and re.fullmatch(ARROW, row[1]) for row in words):
-        return False
+        return all(row[2].endswith((":", ",", ";")) or row[-1].endswith(";") for row in words)
     # In `a--b c`, it is part of a label.
-    tight = [row for row, pair in zip(words, parts, strict=True) if not pair[0].endswith(" ")]
-    return all(len(row) == 1 or (len(row) == 2 and ">" in row[0] and row[1][-1].isdigit()) for row in tight)
+    tight = [line for line, pair in zip(lines, parts, strict=True) if not pair[0].endswith(" ")]
+    return all(" " not in line or re.search("[-=]>|→", line) for line in tight)
 
 
-def _without_arrows(text: bytes, lines: list[Line]) -> bytes:
-    """The arrow becomes a column between tabs, and so does a number that ends every line."""
-    pairs = [[part.strip() for part in re.split(ARROW, line.content)] for line in lines]
+def _without_arrows(text: bytes, lines: list[str]) -> bytes:
+    """The arrow becomes a column between tabs, and so does a weight that ends every line."""
+    pairs = [[part.strip(" ;") for part in re.split(ARROW, line)] for line in lines]
     # In `Node 1 -> Node 2`, the number is part of the label.
-    sources, targets = (all(ENDS_IN_NUMBER.search(pair[end]) for pair in pairs) for end in (0, 1))
-    weighted = targets and not sources
-    source = re.sub(f"({ARROW})", r"\t\1\t", text.decode())
-    return (ENDS_IN_NUMBER.sub(r"\t\1", source) if weighted else source).encode()
+    sources, targets = (min(_final_numbers(pair[end]) for pair in pairs) for end in (0, -1))
+    source = re.sub(f"({ARROW})", r"\t\1\t", re.sub(r"(?m); ?$", "", text.decode()))
+    return (ENDS_IN_NUMBER.sub(r"\t\1", source) if targets > sources else source).encode()
+
+
+def _final_numbers(label: str) -> int:
+    """How many numbers follow the last word of a label."""
+    words = label.replace(":", " ").replace(", ", " ").split()[1:]
+    return sum(1 for _ in itertools.takewhile(is_number, reversed(words)))

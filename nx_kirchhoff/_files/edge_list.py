@@ -37,7 +37,7 @@ def read_edge_list(sample: Sample, options: Options, notes: Notes) -> Listing:
         bipartite = structure == "bip" or is_two_mode(heading, table, columns, notes)
     nodes, ends = _two_sides(table, columns, notes) if bipartite else table.labels(columns, notes)
     if not bipartite and options.header is None:
-        _doubt_first_row(heading, nodes, ends, notes)
+        _doubt_first_row(heading, nodes, ends, sample.separator == ",", notes)
     _check_declared_size(sample.text, heading, table.rows, len(nodes), bipartite, notes)
     weights = find_weights(table, heading, columns, options.weight, values, notes)
     directed = False if bipartite else {"sym": False, "bip": False, "asym": True}.get(structure)
@@ -102,7 +102,9 @@ def _doubt_comments(text: bytes, heading: Heading, notes: Notes) -> None:
         notes.append(f"skipped lines that start with #, such as line {lines[0]}; quote a label that does")
 
 
-def _doubt_first_row(heading: Heading, nodes: list[Hashable], ends: Integers, notes: Notes) -> None:
+def _doubt_first_row(
+    heading: Heading, nodes: list[Hashable], ends: Integers, commas: bool, notes: Notes
+) -> None:
     """Says so where the first edge may as well be a header with unknown names, or the counts."""
     first = heading.rows[0]
     if heading.names:
@@ -111,6 +113,8 @@ def _doubt_first_row(heading: Heading, nodes: list[Hashable], ends: Integers, no
         doubtful = not any(map(is_number, first.fields)) and not np.isin(ends[:, 1:], ends[:, 0]).any()
     else:
         doubtful = ends.shape[1] > TELLING and first.fields[-1] == str(ends.shape[1] - 1)
+        # pandas's own header, where the other nodes count from 1.
+        doubtful |= commas and first.fields in (["0", "1"], ["0", "1", "2"]) and bool(ends[:, 1:].all())
     if doubtful and ends.shape[1] > 1:
         notes.append(
             f"read line {first.line}, {quote(' '.join(first.fields))}, as an edge; "

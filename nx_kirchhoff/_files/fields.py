@@ -15,6 +15,12 @@ from .text import filled_lines
 # As a separator, this stands for any run of spaces and tabs.
 BLANKS = " "
 NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
+MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+DATE = re.compile(
+    r"(?i)(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?/\d\d?/\d\d"
+    rf"|\d\d?[- ]{MONTH}[- ]\d\d(\d\d)?|{MONTH} \d\d?, \d{{4}})([T ].*)?"
+    r"|(19|20)\d\d-(0\d|1[012])|\d\d?:\d\d(:[\d.]+)?"
+)
 # A comma that may as well group thousands.
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 # Fortran writes D for the e of an exponent. Python alone would take 1_0 for 10.
@@ -41,6 +47,11 @@ def quoted(field: str) -> str:
 
 def is_number(field: str) -> bool:
     return NUMBER.fullmatch(field) is not None
+
+
+def is_date(field: str) -> bool:
+    """Whether this is a date or a time of day."""
+    return DATE.fullmatch(field) is not None
 
 
 def is_fraction(field: str) -> bool:

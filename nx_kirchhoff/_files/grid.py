@@ -34,7 +34,7 @@ class Grid:
 
     @property
     def row_names(self) -> list[str]:
-        return [row.fields[0] for row in self.rows] if self.named else []
+        return [row.fields[0] for row in self.rows if row.fields] if self.named else []
 
 
 def cell(field: str) -> complex | None:
@@ -82,11 +82,10 @@ def find_grid(sample: Sample, options: Options) -> Grid | None:
 def _without_numbered_corner(square: list[Grid], stated: bool) -> list[Grid]:
     """A first row and column that count are those of a matrix, unless they start with a 0 for a corner."""
     bare = next((grid for grid in square if not grid.names and not grid.named), None)
-    if bare is None or not is_number(corner := bare.rows[0].fields[0]):
+    if bare is None or len(top := bare.rows[0].fields) < bare.shape[1] or not is_number(corner := top[0]):
         return square
     if corner == "0" and (stated or _is_matrix(square[0])):
-        cause = "the first row and column may number the nodes, or be part of the matrix"
-        raise malformed(bare.rows[0].line, f"{cause}; say header=True or header=False")
+        raise _header_or_cells(bare.rows[0])
     return [bare]
 
 
@@ -125,7 +124,25 @@ def _readings(sample: Sample, header: bool | None, stated: bool) -> list[Grid]:
         for top, below in tops
         for named in _row_names(top, below)
     ]
+    if not above and header is None and (ids := _beside_ids(sample, body, count)):
+        grids.append(ids)
     return [grid for grid in grids if grid.shape[1] > 0]
+
+
+def _beside_ids(sample: Sample, body: list[Row], count: int) -> Grid | None:
+    """A symmetric matrix with one row or one column to spare, of whole numbers that all differ."""
+    width = max(len(row.fields) for row in body)
+    if count == width + 1:
+        grid = Grid(sample, body[0].fields, False, body[1:], (width, width))
+    elif count == width - 1:
+        grid = Grid(sample, [], True, body, (count, count))
+    else:
+        return None
+    ids = grid.names or grid.row_names
+    if len(set(ids)) < max(len(ids), 4) or not all(map(str.isdecimal, ids)):
+        return None
+    block = np.nan_to_num(_cells(grid))
+    return grid if np.allclose(block, block.conj().T, rtol=1e-6, atol=0) else None
 
 
 def _count_rows(sample: Sample, first: Row, needed: bool) -> int:
@@ -145,9 +162,21 @@ def _numbers_columns(body: list[Row]) -> bool:
     names = first[1:] if not first[0] or _is_text(body[0]) else first
     if len(set(names)) < len(names) or len(names) < 2:
         return False
-    if not first[0] and len(names) < 3 and body[1].fields[1:2] == [""]:  # A blank diagonal starts so too.
+    numbered = is_count(names) or names[: len(starts)] == starts
+    if not numbered or first[0].lower() not in MISSING or body[1].fields[1:2] != first[:1]:
+        return numbered
+    # A symmetric matrix with a blank diagonal starts like a header too. Its rows are all alike.
+    if len(names) < 3 or not all(map(str.isdecimal, names)):
         return False
-    return is_count(names) or names[: len(starts)] == starts
+    cells = body[1].fields[2:]
+    if is_count(names) or any("." in field for field in cells) or 2 * len(set(cells)) <= len(cells):
+        return True
+    raise _header_or_cells(body[0])
+
+
+def _header_or_cells(row: Row) -> ValueError:
+    cause = "the first row and column may number the nodes, or be part of the matrix"
+    return malformed(row.line, f"{cause}; say header=True or header=False")
 
 
 def _row_names(top: list[str], rows: list[Row]) -> list[bool]:
@@ -205,11 +234,8 @@ def _is_matrix(grid: Grid) -> bool:
         return False
     if symmetric and (n > 3 or no_labels or (block[:, :2].real < 0).any()):
         return True
-    if (
-        hollow
-        or no_labels
-        or ((symmetric or n > 3) and (block == 0).any() and _is_degenerate(grid, symmetric))
-    ):
+    sparse = (block == 0).sum() >= (1 if symmetric else n) and (symmetric or n > 3)
+    if hollow or no_labels or (sparse and _is_degenerate(grid, symmetric)):
         raise malformed(grid.rows[0].line, f"this may be a matrix of {n} rows, or as many edges; {BOTH}")
     return False
 
@@ -226,7 +252,7 @@ def _is_rectangle(grid: Grid) -> bool:
     """Whether a table that is not square is so full of zeros or fractions that its rows are no edges."""
     if grid.shape[1] + grid.named < 4 or len(grid.rows) < 2:
         return False
-    if len(grid.rows) <= 3 and named_ends(grid.row_names):  # Edges, transposed.
+    if all(row.fields[1:2] == ["-"] for row in grid.rows) or _may_be_long_rows(grid):
         return False
     block = _cells(grid)
     zeros = (block == 0) | np.isnan(block)
@@ -237,6 +263,16 @@ def _is_rectangle(grid: Grid) -> bool:
     return (sparse and _is_degenerate(grid, False) and zeros[:, :2].all(axis=1).any()) or (
         grid.shape[1] >= MATRIX_WIDTH and _has_fractions(grid, 2)
     )
+
+
+def _may_be_long_rows(grid: Grid) -> bool:
+    """Whether the first two of three rows or fewer may be the sources and the targets of edges."""
+    if len(grid.rows) > 3:
+        return False
+    sources, targets = (row.fields[grid.named :] for row in grid.rows[:2])
+    labels = {*sources, *targets}
+    loops = sum(map(str.__eq__, sources, targets))
+    return len(labels) > 3 and not any(map(is_fraction, labels)) and 4 * loops < len(sources)
 
 
 def _has_fractions(grid: Grid, columns: int) -> bool:

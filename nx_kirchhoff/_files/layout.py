@@ -34,6 +34,8 @@ def _as_rows_of_edges(sample: Sample, options: Options, notes: Notes) -> tuple[S
     """The table with an edge in each row and a label in each field, and the options that fit it."""
     trailing = None
     if has_dictionaries(sample.text):
+        if options.header is None and sample.lines[0].content.endswith("}"):
+            options = replace(options, header=False)
         text, weighted = without_dictionaries(sample.text, options.weight)
         sample, trailing = take_sample(text), int(weighted)
         options = replace(options, weight=3 if weighted else None)
@@ -46,9 +48,10 @@ def _as_rows_of_edges(sample: Sample, options: Options, notes: Notes) -> tuple[S
 def _transposed(sample: Sample, notes: Notes) -> bytes | None:
     """Two long rows hold the sources and the targets, as in PyTorch Geometric, and a third the weights."""
     rows = [row.fields for row in sample.rows]
-    if len(rows) > 2 and rows[0][:1] == [""] and is_count(rows[0][1:]):  # pandas numbers the columns.
-        rows = rows[1:]
-    if len(rows) not in (2, 3) or len({len(row) for row in rows}) > 1 or len(rows[0]) <= len(rows) + 1:
+    if len(rows) not in (2, 3, 4) or len({len(row) for row in rows}) > 1:
+        return None
+    rows = _without_numbering(rows)
+    if len(rows) > 3 or len(rows[0]) <= len(rows) + 1:
         return None
     names = [row[0] for row in rows]
     named = bool(named_ends(names) or (hinted_ends(names) and is_number(rows[0][1])))
@@ -56,9 +59,7 @@ def _transposed(sample: Sample, notes: Notes) -> bytes | None:
     numeric = {is_number(field) for field in sources + targets}
     if len(numeric) > 1 or any(map(is_fraction, sources + targets)) or named_ends(rows[0]):
         return None
-    shared = 2 * len(set(sources) & set(targets)) >= max(len(set(sources)), len(set(targets)))
-    simple = shared and all(source != target for source, target in zip(sources, targets, strict=True))
-    if len(sources) < MATRIX_WIDTH and not (simple or named):
+    if len(sources) < MATRIX_WIDTH and not (named or _are_ends(sources, targets)):
         return None
     if len(sources) <= 4 and not named:  # As wide as KONECT's rows.
         raise malformed(
@@ -70,3 +71,21 @@ def _transposed(sample: Sample, notes: Notes) -> bytes | None:
         f"read each column of the {len(rows)} long rows as an edge; columns=(1, 2) reads each row as one"
     )
     return "".join(",".join(map(quoted, edge)) + "\n" for edge in zip(*rows, strict=True)).encode()
+
+
+def _without_numbering(rows: list[list[str]]) -> list[list[str]]:
+    """pandas numbers the columns, and the rows too unless they have names."""
+    if len(rows) == 2:
+        return rows
+    top, *below = rows
+    if top[:1] == [""] and is_count(top[1:]):
+        return [row[1:] for row in below] if is_count([row[0] for row in below]) else below
+    if top[:1] == ["0"] and is_count(top) and _are_ends(*below[:2]) and not _are_ends(top, below[0]):
+        return below
+    return rows
+
+
+def _are_ends(sources: list[str], targets: list[str]) -> bool:
+    """Whether two rows share most of their labels, and make no loop."""
+    shared = 2 * len(set(sources) & set(targets)) >= max(len(set(sources)), len(set(targets)))
+    return shared and not any(map(str.__eq__, sources, targets))

@@ -8,11 +8,13 @@ SOURCE = re.compile(r"(source|src|from|origin)(node|vertex)?(id|name|label)?")
 TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name|label)?")
 # Pairs of names that head the two ends, wherever they stand: node1 node2, protein_a protein_b.
 ENDS = re.compile(
-    r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column)[01ai] \1[12bj]"
-    r"|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
+    r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column|level)"
+    r"[01ai] \1[12bj]|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
 )
 # Pairs that do so too, but may as well be the labels of two nodes.
 SHORT_ENDS = re.compile(r"u v|i j|s [td]|row col(umn)?|(?P<stem>[^\W\d]+)[01] (?P=stem)[12]|a b|x y")
+# The initials of head, relation and tail, or of subject, predicate and object.
+TRIPLES = ("h r t", "s p o", "s r o")
 TIME = re.compile(r".*(time|date|stamp).*|t|ts|year|month|day")
 ROW_NUMBER = re.compile(r"|unnamed0|(edge|link|row|event|record)(id|no|num|number|index)|eid|edge|rowname")
 KEY = re.compile(r"id|key|index|idx|no|row|x")
@@ -55,6 +57,8 @@ def named_ends(names: list[str]) -> list[int]:
 
 def hinted_ends(names: list[str]) -> list[int]:
     """The two columns of nodes by weaker names: a pair, after nothing but times, ids and weights."""
+    if " ".join(map(plain, names[:3])) in TRIPLES:
+        return [0, 2]
     for first in range(len(names) - 1):
         if SHORT_ENDS.fullmatch(_pair(names, first)) or two_kinds(*names[first : first + 2]):
             return [first, first + 1]

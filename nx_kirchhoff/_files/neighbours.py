@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from .sample import SAMPLE, Sample
 from .text import data_lines, filled_lines, head
 
 NETWORKX = re.compile(rb"#.*\n# GMT \w{3} \w{3} ")
+# A node, a colon, and its neighbours, which may stand in brackets.
+MARKED = re.compile(r'\s*+("[^"]*+"|[^\t:,;"]++):(?:\s++|$)\[?(.*?)\]?$')
 LGL_NODE = re.compile(r"# (\S+)\s*$")
 
 
@@ -59,6 +62,8 @@ def read_lists(kind: Lists, sample: Sample, options: Options, notes: Notes) -> L
     lists = list(kind.parse(sample, options))
     if not lists:
         raise ValueError("the file lists no nodes")
+    if options.layout == "auto" and NETWORKX.match(head(sample.text)):
+        _check_complete(lists)
     owners = np.repeat(np.arange(len(lists)), [len(found.neighbours) for found in lists])
     lines = np.array([found.line for found in lists])
     starts = np.array([found.node for found in lists], dtype=object)
@@ -82,6 +87,20 @@ def read_lists(kind: Lists, sample: Sample, options: Options, notes: Notes) -> L
     return Listing(nodes, sources[owners], targets, None, directed)
 
 
+def _check_complete(lists: list[_List]) -> None:
+    """networkx gives each node one list, even if it is empty."""
+    counts = Counter(found.node for found in lists)
+    for found in lists:
+        for label in (found.node, *found.neighbours):
+            if counts[label] != 1:
+                raise malformed(
+                    found.line,
+                    f"{quote(label)} starts {counts[label]} lists, where networkx writes one for each node; the "
+                    "file is truncated, or its labels hold spaces: save it with tabs between them, "
+                    'or insist with layout="neighbours"',
+                )
+
+
 def _column(sample: Sample, index: int) -> list[str]:
     return [row.fields[index] for row in sample.rows if len(row.fields) > index]
 
@@ -91,12 +110,15 @@ def _is_plain(sample: Sample, signed: bool, suffixed: bool) -> bool:
     if has_dictionaries(sample.text):
         return False
     lines = [line.content for line in sample.lines]
-    if signed or (len(lines) > 1 and all(re.match(r'\s*+[^\s:,;"]++:(\s|$)', line) for line in lines)):
+    marked = [found[1] for line in lines if (found := MARKED.match(line))]
+    # A label with spaces, such as a film's title, may hold a colon of its own.
+    plain = len(set(marked)) == len(marked) or not any(" " in node for node in marked)
+    if signed or (len(marked) == len(lines) > 1 and plain):
         return True
     rows = [split(line, _separator(sample)) for line in lines]
     rows = [row for row in rows if row]
     nodes, widths = {row[0] for row in rows}, {len(row) for row in rows}
-    if len(nodes) < len(rows) or len(widths) < 2 or any(named_ends(row) for row in rows[:3]):
+    if len(nodes) < len(rows) or len(widths) < 2 or any(map(_is_header, rows[:3])):
         return False
     labels = [label for row in rows for label in row]
     if any(map(is_fraction, labels)) or len(set(map(is_number, labels))) > 1 or not all(labels):
@@ -106,9 +128,16 @@ def _is_plain(sample: Sample, signed: bool, suffixed: bool) -> bool:
     recur = bool(further) and 2 * sum(label in known for label in further) > len(further)
     if suffixed or not is_number(labels[0]):
         return suffixed or (recur and len(rows) > 2)
+    arcs = {(row[0], label) for row in rows for label in row[1:]}
+    if len(rows) > 3 and all((second, first) in arcs for first, second in arcs):
+        return True
     # Two widths are also those of edges with a field missing or to spare.
     simple = all(len(set(row[1:])) == len(row) - 1 for row in rows)
     return len(widths) > 2 and simple and (recur or len(rows) > TELLING)
+
+
+def _is_header(row: list[str]) -> bool:
+    return bool(named_ends(row)) and not all(label[-1:].isdigit() for label in row)
 
 
 def _separator(sample: Sample) -> str:
@@ -118,10 +147,13 @@ def _separator(sample: Sample) -> str:
 
 
 def _plain(sample: Sample, options: Options) -> Iterator[_List]:
-    separator = _separator(sample)
+    separator, colons = _separator(sample), MARKED.match(sample.lines[-1].content) is not None
     for number, _, line in itertools.islice(data_lines(sample.text), bool(options.header), None):
-        if marked := re.match(r'\s*+([^\s:,;"]++):(?:\s++|$)\[?(.*?)\]?$', line.rstrip()):
-            node, neighbours = marked[1], [label.strip("'") for label in split(marked[2], separator)]
+        if marked := (MARKED.match(line.rstrip()) if colons else None):
+            node, neighbours = (
+                _unquoted(marked[1]),
+                [label.strip("'") for label in split(marked[2], separator)],
+            )
         else:
             node, *neighbours = split(line, separator) or [""]
         yield _List(number, node, [label for label in neighbours if label])
@@ -201,7 +233,7 @@ def _is_lgl(start: bytes, stated: bool) -> bool:
     if stated or (all(len(row) == 1 for row in rows) and not any(re.search("[,;|]", row[0]) for row in rows)):
         return True
     # Edges that are grouped under their source name it again at once.
-    grouped = any(line[2:].strip() == below.split()[0] for line, below in itertools.pairwise(lines))
+    grouped = any(line.split() == ["#", below.split()[0]] for line, below in itertools.pairwise(lines))
     if grouped or not {row[0] for row in rows}.intersection(heads):
         return False
     if all(is_number(row[0]) and not is_fraction(row[-1]) for row in rows):

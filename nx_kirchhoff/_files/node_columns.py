@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .dialects import ARROW
-from .fields import is_count, is_fraction, is_number
+from .fields import is_count, is_date, is_fraction, is_number
 from .header import Heading
 from .listing import TELLING, Notes, malformed
 from .names import (
@@ -31,9 +31,6 @@ from .names import (
 from .options import Columns, Options
 from .table import Table
 
-DATE = re.compile(
-    r"\d{4}([-/.])\d\d?\1\d\d?([T ].*)?|\d\d?([-/.])\d\d?\3\d{4}( .*)?|\d\d?/\d\d?/\d\d|\d\d?:\d\d(:[\d.]+)?"
-)
 # Unnamed numbers that all lie above this are taken for Unix times: it is March 1973.
 EARLIEST_TIME = 10**8
 # The share of their labels that the two ends have in common: at least SOME, and as a rule more than MOST.
@@ -111,7 +108,7 @@ def _may_be_nodes(heading: Heading, index: int) -> bool:
     fields = _fields(heading, index)
     if len(fields) < len(heading.rows) or not all(fields) or any(map(is_fraction, fields)):
         return False
-    return not _is_named(heading, index, AMOUNT) and not all(map(DATE.fullmatch, fields))
+    return not _is_named(heading, index, AMOUNT) and not all(map(is_date, fields))
 
 
 def _by_values(heading: Heading, table: Table, options: Options) -> list[int]:
@@ -140,8 +137,11 @@ def _is_no_node(heading: Heading, index: int) -> bool:
     """By its name, or by holding dates where the next column but one does not."""
     if _is_named(heading, index, ROW_NUMBER) or _name(heading, index) == "weight":
         return True
+    numbers_rows = _name(heading, index) in ("index", "no") or _name(heading, index + 3) == "weight"
+    if numbers_rows and _is_named(heading, index, KEY) and is_count(_fields(heading, index)):
+        return True
     timed = _is_named(heading, index, TIME) and not _is_named(heading, index + 1, TIME)
-    return timed or all(map(DATE.fullmatch, _fields(heading, index)))
+    return timed or all(map(is_date, _fields(heading, index)))
 
 
 def _likeness(table: Table, first: int, second: int) -> _Likeness:
@@ -209,8 +209,12 @@ def _leads(heading: Heading, table: Table, index: int) -> bool:
     if apart and (unique or strays == len(distinct) or (ordered and rival.share >= MOST)):
         raise doubt
     # Row numbers that are also labels: taken for nodes, they make loops, or a poorer pair.
-    looped = own.loops > (rival.share < own.share) and not rival.loops
-    if counted and (looped or (table.rows > TELLING and own.share < min(rival.share, 1 - 2 * LOOPS))):
+    looped = own.loops > (rival.share < own.share and table.rows < SEVERAL)
+    weighted = table.rows >= SEVERAL and any(map(is_fraction, _fields(heading, index + 3)))
+    if counted and (
+        ((looped or weighted) and not rival.loops)
+        or (table.rows > TELLING and own.share < min(rival.share, 1 - 2 * LOOPS))
+    ):
         raise doubt
     return False
 
@@ -234,9 +238,12 @@ def _is_relation(heading: Heading, table: Table, first: int) -> bool:
         return (
             constant or rival.share >= SOME / 2 or (rival.shared > 0 and kinds < rival.shared / rival.share)
         )
-    if rival.share < SOME or (texts[1] and 2 * kinds >= rival.shared / rival.share):
+    if rival.share < SOME:
         return False
-    if texts[1] and kinds == 1:
+    labels = rival.shared / rival.share
+    if texts[1] and kinds >= (labels if rival.share >= MOST and not rival.loops else labels / 2):
+        return False
+    if texts[1] and (kinds == 1 or (labels > TELLING and rival.share >= MOST)):
         return True
     raise _either(heading, middle, "a relation or a weight", (first, first + 2))
 
