@@ -4,16 +4,13 @@
 #define AHEAD 16
 
 /* Adds each node's visits, and whether it is a root unless `roots` is NULL; on a cover, those of its first
- * sheet. Returns the time that the walks spent there, a visit lasting 1 / (q + total). */
-double kf_add_visits(const kf_walk *walk, double q, const kf_forest *forest, int64_t *visits, int64_t *roots) {
-    double time = 0;
+ * sheet. */
+void kf_add_visits(const kf_walk *walk, const kf_forest *forest, int64_t *visits, int64_t *roots) {
     for (int32_t x = 0; x < walk->n; x++) {
         int32_t sheet = x << walk->cover;
         visits[x] += forest->visits[sheet];
         if (roots) roots[x] += forest->root[sheet] == sheet;
-        time += forest->visits[sheet] / (q + at(walk->total, x));
     }
-    return time;
 }
 
 /* Numbers the nodes in preorder. The root's parent is n, which has a subtree too. */

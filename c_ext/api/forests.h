@@ -66,7 +66,7 @@ typedef struct {
     double exits; /* 1 / the sum of its weights to nodes that are not its descendants */
 } kf_subtree;
 
-double kf_add_visits(const kf_walk *walk, double q, const kf_forest *forest, int64_t *visits, int64_t *roots);
+void kf_add_visits(const kf_walk *walk, const kf_forest *forest, int64_t *visits, int64_t *roots);
 void kf_add_edges(const kf_network *net, const int32_t *parent, int32_t *order, kf_subtree *subtrees,
                   double *sums);
 

@@ -135,9 +135,9 @@ class Replicas:
         )
         return total[0], total[1]
 
-    def add_visits(self, q: float, visits: Counts, roots: Counts | None = None) -> float:
-        """Adds the first forest's counts by node. Returns the time that its walks took: see trees.c."""
-        return lib.kf_add_visits(_walk(self._walk), q, self._forests, _int64s(visits), _int64s(roots))
+    def add_visits(self, visits: Counts, roots: Counts | None = None) -> None:
+        """Adds the first forest's counts by node."""
+        lib.kf_add_visits(_walk(self._walk), self._forests, _int64s(visits), _int64s(roots))
 
     def add_edges(self, rows: Rows, sums: Floats) -> None:
         """Adds each edge's chance of being in the first forest, a spanning tree, and its square."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _compiled
 from .._compiled import UNLIMITED, Counts, Floats, GaveUp, Nodes, Replicas, Walk
-from .._input import Network, compact, distinct
+from .._input import Network, compact, constant, distinct
 from .._runtime import TASK_WORK, Job
 
 T = TypeVar("T")
@@ -95,6 +95,19 @@ class Sampler:
         other, leak = copy.copy(self), np.array(self.walk.leak)
         leak[nodes] = 2 * self.walk.total[nodes]
         other.walk = replace(self.walk, leak=leak)
+        return other
+
+    def absorbed(self, nodes: Counts) -> Sampler:
+        """A Laplacian `grounded` for many trees, at q = 0 alone: it is a copy, and has no rates.
+
+        A walk ends where a row is empty, so no step needs to look up a rate or a leak.
+        """
+        other, walk, lengths = copy.copy(self), self.walk, np.diff(self.walk.indptr)
+        moves = np.ones(len(lengths), bool)
+        moves[nodes] = False
+        kept, indptr = np.repeat(moves, lengths), np.append(0, np.cumsum(lengths * moves))
+        indices, slots = (None if own is None else own[kept] for own in (walk.indices, walk.slots))
+        other.walk = Walk(indptr, indices, slots, constant(1, walk.size), constant(0, walk.size), False)
         return other
 
     @cached_property

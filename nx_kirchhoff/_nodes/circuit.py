@@ -72,7 +72,13 @@ class Circuit:
         roots = np.sqrt(self.conductances)
         return differences(self.edges, self.n, roots, roots)
 
+    @cached_property
+    def _laplacian(self) -> sp.csr_array:
+        return with_masses(self.network, constant(1, self.n)).symmetric()
+
     def currents(self, potentials: Floats) -> Floats:
+        if self.network.weights is None:  # No edge is heavy.
+            return self._laplacian @ potentials
         return self.incidence.T @ (self.incidence @ potentials)
 
     def solve_price(self, columns: int, rtol: float) -> float:
@@ -82,6 +88,10 @@ class Circuit:
         """With mean 0 under the masses, which also drain any net current. `columns` are expected in all."""
         root = np.sqrt(self.network.mass)[:, None]
         return self._solvers.solver(self.network, 0.0, columns, rtol).solve(currents / root, rtol) / root
+
+    def white_noise(self, columns: int, rng: np.random.Generator) -> Floats:
+        """Currents that are standard normal in the coordinates of A."""
+        return np.sqrt(self.network.mass)[:, None] * rng.standard_normal((self.n, columns))
 
     def tolerance(self, share: float) -> float:
         """The relative residual that leaves this share of one mode, in currents that are spread over all."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -36,6 +37,36 @@ def _squares(columns: Floats) -> Floats:
     return np.einsum("xi,xi->x", columns, columns)
 
 
+class Noise(Sampling):
+    """The trace of A⁺, as the mean of zᵀA⁺z over white noise z. A few settle it unless low modes dominate.
+
+    Its variance is the mean of 2·|A⁺z|², which shows such a mode more surely than the samples' spread does.
+    """
+
+    least_samples = opening_samples = ENOUGH
+
+    def __init__(self, circuit: Circuit, job: Job) -> None:
+        self._circuit, self._job, self._sums = circuit, job, np.zeros(2)
+        self._tolerance = circuit.tolerance(MISSED)
+        self.sample_work = circuit.solve_price(ENOUGH, self._tolerance) / ENOUGH
+
+    def open(self) -> None:
+        """There is nothing to prepare."""
+
+    def draw(self, samples: range) -> Reading:
+        circuit, unit = self._circuit, float(self._circuit.network.degree.max())
+
+        def terms(columns: int) -> Floats:
+            currents = circuit.white_noise(columns, self._job.rng)
+            potentials = unit * circuit.potentials(currents, self._tolerance, samples.stop)
+            scaled = np.sqrt(circuit.network.mass)[:, None] * potentials
+            return np.array([np.einsum("xi,xi->", currents, potentials), 2 * _squares(scaled).sum()])
+
+        self._sums += sum(self.in_batches(terms, len(samples), ENOUGH, self._job))
+        mean, variance = self._sums[:, None] / samples.stop
+        return Reading(mean / unit, np.sqrt(variance / samples.stop) / unit, samples.stop - 1)
+
+
 class Modes:
     """Potentials V with VᵀLV = I. Whatever they are, a field is its part along them plus an independent rest.
 
@@ -50,6 +81,8 @@ class Modes:
 
     def beyond(self, potentials: Floats) -> Floats:
         """Less their parts along the modes."""
+        if not len(self):
+            return potentials
         # einsum, as the bits of a BLAS product may depend on its threads.
         parts = np.einsum("jx,xi->ji", self._rows, self._circuit.currents(potentials))
         return potentials - np.einsum("jx,ji->xi", self._rows, parts)
@@ -104,10 +137,6 @@ class Fields(Sampling):
 
         return self.in_batches(solve, count, self._batch, self._job)
 
-    def _white(self, columns: int) -> Floats:
-        mass = self._circuit.network.mass
-        return np.sqrt(mass)[:, None] * self._job.rng.standard_normal((len(mass), columns))
-
     def _along_edges(self, columns: int) -> Floats:
         incidence = self._circuit.incidence
         return incidence.T @ self._job.rng.standard_normal((incidence.shape[0], columns))
@@ -118,7 +147,8 @@ class Fields(Sampling):
     def _add_modes(self, count: int) -> None:
         """This voids the samples so far."""
         circuit, network = self._circuit, self._circuit.network
-        for potentials in self._solved(self._white, count, circuit.tolerance(MISSED)):
+        white = partial(circuit.white_noise, rng=self._job.rng)
+        for potentials in self._solved(white, count, circuit.tolerance(MISSED)):
             # A residual r leaves an energy of at most |r|² / λ, and |A⁺z| is about 1 / λ or more, for the
             # lowest eigenvalue λ. The currents along edges have the squared norm tr A.
             scaled = np.sqrt(network.mass)[:, None] * potentials * network.degree.sum()

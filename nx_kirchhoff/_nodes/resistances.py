@@ -16,7 +16,7 @@ from .._prepared import Subject
 from .._results import Estimate
 from .._runtime import Job, Reading
 from .circuit import Circuit, upper_entries, with_masses
-from .fields import Fields
+from .fields import Fields, Noise
 from .local import ByEdge, ByNode
 from .routes import (
     EDGE_RTOL,
@@ -104,7 +104,7 @@ def _trace(subject: Subject, name: str, mass: Floats, factor: int, rtol: float |
         return factors.inverse_diagonal().sum(keepdims=True)
 
     def sampling(circuit: Circuit, rtol: float, job: Job) -> list[Sampling]:
-        return [Fields(circuit, ByNode, job, total=True), Visits(circuit, rtol, job, total=True)]
+        return [Noise(circuit, job), Fields(circuit, ByNode, job, total=True)]
 
     network, solvers = subject.laplacian(name), subject.solvers
     if _compiled.components(network).any():

@@ -73,7 +73,7 @@ def _visits_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: 
     sums = np.zeros((2, 2, len(walk.total)), np.int64)
     for sample in samples:
         forest.draw(q, key, sample, limit)
-        forest.add_visits(q, *sums[sample % 2])
+        forest.add_visits(*sums[sample % 2])
     return sums
 
 

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from .._compiled import Counts, Flag, Floats, Replicas, Rows, Walk
 from .._forests import STEP_WORK, Sampler
 from .._input import EPSILON
-from .._runtime import Job, Reading, Tally, cached_property
+from .._runtime import Job, Reading, cached_property
 from .circuit import Circuit
 from .routes import Sampling
+
+T = TypeVar("T")
 
 # Each entry must show its own law, which takes more samples than the median does: at least, and if cheap.
 LEAST_SAMPLES, OPENING_SAMPLES = 32, 2000
@@ -56,31 +60,33 @@ class _Trees(Sampling):
         """Where the walks end."""
 
     def open(self) -> None:
-        self._sampler = Sampler(self._circuit.network).grounded(self.grounds)
+        self._sampler = Sampler(self._circuit.network).absorbed(self.grounds)
         pace = self._sampler.pace(0, OPENING_SAMPLES, self._job)
         self._plan, self._steps = (self._job.key(), pace.limit), pace.steps / self._circuit.n
         self._price()
 
+    def _drawn(self, task: Callable[..., T], samples: range) -> Iterator[T]:
+        return self._sampler.run(self._job, task, self._plan, samples, self.sample_work, TASK_SAMPLES)
 
-def _visits_task(walk: Walk, stop: Flag, plan: Plan, samples: range) -> tuple[Counts, Tally]:
+
+def _visits_task(walk: Walk, stop: Flag, plan: Plan, samples: range) -> Counts:
     (key, limit), forest, visits = plan, Replicas(walk, stop, visits=True), np.zeros(walk.size, np.int64)
-    times = []
     for sample in samples:
         forest.draw(0, key, sample, limit)
-        times.append(forest.add_visits(0, visits))
-    return visits, Tally.of(np.array(times) * walk.total.max())
+        forest.add_visits(visits)
+    return visits
 
 
 class Visits(_Trees):
-    """The diagonal of A⁺, or its `total`.
+    """The diagonal of A⁺.
 
     Visits to x have the mean d(x)·G(x, x), where G inverts L without the grounds. One solve for each ground
     gives the difference between G and L⁺.
     """
 
-    def __init__(self, circuit: Circuit, rtol: float, job: Job, total: bool = False) -> None:
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
         super().__init__(circuit, rtol, job)
-        self._total, self._visits, self._times = total, np.zeros(circuit.n, np.int64), Tally()
+        self._visits = np.zeros(circuit.n, np.int64)
         self._tolerance = circuit.tolerance(MISSED)
 
     @cached_property
@@ -93,7 +99,7 @@ class Visits(_Trees):
     def opening_price(self) -> float:
         degree = self._circuit.degree
         together = degree.mean() / degree[self.grounds].sum()  # The share of all visits that move as one.
-        variance = together**2 if self._total else max(together, 1 - 1 / self._steps)
+        variance = max(together, 1 - 1 / self._steps)
         solves = self._circuit.solve_price(len(self.grounds), self._tolerance)
         return max(variance / self._rtol**2, self.least_samples) * self.sample_work + solves
 
@@ -113,22 +119,12 @@ class Visits(_Trees):
     def draw(self, samples: range) -> Reading:
         network, count = self._circuit.network, samples.stop
         rest = network.mass * self._rest
-        tasks = self._sampler.run(
-            self._job, _visits_task, self._plan, samples, self.sample_work, TASK_SAMPLES
-        )
-        for visits, times in tasks:
+        for visits in self._drawn(_visits_task, samples):
             self._visits += visits
-            self._times += times
         holding = 1 / network.degree
         holding[self.grounds] = 0
-        value = rest + holding * (self._visits / count)
         error = holding * np.sqrt(visit_variance(self._visits, count) / count)
-        if not self._total:
-            return Reading(value, error + self._tolerance * abs(rest))
-        # Visits are positively correlated, so the sum of their variances is a floor.
-        spread = math.sqrt(self._times.variance / count) / network.degree.max()
-        floor = error.max() * math.sqrt(((error / error.max()) ** 2).sum())
-        return Reading(value.sum(keepdims=True), np.array([max(spread, floor)]), count - 1)
+        return Reading(rest + holding * (self._visits / count), error + self._tolerance * abs(rest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,9 +167,7 @@ class Arrows(_Trees):
 
     def draw(self, samples: range) -> Reading:
         circuit, count = self._circuit, samples.stop
-        for sums in self._sampler.run(
-            self._job, _edges_task, self._plan, samples, self.sample_work, TASK_SAMPLES
-        ):
+        for sums in self._drawn(_edges_task, samples):
             self._sums += sums
         mean, squares = self._sums.T / count
         # One more tree that holds the edge for certain allows for those too rare to have been drawn.

@@ -2,13 +2,14 @@ import math
 
 import pytest
 
-from nx_kirchhoff._nodes.fields import Fields
+from nx_kirchhoff._nodes.fields import Fields, Noise
 from nx_kirchhoff._nodes.resolvent import Dense, Forests, Solves
 from nx_kirchhoff._nodes.routes import Factored
 from nx_kirchhoff._nodes.trees import Arrows, Visits
 
 WAYS = {
     "solves": [Fields, Solves],
+    "noise": [Noise],
     "trees": [Visits, Arrows, Forests],
     "dense": [Dense],
     "factors": [Factored],

@@ -64,12 +64,11 @@ def test_resistances_by_samples(only, way, name, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    "way, name", [(None, name) for name in CONNECTED] + [pair for pair in ROUTES if pair[1] in CONNECTED]
-)
+@pytest.mark.parametrize("name", CONNECTED)
+@pytest.mark.parametrize("way", [None, "solves"])
 def test_the_two_sums(only, way, name, kind):
     if way:
-        only(way)
+        only(way, "noise")
     G = hard(name)
     estimator = Estimator.from_graph(G, matrix=kind, rng=0)
     for found, truth in [
@@ -153,8 +152,8 @@ def test_few_samples_are_unbiased(only, way, samples):
     G = with_weights(nx.karate_club_graph())
     estimator = Estimator.from_graph(G, matrix="normalized", rng=0)
     values = [estimator.pseudoinverse_diagonal(samples=samples).value for _ in range(200)]
-    # The solves for the grounds are the same in every run, and have a tolerance of their own.
-    error = np.std(values, axis=0) / math.sqrt(len(values)) + 1e-5
+    # One more visit allows for the nodes to which no walk has returned.
+    error = np.std(values, axis=0) / math.sqrt(len(values)) + 1 / len(values)
     assert_within_errors(np.mean(values, axis=0), error, pseudoinverse(G, "normalized").diagonal())
 
 
@@ -166,10 +165,10 @@ def test_the_chances_of_edges_are_unbiased(only):
     assert np.median(found.standard_error / found.value) < 0.005
 
 
-@pytest.mark.parametrize("way", ["trees", "solves"])
-def test_the_error_of_a_sum_is_its_spread(only, way):
+@pytest.mark.parametrize("G", [expander(100), communities(2, 100, 1.0)], ids=["flat", "one low mode"])
+@pytest.mark.parametrize("way", ["noise", "solves"])
+def test_the_error_of_a_sum_is_its_spread(only, way, G):
     only(way)
-    G = expander(100)
     estimator, truth = Estimator.from_graph(G, rng=0), len(G) * pseudoinverse(G).trace()
     found = [estimator.kirchhoff_index(rtol=0.05) for _ in range(40)]
     scores = np.array([(each.value - truth) / each.standard_error for each in found])
@@ -202,7 +201,7 @@ def test_a_route_that_fails_leaves_the_others(monkeypatch, only):
 @pytest.mark.parametrize("scale", [2.0**-700, 2.0**700])
 @pytest.mark.parametrize("way", ["trees", "solves"])
 def test_extreme_scales(only, way, scale):
-    only(way)
+    only(way, *["noise"] * (way == "trees"))
     W = nx.to_scipy_sparse_array(with_weights(expander(100)))
     for call in (Estimator.pseudoinverse_diagonal, Estimator.edge_resistances, Estimator.kirchhoff_index):
         plain, scaled = (call(Estimator.from_adjacency(each, rng=0), rtol=0.1) for each in (W, scale * W))
