@@ -121,6 +121,17 @@ static int32_t pop_pairs(const kf_walk *walk, kf_grid grid, kf_forest forest, in
     return count < few ? count : 0;
 }
 
+/* Marks the cycles of two first arrows whose later node is in this block, before any of them is popped. */
+static void mark_pairs(kf_forest forest, int32_t start, int32_t length, int32_t sink) {
+    const int32_t *next = forest.next;
+    memset(forest.paired + start, 0, (size_t)length);
+    for (int32_t x = start; x < start + length; x++) PREFETCH(next + (next[x] < x ? next[x] : sink));
+    for (int32_t x = start; x < start + length; x++) {
+        int32_t y = next[x] < x ? next[x] : sink;
+        if (next[y] == x && forest.visits[y] == 1) forest.paired[x] = forest.paired[y] = 1;
+    }
+}
+
 void kf_first_arrows(const kf_walk *walk, kf_grid grid, kf_forest forest, int pop, kf_run *run) {
     int32_t sink = sink_of(walk), nodes[BATCH], waiting = 0;
     pop &= has_pairs(walk);
@@ -132,6 +143,7 @@ void kf_first_arrows(const kf_walk *walk, kf_grid grid, kf_forest forest, int po
         for (int32_t i = 0; i < length; i++) forest.until[start + i] = 0;
         for (int32_t i = 0; i < length && forest.visits; i++) forest.visits[start + i] = 1;
         int32_t listed = waiting + draw(walk, grid, forest, nodes + waiting, length, run);
+        if (forest.paired) mark_pairs(forest, start, length, sink);
         if (pop) waiting = pop_pairs(walk, grid, forest, start + length, nodes, listed, BLOCK / 2, run);
     }
 }

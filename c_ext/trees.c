@@ -4,11 +4,11 @@
 #define AHEAD 16
 
 /* Adds each node's visits, and whether it is a root unless `roots` is NULL; on a cover, those of its first
- * sheet. */
+ * sheet. A node that is `paired` counts one visit less. */
 void kf_add_visits(const kf_walk *walk, const kf_forest *forest, int64_t *visits, int64_t *roots) {
     for (int32_t x = 0; x < walk->n; x++) {
         int32_t sheet = x << walk->cover;
-        visits[x] += forest->visits[sheet];
+        visits[x] += forest->visits[sheet] - (forest->paired && forest->paired[sheet] ? 1u : 0u);
         if (roots) roots[x] += forest->root[sheet] == sheet;
     }
 }

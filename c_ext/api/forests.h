@@ -23,6 +23,7 @@ typedef struct {
     int32_t *root;
     uint16_t *until; /* the level of the q grid at which this node's tree wakes */
     uint32_t *visits; /* stack entries read; NULL when not wanted */
+    uint8_t *paired; /* whether its first arrow and another made a cycle: needs visits and q = 0, or is NULL */
 } kf_forest;
 
 /* A random stream and its leash: sampling gives up when *stop is set or steps pass the limit. */

@@ -96,6 +96,11 @@ class Replicas:
             ],
         )
 
+    def spare_pairs(self) -> None:
+        """At q = 0, `add_visits` is to leave out the one that a cycle of two first arrows makes."""
+        self._paired = np.empty(self._walk.size, np.uint8)
+        self._forests[0].paired = _pointer("uint8_t", self._paired)
+
     def _finish(self, run: Any, finished: int) -> None:
         self.steps += run.steps
         if not finished:

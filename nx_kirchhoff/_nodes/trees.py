@@ -36,7 +36,7 @@ UNSEEN = 0.25
 Plan = tuple[int, int]  # The key of the samples, and the limit of steps.
 
 
-def visit_variance(visits: Counts, samples: int) -> Floats:
+def visit_variance(visits: Counts | Floats, samples: int) -> Floats:
     """That of one forest, from the sum over many. Visits with the mean M are geometric: it is M(M − 1)."""
     mean = (visits + 2) / samples  # Two more loops allow for those too rare to have been seen.
     return mean * (mean - 1)
@@ -71,6 +71,7 @@ class _Trees(Sampling):
 
 def _visits_task(walk: Walk, stop: Flag, plan: Plan, samples: range) -> Counts:
     (key, limit), forest, visits = plan, Replicas(walk, stop, visits=True), np.zeros(walk.size, np.int64)
+    forest.spare_pairs()
     for sample in samples:
         forest.draw(0, key, sample, limit)
         forest.add_visits(visits)
@@ -82,6 +83,9 @@ class Visits(_Trees):
 
     Visits to x have the mean d(x)·G(x, x), where G inverts L without the grounds. One solve for each ground
     gives the difference between G and L⁺.
+
+    A node's first step is answered by its neighbour's with a known chance p. That visit is not counted: p
+    stands in for it, which takes p·(1 + p) off the variance.
     """
 
     def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
@@ -116,15 +120,30 @@ class Visits(_Trees):
         shares = np.einsum("xi,ij->xj", columns, np.linalg.inv(columns[grounds[1:]]))
         return np.einsum("xi,xi->x", shares, columns) + 2 * potentials[:, 0] - potentials[first, 0]
 
+    @cached_property
+    def _holding(self) -> Floats:
+        """How long a visit lasts."""
+        holding = 1 / self._circuit.network.degree
+        holding[self.grounds] = 0
+        return holding
+
+    @cached_property
+    def _paired(self) -> Floats:
+        network = self._circuit.network
+        steps, lengths = network.rates(), np.diff(network.indptr)
+        # The step back has the same conductance, over the other end's degree.
+        back = steps.data * np.repeat(network.mass, lengths) * (self._holding / network.mass)[steps.indices]
+        return self._holding * np.add.reduceat(steps.data * back, network.indptr[:-1])
+
     def draw(self, samples: range) -> Reading:
         network, count = self._circuit.network, samples.stop
         rest = network.mass * self._rest
         for visits in self._drawn(_visits_task, samples):
             self._visits += visits
-        holding = 1 / network.degree
-        holding[self.grounds] = 0
-        error = holding * np.sqrt(visit_variance(self._visits, count) / count)
-        return Reading(rest + holding * (self._visits / count), error + self._tolerance * abs(rest))
+        total = self._visits + count * self._paired
+        variance = visit_variance(total, count) - self._paired * (1 + self._paired)
+        error = self._holding * np.sqrt(variance / count) + self._tolerance * abs(rest)
+        return Reading(rest + self._holding * (total / count), error)
 
 
 @dataclass(frozen=True, eq=False)

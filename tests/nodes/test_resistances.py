@@ -157,6 +157,17 @@ def test_few_samples_are_unbiased(only, way, samples):
     assert_within_errors(np.mean(values, axis=0), error, pseudoinverse(G, "normalized").diagonal())
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("spread", [0, 1])
+def test_visits_have_their_stated_mean_and_variance(only, spread, kind):
+    only("trees")
+    G = with_weights(nx.barabasi_albert_graph(600, 3, seed=0), spread)
+    found = nxk.pseudoinverse_diagonal(G, samples=4000, matrix=kind, rng=0)
+    scores = (found.value - pseudoinverse(G, kind).diagonal()) / found.standard_error
+    assert abs(scores).max() < SIGMAS
+    assert 0.85 < scores.std() < 1.15
+
+
 def test_the_chances_of_edges_are_unbiased(only):
     only("trees")
     G = with_weights(nx.karate_club_graph())
