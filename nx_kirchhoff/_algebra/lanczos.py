@@ -165,7 +165,7 @@ class _OpaqueBlock:
     def steps(self, count: int, share: Share = alone) -> Floats:
         found = np.empty((2, count, len(self._beta)))
         for alpha, beta in zip(*found, strict=True):
-            image = self._operator.unit * np.column_stack(list(map(self._operator.product, self._current.T)))
+            image = self._operator.unit * self._operator.products(self._current)
             image -= self._beta * self._previous
             alpha[:] = (image * self._current).sum(self._axis)
             image -= alpha * self._current

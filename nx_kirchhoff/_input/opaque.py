@@ -63,6 +63,7 @@ class Opaque:
     """
 
     floor, ceiling = -math.inf, math.inf
+    gains_from_blocks = False
 
     def __init__(
         self,
@@ -119,6 +120,9 @@ class Opaque:
             raise ValueError("the operator returns NaN or infinite numbers for a finite vector")
         real = split(image) if is_complex else image.astype(np.float64)
         return real if self.scale is None else self.scale * real
+
+    def products(self, columns: Floats) -> Floats:
+        return np.column_stack(list(map(self.product, columns.T)))
 
     def operator(self) -> LinearOperator:
         """For scipy: it also takes columns, and complex vectors."""

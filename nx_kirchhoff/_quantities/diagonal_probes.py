@@ -89,16 +89,18 @@ class DiagonalProbes(Source):
 
     def grow(self, goal: Goal, allowance: float) -> None:
         stage, count = self._stage, ENOUGH
-        if stage and self._found_outliers(stage, goal):
-            self._stage, self._pilot, self._refits = None, self._new_pilot(), 0
-            return
+        if stage:
+            probing = (stage.wanted(goal) - ENOUGH) * stage.sample_work
+            if self._took_outliers(stage.noise, goal.allowed(stage.value), probing):
+                return
         if stage is None:
             rule = self._pilot.rules[0]
             stage = self._fitted(
                 goal.allowed(weighted(rule.weights, abs(self._target.integrand(rule.nodes))))
             )
         elif self._wants_refit(stage, goal):
-            stage, self._refits = self._fitted(np.median(goal.allowed(stage.value), axis=0)), self._refits + 1
+            self._refits += 1
+            stage = self._fitted(np.median(goal.allowed(stage.value), axis=0))
         else:
             most = min(MOST_GROWTH * stage.tally.count, allowance / stage.sample_work)
             count = max(1, math.ceil(min(stage.wanted(goal), most)))
@@ -109,24 +111,31 @@ class DiagonalProbes(Source):
             self.reading = Reading(stage.value, np.hypot(stage.noise, stage.bias), stage.tally.count - 1)
         self._stage = stage
 
-    def _found_outliers(self, stage: _Stage, goal: Goal) -> bool:
+    def _took_outliers(self, error: Floats, allowed: Floats, probing: float) -> bool:
+        """Starts again without them, if that saves most of the work of `probing`."""
         with np.errstate(all="ignore"):
-            worst = np.argmax(np.median(np.nan_to_num(stage.noise / goal.allowed(stage.value)), axis=0))
-        probing = (stage.wanted(goal) - ENOUGH) * stage.sample_work
+            worst = np.argmax(np.median(np.atleast_2d(np.nan_to_num(error / allowed)), axis=0))
         pilot = self._pilot
         search = self._outliers.best_search(pilot.rules, pilot.counts, pilot.squares[:, worst], probing)
         self.work += search.work if search else 0
-        return search is not None and self._outliers.find(search, self._job)
+        if search is None or not self._outliers.find(search, self._job):
+            return False
+        self._stage, self._pilot, self._refits = None, self._new_pilot(), 0
+        return True
 
     def _fitted(self, allowed: Floats) -> _Stage | None:
-        """None if the pilot had to go further first, which changes the price."""
+        """None if the pilot had to go further or start again, which changes the price."""
         pilot, integrand = self._pilot, self._target.integrand
         seen = Examination(pilot.survey, integrand, len(allowed))
         degree = self._most if pilot.exhausted else min(pilot.steps, self._most)
         fit = Polynomial.fitted(seen, degree, BIAS_SHARE * allowed)
-        if degree < self._most and not np.all(fit.error <= BIAS_SHARE * allowed):
-            pilot.take_to(math.ceil(STEP_GROWTH[1] * pilot.steps))
-            return self._fitted(allowed) if self._stage else None
+        if not np.all(fit.error <= BIAS_SHARE * allowed):
+            # An isolated eigenvalue where the function is steep asks for a high degree, as well as for samples.
+            if self._took_outliers(fit.error, allowed, MOST_GROWTH * ENOUGH * degree * self._step_work):
+                return None
+            if degree < self._most:
+                pilot.take_to(math.ceil(STEP_GROWTH[1] * pilot.steps))
+                return self._fitted(allowed) if self._stage else None
         pairs, known = self._outliers.pairs, Reading(np.zeros((self._matrix.n, len(allowed))), fit.error)
         values = np.append(np.zeros(self._null.count), on_spectrum(pairs.values, self._matrix))
         vectors = side_by_side(self._null.basis, pairs.vectors) if self._null.count else pairs.vectors

@@ -23,8 +23,10 @@ BLOCK_PRODUCT = 5e6
 JUDGING_WORK, POINT_WORK = 3e6, 2.0
 # Single precision is given up once a node comes within so many times its round-off of 0, or of the pole.
 CLEARANCE = 8
-# Blocks are handed to the workers so many at a time.
-BATCH = 1024
+# From so many probes on, a block in double precision is faster than one by one in single.
+BLOCK_PROBES = 4
+# A sample variance this many of its own standard errors below the bound shows that the bound is loose.
+LOOSE = 2.0
 
 
 @dataclass(frozen=True)
@@ -115,13 +117,15 @@ class Probes:
 
     def work_of(self, probes: float) -> float:
         """Of so many more probes."""
-        task = replace(self._task, lanes=self._lanes(probes))
+        task = self._task_for(probes)
         return max(probes / task.lanes, 1) * task.work(self.matrix)
 
-    def _lanes(self, probes: float) -> int:
-        """Products with an operator cost as much in a block, and single precision has no blocks."""
-        shared = isinstance(self.matrix, Network) and not self.single
-        return max(self._task.lanes, lanes_for(probes) if shared else 1)
+    def _task_for(self, probes: float) -> Probing[Matrix]:
+        """Single precision has no blocks, so it is for a few probes. A user's operator gains nothing by them."""
+        if self.single and probes < BLOCK_PROBES:
+            return self._task
+        shared = isinstance(self.matrix, Network) or self.matrix.gains_from_blocks
+        return replace(self._task, lanes=max(self.lanes, lanes_for(probes) if shared else 1), single=False)
 
     def take_to(self, steps: int) -> None:
         self.work += (steps - self._pilot.steps) * self.step_work
@@ -148,8 +152,8 @@ class Probes:
         self.truncation = self.dimension * error
         self.blur = self.dimension * blur(integrand, first.nodes, first.weights, self.matrix, self.single)
         self.doubt = self.matrix.floor < integrand.pole and bool(survey.room(np.array([integrand.pole]))[0])
-        self._tally, self._blocks = Tally(), 1
-        self._record(means, self._pilot.norms)
+        self._tally, self._spread, self._blocks = Tally(), Tally(), 1
+        self._record(rules, values, self._pilot.norms)
         self.work += self.judging_work
 
     def _checked(self, rule: Rule) -> Rule:
@@ -165,32 +169,41 @@ class Probes:
         self._scale = abs(rows).max(axis=0).clip(1e-300)
         self.squares = (rows / self._scale - self._centre / self._scale) ** 2
         self.counts = np.concatenate([rule.weights for rule in self.rules]) * self.dimension / len(values)
-        # Random signs have no more variance than Gaussian probes would. A node stands for at least one
-        # eigenvalue, however little of it these few probes happened to catch.
-        self._variance_bound = 2 * np.maximum(weighted(self.counts, self.squares), self.squares.max(axis=0))
 
     def add(self, probes: int) -> None:
         """At least so many more."""
-        task = replace(self._task, lanes=self._lanes(probes))
-        blocks = range(self._blocks, self._blocks + math.ceil(probes / task.lanes))
-        self._job.progress.afford(probes / task.lanes * task.work(self.matrix))
-        for start in range(0, len(blocks), BATCH):
-            tasks = [replace(task, seed=(task.seed[0], block)) for block in blocks[start : start + BATCH]]
-            for rules, norms in probe(self.target.reduction, tasks, self._job):
-                means = [
-                    weighted(r.weights, self.target.integrand(r.nodes)) for r in map(self._checked, rules)
-                ]
-                self._record(np.array(means), norms)
-        self._blocks = blocks.stop
-        self.work += len(blocks) * task.work(self.matrix)
+        task = self._task_for(probes)
+        count = -(-probes // task.lanes)
+        self._job.progress.afford(count * task.work(self.matrix))
+        tasks = (replace(task, seed=(task.seed[0], self._blocks + block)) for block in range(count))
+        for found, norms in probe(self.target.reduction, tasks, self._job, count):
+            rules = list(map(self._checked, found))
+            self._record(rules, [self.target.integrand(rule.nodes) for rule in rules], norms)
+        self._blocks += count
+        self.work += count * task.work(self.matrix)
 
-    def _record(self, means: Floats, norms: Floats) -> None:
+    def _record(self, rules: list[Rule], values: list[Floats], norms: Floats) -> None:
         """Projection makes the norms of probes vary; centring keeps that out of the noise."""
-        self._tally += Tally.of(np.einsum("i,i...->i...", norms, (means - self._centre) / self._scale))
+        centred = [own / self._scale - self._centre / self._scale for own in values]
+        parts = list(zip(rules, centred, norms, strict=True))
+        self._tally += Tally.of(np.array([weighted(norm * rule.weights, own) for rule, own, norm in parts]))
+        self._spread += Tally.of(
+            np.array([weighted(norm * rule.weights, own**2) for rule, own, norm in parts])
+        )
 
     @property
     def noise(self) -> Floats:
-        variance = self._tally.variance if self.count >= ENOUGH else self._variance_bound
+        """Random signs have no more variance than Gaussian probes would, and the rules tell that one well.
+
+        It stands unless the probes clearly agree better.
+        """
+        # A node stands for at least one eigenvalue, however little of it the probes happened to catch.
+        variance = 2 * np.maximum(self._spread.mean, self.squares.max(axis=0))
+        if self.count >= ENOUGH:
+            seen = self._tally.variance
+            variance = np.where(
+                seen * np.exp(LOOSE * np.sqrt(2 / (self.count - 1))) < variance, seen, variance
+            )
         return self._scale * np.sqrt(variance / self.count)
 
     @property

@@ -7,13 +7,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._algebra import Solvers
+from .._algebra import Solver, Solvers
 from .._compiled import Floats
-from .._input import Network, Opaque
+from .._input import EPSILON, Manner, Network, Opaque
 from .._structure import Exact, Matrix, Reduction
 from .integrand import Integrand
 from .outliers import Deflated, side_by_side
 from .probes import Target
+
+
+class _Squeezed(Opaque):
+    """Unlike a user's operator, it can be trusted with blocks, which a factor solves for less."""
+
+    def __init__(self, core: Network, shift: float, solver: Solver, rtol: float) -> None:
+        self._shift, self._solver, self._rtol = shift, solver, rtol
+        self.gains_from_blocks = solver.factors is not None
+        operator = LinearOperator((core.n, core.n), self.products, dtype=np.float64)
+        super().__init__(operator, (1.0, EPSILON if self.gains_from_blocks else rtol), Manner())
+        self.floor, self.ceiling = (bound / (bound + shift) for bound in (core.floor, core.ceiling))
+        self.product_work += solver.work(rtol)
+
+    def products(self, columns: Floats) -> Floats:
+        return columns - self._shift * self._solver.solve(columns, self._rtol)
 
 
 @dataclass(frozen=True)
@@ -35,14 +50,7 @@ class Squeeze:
         """For the same trace, beyond the null vectors and the eigenvectors `vectors`."""
         core, shift = self.core, self.shift
         solver = solvers.solver(core, shift, self.solves, self.rtol)
-
-        def product(vector: Floats) -> Floats:
-            return vector - shift * solver.solve(vector, self.rtol)
-
-        precision = self.rtol if solver.factors is None else np.finfo(float).eps
-        operator = Opaque(LinearOperator((core.n, core.n), product, dtype=np.float64), (1.0, precision))
-        operator.floor, operator.ceiling = (bound / (bound + shift) for bound in (core.floor, core.ceiling))
-        operator.product_work += solver.work(self.rtol)
+        operator = _Squeezed(core, shift, solver, self.rtol)
         undone = replace(
             integrand,
             function=lambda x: integrand.function(shift * x / (1 - x)),

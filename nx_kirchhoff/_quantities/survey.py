@@ -84,7 +84,15 @@ class Survey:
 
     def points(self, most: int = POINTS) -> Floats:
         parts = LEAST_PARTS * max(1, most // (LEAST_PARTS * len(self.nodes)))
-        return np.union1d(self.divided(parts), self.towards_ends(LADDER))
+        return np.unique(np.r_[self.divided(parts), self.towards_ends(LADDER), self.round_numbers(most // 8)])
+
+    def round_numbers(self, most: int) -> Floats:
+        """The decimals of fewest digits: where people put features, and graphs their repeated eigenvalues."""
+        low, high = self.ends
+        with np.errstate(all="ignore"):
+            scale = 10.0 ** np.floor(np.log10(most) - np.log10(high - low))
+            points = (np.ceil(low * scale) + np.arange(most)) / scale
+        return points[(low <= points) & (points <= high)]
 
 
 def rule_through(jacobi: Jacobi, point: float, ends: tuple[float, float]) -> Rule:

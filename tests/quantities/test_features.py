@@ -1,7 +1,6 @@
 """trace_function where f matters between the nodes of a short rule, or beyond them."""
 
 import math
-import warnings
 from functools import cache
 
 import networkx as nx
@@ -116,13 +115,7 @@ def strict_log(x):
     return np.log(x)
 
 
-def warning_log(x):
-    if x.min() <= 0:
-        warnings.warn("not positive", RuntimeWarning, stacklevel=1)
-    return np.log(abs(x))
-
-
-@pytest.mark.parametrize("f", [np.log, np.emath.log, np.vectorize(math.log), strict_log, warning_log])
+@pytest.mark.parametrize("f", [np.log, np.emath.log, np.vectorize(math.log), strict_log])
 @pytest.mark.parametrize("opaque", [False, True])
 def test_f_may_be_undefined_away_from_the_spectrum(f, opaque):
     A = MATRICES["grid"] @ MATRICES["grid"] + sp.eye_array(33 * 34)

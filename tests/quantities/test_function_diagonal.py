@@ -87,10 +87,7 @@ class TestSampled:
         def f(x):
             return 1 / np.where(x > 1e-12, x, np.inf)
 
-        estimate = nxk.function_diagonal(GRAPHS["bridged"], f, rng=0)
-        truth = dense_diagonal(dense("bridged"), f)
-        assert np.all(abs(estimate.value - truth) <= 5 * estimate.standard_error + 1e-6 * truth)
-        assert np.median(estimate.standard_error / truth) <= 0.04
+        check(nxk.function_diagonal(GRAPHS["bridged"], f, rng=0), dense_diagonal(dense("bridged"), f))
 
     @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator], ids=["matrix", "operator"])
     @pytest.mark.parametrize("phase", [1, np.exp(0.7j)], ids=["real", "complex"])

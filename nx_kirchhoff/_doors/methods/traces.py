@@ -122,9 +122,10 @@ class TraceMethods(Methods):
         ----------
         f : callable
             Takes a one-dimensional array, and returns a finite real number, or a row of them, for each
-            entry. It is also examined between and beyond the eigenvalues, where NaN, a warning or an
-            exception only marks it as undefined. Round-off does not make a zero eigenvalue negative. Peaks,
-            steps and poles are resolved, or go into the standard error with an `AccuracyWarning`.
+            entry. It is also examined between and beyond the eigenvalues, where NaN, a floating-point
+            warning or an exception only marks it as undefined. Round-off does not make a zero eigenvalue
+            negative. Peaks, steps and poles are resolved, or go into the standard error with an
+            `AccuracyWarning`.
         rtol, atol : float, optional
             The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.005.
             Without `atol`, a value below half the sum of |f(λ)| is treated as that large, so that one near
