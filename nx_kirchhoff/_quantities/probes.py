@@ -59,8 +59,8 @@ class Probes:
     """All have the same steps, so taking the pilot further voids the others.
 
     The errors are `noise`, from the choice of probes; `truncation`, which more steps reduce; and `blur`, from
-    round-off. `trouble` is where truncation is worst. `doubt` says that an eigenvalue may still lie at or
-    below the pole.
+    round-off. `trouble` is the highest point that is not resolved. `doubt` says that an eigenvalue may still
+    lie at or below the pole.
     """
 
     def __init__(self, target: Target, steps: int, job: Job, precise: bool = False) -> None:

@@ -25,6 +25,7 @@ from .._runtime import (
     Job,
     Reading,
     Source,
+    budget_for,
 )
 from .integrand import Integrand as Integrand
 from .integrand import NotPositiveDefinite as NotPositiveDefinite
@@ -126,7 +127,8 @@ class Quadrature(Source):
         return goal.shortfall(probes.reading(self._known).value, error)
 
     def _keep_precise(self, probes: Probes, goal: Goal) -> None:
-        if probes.single and self._shortfall(probes, goal, probes.blur) > SINGLE_SHARE:
+        blurred, cut = (self._shortfall(probes, goal, e) for e in (probes.blur, probes.truncation))
+        if probes.single and blurred > SINGLE_SHARE * max(cut, 1):
             probes.restart_precisely()
 
     def _confirm(self, probes: Probes, goal: Goal) -> None:
@@ -144,6 +146,9 @@ class Quadrature(Source):
     def _excess_bias(self, probes: Probes, goal: Goal) -> float:
         """How many times its share the bias is that steps could remove."""
         share = BIAS_SHARE if probes.only_pilot else 2 * BIAS_SHARE  # Longer rules would void the others.
+        # Where the budget cannot bring the noise down to the goal, longer rules would only leave fewer probes.
+        affordable = ENOUGH * budget_for(self._plain.reduction.core) / probes.work_of(ENOUGH)
+        share *= max(1, self._shortfall(probes, goal, probes.noise) * math.sqrt(probes.count / affordable))
         excess = self._shortfall(probes, goal, np.maximum(probes.truncation - probes.blur, 0)) / share
         return max(excess, 2 * probes.doubt)
 

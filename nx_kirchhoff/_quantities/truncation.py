@@ -18,6 +18,8 @@ from .survey import COARSE_LADDER, LEAST_PARTS, POINTS, Survey, on_spectrum, rul
 VALUES = 2**21
 # The top of a peak is sought so many times, each among so many points.
 ZOOMS, ZOOM_POINTS = 3, 33
+# A point is not resolved if an eigenvalue there could change the sum by this share.
+NOTABLE = 0.01
 
 
 def interpolated(points: Floats, knots: Floats, values: Floats) -> Floats:
@@ -79,7 +81,10 @@ class Examination:
 def truncation_error(
     survey: Survey, integrand: Integrand, weights: Floats, values: Floats
 ) -> tuple[Floats, float]:
-    """How far the truth may be from the weighted mean of the `values` at the survey's nodes; and where."""
+    """How far the truth may be from the weighted mean of the `values` at the survey's nodes.
+
+    Also the highest point that is not resolved.
+    """
     shape, values = values.shape[1:], values.reshape(len(weights), -1)
     if not survey.jacobi.beta[-1]:
         return np.zeros(shape), math.inf
@@ -92,11 +97,11 @@ def truncation_error(
         columns.append(int(np.argmax(surprise.max(axis=0) / (size + surprise.max(axis=0)).clip(1e-300))))
         index = int(surprise[:, columns[-1]].argmax())
         places.append(float(seen.points[index]) if integrand.monotone else seen.summit(index, columns[-1]))
-    gaps = {place: abs(seen.mean_through(place) - mean) for place in set(places)}
-    error = np.max(list(gaps.values()), axis=0)
-    worst = max(places, key=lambda place: (gaps[place] / (size + error).clip(1e-300)).max())
+    error = np.max([abs(seen.mean_through(place) - mean) for place in set(places)], axis=0)
+    shares = (coarse / size.clip(1e-300)).max(axis=1)
+    highest = float(seen.points[shares >= min(NOTABLE, shares.max())].max(initial=seen.ends[0]))
     if not integrand.monotone:
         # The other columns had no rule of their own, and are taken to be as well resolved as the worst.
         feared = coarse.max(axis=0)
         error = np.maximum(error, feared * (error / feared.clip(1e-300))[columns].max().clip(max=1))
-    return np.nan_to_num(error, nan=np.inf, posinf=np.inf).reshape(shape), worst
+    return np.nan_to_num(error, nan=np.inf, posinf=np.inf).reshape(shape), highest

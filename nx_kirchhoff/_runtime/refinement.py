@@ -154,8 +154,9 @@ def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> R
     if reading.doubt:
         warn_of_doubt(reading, what)
     elif shortfall > CLEARLY:
+        times = f"{shortfall:.3g} times" if shortfall < 1e6 else "far above"
         warn_short(
-            f"{what} stopped at its budget of work with a standard error {shortfall:.3g} times the tolerance "
+            f"{what} stopped at its budget of work with a standard error {times} the tolerance "
             f"(the largest is {np.max(reading.error):.3g}); the result reports the error that was reached"
         )
     return reading
