@@ -4,12 +4,10 @@ from .determinants import log_spanning_trees, logdet
 from .integrand import NotPositiveDefinite
 from .local import function_diagonal
 from .moments import stieltjes_moments
-from .quadrature import MAX_STEPS
 from .sums import check_definite
 from .traces import heat_trace, trace_function
 
 __all__ = [
-    "MAX_STEPS",
     "NotPositiveDefinite",
     "check_definite",
     "function_diagonal",

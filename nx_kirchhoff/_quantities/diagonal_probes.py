@@ -130,7 +130,7 @@ class DiagonalProbes(Source):
         degree = self._most if pilot.exhausted else min(pilot.steps, self._most)
         fit = Polynomial.fitted(seen, degree, BIAS_SHARE * allowed)
         if not np.all(fit.error <= BIAS_SHARE * allowed):
-            # An isolated eigenvalue where the function is steep asks for a high degree, as well as for samples.
+            # An isolated eigenvalue where the function is steep asks for a high degree.
             if self._took_outliers(fit.error, allowed, MOST_GROWTH * ENOUGH * degree * self._step_work):
                 return None
             if degree < self._most:

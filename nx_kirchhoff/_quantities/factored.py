@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._algebra import Solvers
-from .._algebra.factors import Factors
+from .._algebra import Factors, Solvers
 from .._input import EPSILON, Network
 from .._runtime import Goal, Job, Reading, Source
 from .exact import affordable

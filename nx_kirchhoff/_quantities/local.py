@@ -12,8 +12,7 @@ from .._input import EPSILON, Network
 from .._prepared import Subject
 from .._results import Estimate
 from .._runtime import Goal, Job, Reading, allowed_error, budget_for, refine, unstoppable
-from .._structure import Exact, Matrix, Reduction
-from .._structure.dense import BATCH, block_work
+from .._structure import BATCH, Exact, Matrix, Reduction, block_work
 from .diagonal_probes import DiagonalProbes
 from .exact import Direct
 from .integrand import Function, Integrand, users_function

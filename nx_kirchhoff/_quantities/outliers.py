@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._algebra import Rule, Solvers
-from .._algebra.extremes import RESIDUAL, basis_size, product_of, top_vectors
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
 from .._structure import Matrix, Reduction, Vectors
+from .arpack import RESIDUAL, basis_size, product_of, top_vectors
 
 # The pairs sought at one end are at most so many, and with the eigensolver's basis hold so many numbers.
 MOST_PAIRS, MOST_NUMBERS = 128, 8e7

@@ -7,20 +7,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._algebra import LANES, Jacobi, Lanczos, Probing, Rule, View, deflated_core, lanes_for, probe, round_off
-from .._algebra.lanczos import takes_single
+from .._algebra import (
+    LANES,
+    Jacobi,
+    Lanczos,
+    Probing,
+    Rule,
+    View,
+    deflated_core,
+    lanes_for,
+    probe,
+    round_off,
+    takes_single,
+)
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import ENOUGH, Job, Reading, Tally
 from .._structure import Matrix, Reduction
 from .integrand import Integrand, weighted
 from .survey import POINTS, Survey, on_spectrum, significant
-from .truncation import truncation_error
+from .truncation import VALUES, truncation_error
 
 # A block of probes is worth its cost below this counted work for one product; above, one probe may do.
 BLOCK_PRODUCT = 5e6
-# Counted work of judging a rule: for the call, and for a point of the survey in a step.
-JUDGING_WORK, POINT_WORK = 3e6, 2.0
+# Counted work of judging a rule: for the call, for a point of the survey in a step, and for a value there.
+JUDGING_WORK, POINT_WORK, VALUE_WORK = 3e6, 2.0, 50.0
 # Single precision is given up once a node comes within so many times its round-off of 0, or of the pole.
 CLEARANCE = 8
 # From so many probes on, a block in double precision is faster than one by one in single.
@@ -112,7 +123,9 @@ class Probes:
     def judging_work(self) -> float:
         """Of the pilot's rules and their rivals, and of the survey."""
         rules = self.pilot_work(self.steps) - self.steps * self.step_work
-        survey = 0 if self.target.integrand.monotone else POINT_WORK * POINTS * self.steps
+        values = min(POINTS * self._centre.size, VALUES)
+        fine = not self.target.integrand.monotone
+        survey = fine * (POINT_WORK * POINTS * self.steps + VALUE_WORK * values)
         return JUDGING_WORK + survey + rules * (1 + 4 / self._task.lanes)
 
     def work_of(self, probes: float) -> float:
@@ -121,7 +134,7 @@ class Probes:
         return max(probes / task.lanes, 1) * task.work(self.matrix)
 
     def _task_for(self, probes: float) -> Probing[Matrix]:
-        """Single precision has no blocks, so it is for a few probes. A user's operator gains nothing by them."""
+        """Single precision has no blocks, so it is for a few probes. A user's operator has none either."""
         if self.single and probes < BLOCK_PROBES:
             return self._task
         shared = isinstance(self.matrix, Network) or self.matrix.gains_from_blocks

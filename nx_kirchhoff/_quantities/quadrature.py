@@ -146,7 +146,7 @@ class Quadrature(Source):
     def _excess_bias(self, probes: Probes, goal: Goal) -> float:
         """How many times its share the bias is that steps could remove."""
         share = BIAS_SHARE if probes.only_pilot else 2 * BIAS_SHARE  # Longer rules would void the others.
-        # Where the budget cannot bring the noise down to the goal, longer rules would only leave fewer probes.
+        # Where the budget cannot bring the noise down to the goal, longer rules only leave fewer probes.
         affordable = ENOUGH * budget_for(self._plain.reduction.core) / probes.work_of(ENOUGH)
         share *= max(1, self._shortfall(probes, goal, probes.noise) * math.sqrt(probes.count / affordable))
         excess = self._shortfall(probes, goal, np.maximum(probes.truncation - probes.blur, 0)) / share

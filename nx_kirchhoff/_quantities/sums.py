@@ -9,8 +9,7 @@ import numpy as np
 
 from .._compiled import Floats
 from .._prepared import Subject
-from .._runtime import Goal, Job, Reading, Source, budget_for, refine
-from .._runtime.refinement import warn_of_doubt
+from .._runtime import Goal, Job, Reading, Source, budget_for, refine, warn_of_doubt
 from .._structure import Reduced, has_core
 from .exact import diagonalised
 from .integrand import Integrand

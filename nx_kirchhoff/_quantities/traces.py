@@ -22,9 +22,12 @@ DEFAULT_RTOL = 0.005
 SMALL_SHARE = 0.5
 # Products take about √(t·norm) steps, so above this t·norm solves may cost less.
 STIFF = 1e4
-# Times within this ratio share a shift, of about SHIFT_TIME / t, and then take about so many solves a probe.
-TIME_RATIO, SHIFT_TIME, SOLVES = 30, 3.0, 7
-# The residual of those solves, as a share of rtol.
+# Solves must promise to be so many times cheaper: products serve all shorter times too, and a gap ends them
+# early. Below this counted work, they are taken in any case.
+ADVANTAGE, CHEAP_PRODUCTS = 2, 3e8
+# Times within this ratio share a shift, of about SHIFT_TIME / t. One time takes about so many solves a probe.
+TIME_RATIO, SHIFT_TIME, SOLVES = 30, 3.0, 5
+# The residual of those solves, for one time, as a share of rtol.
 RESIDUAL_SHARE = 0.01
 # The variance of a probe is about the trace, and solves are priced for a trace of this size.
 USUAL_TRACE = 100
@@ -51,15 +54,18 @@ def _squeeze(subject: Subject, ts: Floats, rtol: float) -> Squeeze | None:
     if not has_network(reduction) or ts[-1] * reduction.core.ceiling <= STIFF:
         return None
     core, probes = reduction.core, min(1 + int(1 / (USUAL_TRACE * rtol**2)), USUAL_TRACE)
-    squeeze = Squeeze(
-        core, SHIFT_TIME / np.sqrt(ts[0]) / np.sqrt(ts[-1]), SOLVES * probes, RESIDUAL_SHARE * rtol
-    )
     steps = int(min(np.sqrt(ts[-1]) * np.sqrt(core.ceiling), core.n))
     # Single precision would blur t·λ by t·round-off.
     blurred = ts[-1] * round_off(core, True) > rtol
     products = Target(reduction, _heat(ts)).pilot(steps, precise=blurred)
-    by_products = probes / products.lanes * products.work(core)
-    return squeeze if squeeze.price(subject.solvers) < min(by_products, reduction.dense_work) else None
+    by_products = max(probes / products.lanes, 1) * products.work(core)
+    if by_products < CHEAP_PRODUCTS:
+        return None
+    ratio = ts[-1] / ts[0]
+    shift, solves = SHIFT_TIME * np.sqrt(ratio) / ts[-1], int(SOLVES * probes * ratio ** (1 / 3))
+    squeeze = Squeeze(core, shift, solves, RESIDUAL_SHARE * rtol / ratio)
+    rival = min(by_products / ADVANTAGE, reduction.dense_work)
+    return squeeze if squeeze.price(subject.solvers) < rival else None
 
 
 def _bands(subject: Subject, ts: Floats, rtol: float) -> Iterator[tuple[Floats, Squeeze | None]]:

@@ -19,6 +19,7 @@ from .refinement import (
     allowed_error,
     budget_for,
     refine,
+    warn_of_doubt,
 )
 from .storage import State, Stored, public
 from .tally import ENOUGH, Halves, Tally
@@ -54,5 +55,6 @@ __all__ = [
     "refine",
     "unstoppable",
     "warn",
+    "warn_of_doubt",
     "warn_short",
 ]

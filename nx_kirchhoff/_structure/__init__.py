@@ -1,6 +1,6 @@
 """Eigenvalues that are known exactly, and the core that is left."""
 
-from .dense import Exact
+from .dense import BATCH, Exact, block_work
 from .reduction import (
     MAX_DENSE,
     NOT_WORTH_MERGING,
@@ -17,6 +17,7 @@ from .reduction import (
 from .twins import POLLED, frequent_diagonal
 
 __all__ = [
+    "BATCH",
     "MAX_DENSE",
     "NOT_WORTH_MERGING",
     "POLLED",
@@ -25,6 +26,7 @@ __all__ = [
     "Reduced",
     "Reduction",
     "Vectors",
+    "block_work",
     "diagonalise",
     "frequent_diagonal",
     "has_core",

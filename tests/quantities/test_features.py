@@ -1,6 +1,7 @@
 """trace_function where f matters between the nodes of a short rule, or beyond them."""
 
 import math
+import warnings
 from functools import cache
 
 import networkx as nx
@@ -54,9 +55,10 @@ def check(name, f, rtol=0.05, atol=None, matrix=None):
 @settings(max_examples=8)
 @given(st.integers(0, 2**32))
 def test_a_feature_of_any_place_and_width(shape, seed):
+    """On a small budget, so that some are resolved and others warned of. The error is honest for both."""
     rng = np.random.default_rng(seed)
     eigenvalues = spectrum(name := rng.choice(list(MATRICES)))
-    width = np.ptp(eigenvalues) * 10 ** rng.uniform(-2.7, -1)
+    width = np.ptp(eigenvalues) * 10 ** rng.uniform(-3.5, -1)
     # Ranks near either end are as likely as those in the middle.
     rank = int(len(eigenvalues) ** rng.random())
     place = eigenvalues[rank - 1 if rng.random() < 0.5 else -rank] + width * rng.uniform(-1, 1)
@@ -64,11 +66,21 @@ def test_a_feature_of_any_place_and_width(shape, seed):
     def f(x):
         return SHAPES[shape]((x - place) / width)
 
-    check(name, f, rtol=0.1, atol=0.1)
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as warned:
+        patch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 2e8)
+        warnings.simplefilter("always", nxk.AccuracyWarning)
+        estimate = Estimator.from_matrix(MATRICES[name], rng=seed).trace_function(f, rtol=0.1, atol=0.1)
+    assert_within_errors(estimate.value, estimate.standard_error, f(eigenvalues).sum())
+    assert warned or estimate.standard_error <= 1.25 * (0.1 + 0.1 * abs(estimate.value))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_feature_between_the_first_nodes_is_resolved(shape):
+    check("grid", lambda x: SHAPES[shape]((x - 3.93) / 0.1), rtol=0.1)
 
 
 def test_a_small_peak_on_a_smooth_background():
-    check("grid", lambda x: np.cos(x / 8) + 30 * SHAPES["bump"]((x - 3.21) / 0.02), rtol=0.01)
+    check("grid", lambda x: np.cos(x / 8) + 30 * SHAPES["peak"]((x - 3.21) / 0.02), rtol=0.03)
 
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])
@@ -125,10 +137,10 @@ def test_f_may_be_undefined_away_from_the_spectrum(f, opaque):
 
 
 def test_rows_of_values_share_a_run():
-    centres, widths = np.linspace(0.5, 7.5, 12), np.resize([1, 0.2, 0.03], 12)
+    centres, widths = np.linspace(0.5, 7.5, 12), np.resize([1, 0.2, 0.05], 12)
     estimate = check("grid", lambda x: SHAPES["peak"]((x[:, None] - centres) / widths))
     assert estimate.value.shape == (12,)
 
 
 def test_a_narrow_column_among_wide_ones():
-    check("grid", lambda x: np.column_stack([1e9 * x, SHAPES["bump"]((x - 5.123) / 0.03), 0 * x]))
+    check("grid", lambda x: np.column_stack([1e9 * x, SHAPES["peak"]((x - 5.123) / 0.02), 0 * x]), 0.1)

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
+from .._algebra import NullSpace
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
 from .._structure import Matrix
-from .null import NullSpace
 
 # ARPACK's basis holds so many vectors beyond two a pair.
 SPARE_VECTORS = 16
