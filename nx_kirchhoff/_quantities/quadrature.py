@@ -27,8 +27,6 @@ from .._runtime import (
     Source,
     budget_for,
 )
-from .integrand import Integrand as Integrand
-from .integrand import NotPositiveDefinite as NotPositiveDefinite
 from .outliers import Deflated, Outliers
 from .probes import Probes, Target, blur
 from .squeezed import Squeeze

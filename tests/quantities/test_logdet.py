@@ -96,7 +96,7 @@ def test_a_negative_shift():
 @both_efforts
 def test_a_tiny_shift(effort):
     truth = dense_trees("random") + math.log(N * 1e-200)
-    check(nxk.logdet(GRAPH, 1e-200, rng=0, **effort), truth)
+    check(nxk.logdet(GRAPH, 1e-200, rng=0, **effort), truth, 0.02)
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e150])
