@@ -1,5 +1,6 @@
 """The only folder that touches the C extension. It allocates, checks dtypes, and calls."""
 
+from .blocks import BlockInverse, merged_blocks
 from .buffers import Counts, Flag, Floats, GaveUp, Hashes, KeepsConstants, Nodes, Rows
 from .forests import MAX_LEVELS, MAX_ORDER, TILE, UNLIMITED, Jumps, Replicas, Walk, alias_tables
 from .lanczos import LanczosBlock, add_masses, tridiagonal_eigen
@@ -27,6 +28,7 @@ __all__ = [
     "TILE",
     "UNLIMITED",
     "UNSORTED",
+    "BlockInverse",
     "Counts",
     "Flag",
     "Floats",
@@ -45,6 +47,7 @@ __all__ = [
     "branches",
     "components",
     "factor_operations",
+    "merged_blocks",
     "pattern_keys",
     "row_hashes",
     "row_sums",

@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._compiled import Floats
-from .._compiled.blocks import BlockInverse, merged_blocks
+from .._compiled import BlockInverse, Floats, merged_blocks
 from .._input import EPSILON
 from .circuit import Circuit, differences
 
