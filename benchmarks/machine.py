@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 PACKAGES = ("nx-kirchhoff", "numpy", "scipy", "networkx", "pandas")
-PEERS = ("imate", "scikit-primate", "spectral_density", "netlsd")
+PEERS = ("imate", "scikit-primate", "spectral_density", "netlsd", "networkit")
 
 
 def _processor() -> str:

@@ -1,6 +1,6 @@
 """The diagonal of L⁺ beside NetworKit's `ApproxElectricalCloseness`, and the resistances of all edges beside
 its `SpanningEdgeCentrality`, on one thread each. We take the defaults, from the CSR adjacency; NetworKit is
-handed its own graph. The error is the median relative one of 400 entries, against solves. NetworKit would
+handed its own graph. The error is the median relative one of 200 entries, against solves. NetworKit would
 take many minutes to reach our error, so it runs at two loose settings, and its time is scaled: the part that
 grows from one to the other goes as one over the squared error. Where our answer is exact, its time is scaled
 to an error of 2%. A speed-up is its scaled time over ours.
@@ -24,15 +24,15 @@ from .tables import Row, duration, percent
 from .trials import Trial, speedup
 
 COLUMNS = ("Graph", "Quantity", "ours", "NetworKit, scaled", "speed-up")
-CHECKED, QUICK_CHECKED = 400, 40
+CHECKED, QUICK_CHECKED = 200, 40
 # The error to which the peer is scaled if ours is round-off.
 ROUND_OFF, USUAL_ERROR = 1e-6, 0.02
 # Seconds after which a run of NetworKit is ended.
 DEADLINE = 30.0
 # From the number of nodes; then that number, and the one of a quick run.
 GRAPHS: dict[str, tuple[Callable[[int], sp.csr_array], int, int]] = {
-    "hubs": (lambda n: graphs.hubs(n, 6), 100_000, 2000),
-    "random": (lambda n: graphs.random(n, 10), 20_000, 2000),
+    "hubs": (lambda n: graphs.hubs(n, 6), 100_000, 1500),
+    "random": (lambda n: graphs.random(n, 10), 5000, 600),
     "mesh": (lambda n: cartesian.torus(round(n**0.5), round(n**0.5) + 1).adjacency, 2500, 400),
 }
 

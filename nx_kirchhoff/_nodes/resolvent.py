@@ -15,8 +15,7 @@ from .._prepared import Subject
 from .._quantities import NotPositiveDefinite, check_definite
 from .._results import Estimate
 from .._runtime import ENOUGH, Job, Reading, Tally, unstoppable
-from .._structure import Matrix
-from .._structure.dense import fits
+from .._structure import Matrix, fits
 from .routes import NODE_RTOL, Exactly, Factored, Sampling, from_samples, to_tolerance
 from .trees import FOREST_WORK, LEAST_SAMPLES, OPENING_SAMPLES, TASK_SAMPLES, visit_variance
 

@@ -1,6 +1,6 @@
 """Eigenvalues that are known exactly, and the core that is left."""
 
-from .dense import BATCH, Exact, block_work
+from .dense import BATCH, Exact, block_work, fits
 from .reduction import (
     MAX_DENSE,
     NOT_WORTH_MERGING,
@@ -28,6 +28,7 @@ __all__ = [
     "Vectors",
     "block_work",
     "diagonalise",
+    "fits",
     "frequent_diagonal",
     "has_core",
     "has_network",
