@@ -72,8 +72,7 @@ def cdf_report(source: Source, cdf: SpectralCDF, at: Sequence[float] | None, for
     quantiles = {"p": LEVELS, "x": np.asarray(cdf.quantile(LEVELS)).tolist()}
     atoms = {"values": values, "multiplicities": multiplicities}
     rest = {"quantiles": quantiles, "exact": int(cdf.atoms[1].sum()), "heaviest_atoms": atoms}
-    error = getattr(cdf, "error", math.nan)
-    error = error if math.isfinite(error) else None
+    error = cdf.error if math.isfinite(cdf.error) else None
     return json.dumps({**asdict(source), "method": cdf.method, "error": error, **columns, **rest})
 
 
@@ -114,10 +113,10 @@ def _heaviest_atoms(cdf: SpectralCDF) -> tuple[list[float], list[int]]:
 
 def _cdf_summary(source: Source, cdf: SpectralCDF, at: Sequence[float] | None, low_end: bool) -> str:
     parts = [f"{as_read(source)}\nEigenvalues of the {TITLES[source.matrix]}, by method {cdf.method}"]
-    if (error := getattr(cdf, "error", math.nan)) > 0:
+    if cdf.error > 0:
         low, high = cdf.confidence_interval(cdf.quantile(np.linspace(0, 1, POINTS)))
         band = np.median(np.subtract(high, low)) / 2
-        parts[-1] += f"\nEstimated mean error {100 * error:.2g}%; median 95% band +/-{100 * band:.2g}%"
+        parts[-1] += f"\nEstimated mean error {100 * cdf.error:.2g}%; median 95% band +/-{100 * band:.2g}%"
     if at is None:
         levels = sorted([*LEVELS, *(p for p in LOW_LEVELS if low_end and p * cdf.n >= 1)])
         quantiles = zip(levels, np.asarray(cdf.quantile(levels)), strict=True)

@@ -14,7 +14,7 @@ TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
 # Quoted text comes first, so that nothing inside it is touched.
 TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,:]))")
 ENDS_IN_NUMBER = re.compile(r"(?m)(?: ?[:,])? ([-+.\d][-+.\deE]*+);?$")
-DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}$")
+DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}[ \t]*+$")
 
 
 def as_table(text: bytes) -> bytes:
@@ -52,7 +52,7 @@ def without_dictionaries(text: bytes, weight: Weight) -> tuple[bytes, bool]:
         raise ValueError(f"weight={weight!r} is not an attribute of any edge")
 
     def field(rest: re.Match[bytes]) -> bytes:
-        if not rest[0].endswith(b"}"):
+        if not rest[0].rstrip().endswith(b"}"):
             return rest[0]
         return rest[1] + (found[1] if (found := attribute.search(rest[0])) else b"1") if weighted else b""
 

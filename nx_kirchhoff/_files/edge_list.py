@@ -22,6 +22,7 @@ KONECT = re.compile(r"%\s*(sym|asym|bip)\b[\s,;]*(\w*)")
 KONECT_SIZE = re.compile(r"%\s*(?P<edges>\d+)\s+(?P<nodes>\d+)\s+(?P<right>\d+)[\s,;]*$")
 SNAP_SIZE = re.compile(r"#\s*Nodes:\s*(?P<nodes>\d+),?\s+Edges:\s*(?P<edges>\d+)")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+TOTALS = ("total", "totals", "grandtotal", "sum")
 BACKWARD_ARROWS, TWO_WAY_ARROWS = ("<-", "<--", "←"), {"--", "<->", "<-->", "<=>", "↔", "—", "–", "-"}
 
 
@@ -32,6 +33,8 @@ def read_edge_list(sample: Sample, options: Options, notes: Notes) -> Listing:
     konect = next(filter(None, map(KONECT.match, heading.comments.values())), None)
     structure, values = konect.groups() if konect else ("", "")
     columns = _node_columns(heading, table, options, bool(konect), notes)
+    if 0 not in columns and plain(str(table.column(0)[-1])) in TOTALS and is_number(heading.rows[0].fields[0]):
+        raise malformed(table.line_of(table.rows - 1), "this row holds totals, and is no edge; remove it")
     bipartite = options.bipartite
     if bipartite is None:
         bipartite = structure == "bip" or is_two_mode(heading, table, columns, notes)

@@ -13,7 +13,7 @@ from .layout import read_table
 from .listing import Listing, Notes
 from .matrix_market import BANNER, read_matrix_market
 from .metis import read_metis
-from .node_link import read_node_link
+from .node_link import COMMENTS, read_node_link
 from .options import Options
 from .pajek import read_pajek
 from .parquet import read_parquet
@@ -85,7 +85,7 @@ def _by_signature(text: bytes, start: bytes) -> _Format | None:
         return _markup("GraphML")
     if b"<gexf" in start:
         return _markup("GEXF")
-    if re.match(rb'\s*(\{\s*["}]|\[\s*["\[{])', start):
+    if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start):
         return _Format("JSON", "edges", read_node_link)
     if re.search(rb'(?m)(^|["\d]\s)\s{0,80}graph\s{0,80}\[', re.sub(rb"(?m)^[ \t]*+[#%].*", b"", start)):
         return _markup("GML")

@@ -46,14 +46,22 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
         raise malformed(above[-1].line, f"{quote(sample.lines[-1].content)} is not an edge, and none follows")
     comments = sample.comments_above(rows[0])
     names = _names(sample, start, width, options) if above and options.header is not False else []
-    if titles := above[: -1 if names else None]:
+    named = start - 1 if names else None
+    if named and _is_over_units(above[named - 1].fields, names):
+        named, names = named - 1, above[named - 1].fields
+    if titles := [row for index, row in enumerate(above) if index != named]:
         notes.append(f"skipped the title on line {', '.join(str(row.line) for row in titles)}")
-    if names and not named_ends(names) and options.header is None:
+    if named is not None and not named_ends(names) and options.header is None:
         notes.append(
-            f"read line {above[-1].line} as a header: {quote(', '.join(names))}; if not, say header=False"
+            f"read line {above[named].line} as a header: {quote(', '.join(names))}; if not, say header=False"
         )
     names = names or _commented_names(sample, comments, width, options)
     return Heading(max(width, len(names)), names, comments, rows)
+
+
+def _is_over_units(upper: list[str], lower: list[str]) -> bool:
+    """Whether of two rows of text the upper one has the names."""
+    return len(upper) == len(lower) and bool(hinted_ends(upper)) and not (hinted_ends(lower) or named_ends(lower))
 
 
 def _start(sample: Sample, width: int, options: Options) -> int:

@@ -34,7 +34,7 @@ def _as_rows_of_edges(sample: Sample, options: Options, notes: Notes) -> tuple[S
     """The table with an edge in each row and a label in each field, and the options that fit it."""
     trailing = None
     if has_dictionaries(sample.text):
-        if options.header is None and sample.lines[0].content.endswith("}"):
+        if options.header is None and sample.lines[0].content.rstrip().endswith("}"):
             options = replace(options, header=False)
         text, weighted = without_dictionaries(sample.text, options.weight)
         sample, trailing = take_sample(text), int(weighted)

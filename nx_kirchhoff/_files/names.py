@@ -9,7 +9,8 @@ TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name
 # Pairs of names that head the two ends, wherever they stand: node1 node2, protein_a protein_b.
 ENDS = re.compile(
     r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column|level)"
-    r"[01ai] \1[12bj]|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
+    r"[01ai] \1[12bj]"
+    r"|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
 )
 # Pairs that do so too, but may as well be the labels of two nodes.
 SHORT_ENDS = re.compile(r"u v|i j|s [td]|row col(umn)?|(?P<stem>[^\W\d]+)[01] (?P=stem)[12]|a b|x y")

@@ -95,8 +95,8 @@ def _check_complete(lists: list[_List]) -> None:
             if counts[label] != 1:
                 raise malformed(
                     found.line,
-                    f"{quote(label)} starts {counts[label]} lists, where networkx writes one for each node; the "
-                    "file is truncated, or its labels hold spaces: save it with tabs between them, "
+                    f"{quote(label)} starts {counts[label]} lists, where networkx writes one for each; "
+                    "the file is truncated, or its labels hold spaces: save it with tabs between them, "
                     'or insist with layout="neighbours"',
                 )
 
@@ -115,8 +115,8 @@ def _is_plain(sample: Sample, signed: bool, suffixed: bool) -> bool:
     plain = len(set(marked)) == len(marked) or not any(" " in node for node in marked)
     if signed or (len(marked) == len(lines) > 1 and plain):
         return True
-    rows = [split(line, _separator(sample)) for line in lines]
-    rows = [row for row in rows if row]
+    separator = _separator(sample)
+    rows = [row for line in lines if (row := split(line, separator))]
     nodes, widths = {row[0] for row in rows}, {len(row) for row in rows}
     if len(nodes) < len(rows) or len(widths) < 2 or any(map(_is_header, rows[:3])):
         return False

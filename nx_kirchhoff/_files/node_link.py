@@ -6,18 +6,21 @@ networkx's reader knows only its own keys, and keeps only the last of repeated l
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Hashable
 
 from .attributes import Edge, attributed_listing
 from .listing import Listing, Notes, malformed, quote
 from .options import Options
 
+# JSON has none, but people put them on top.
+COMMENTS = rb"(?:\s*+(?://|#).*+)*+"
 NODE_KEYS, END_KEYS = ("id", "key", "name", "label"), (("source", "target"), ("from", "to"))
 
 
 def read_node_link(text: bytes, options: Options, notes: Notes) -> Listing:
     try:
-        document = json.loads(text)
+        document = json.loads(re.sub(rb"\A" + COMMENTS, lambda top: b"\n" * top[0].count(b"\n"), text))
         nodes, links = _lists(document)
         ids = [_label(_node_id(node, position)) for position, node in enumerate(nodes)]
         edges = [_edge(link) for link in links]

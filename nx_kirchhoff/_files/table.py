@@ -24,6 +24,8 @@ LEADING_ZEROS = re.compile(rb"0000(?:(?<=\.0000)(?<![1-9]\.0000)|(?<![\d.]0000))
 NEIGHBOURS = '; layout="neighbours" reads a node and its neighbours from each line'
 # Bytes parsed at a time, so that buffers stay in cache, and threads, past which memory sets the pace.
 PIECE, THREADS = 2**21, 4
+# pandas fills every short row up, which is cheap only in a narrow table, and is slow at very many columns.
+NARROW, WIDEST = 32, 2**12
 
 
 class Table:
@@ -35,6 +37,8 @@ class Table:
     def __init__(self, body: bytes, first_line: int, separator: str, width: int, advice: str = "") -> None:
         self._first_line, self._separator, self.width = first_line, separator, width
         self._advice = advice
+        if width > WIDEST:
+            raise malformed(first_line, f"a row of {width:,} fields is no edge{advice}")
         self._body = _without_comments(body, separator)
         self._columns = self._parse()
         self.rows = len(self._columns[0])
@@ -81,7 +85,10 @@ class Table:
             return {}
         if len(split(first, self._separator)) > self.width:  # pandas would cut a first row short.
             raise self._fault()
-        spare = self._spare_columns(piece, first)
+        if (spare := self._spare_columns(piece, first)) > NARROW:
+            piece, spare = b"\n".join(line.rstrip(self._separator.encode() + b" ") for line in piece.split(b"\n")), 0
+        if self.width > NARROW and self.width * sum(1 for _ in filled_lines(piece)) > NARROW * len(piece):
+            raise self._uneven()
         if b"." in piece and _drops_digits() and LEADING_ZEROS.search(piece):
             options = {**options, "float_precision": "round_trip"}
         try:
@@ -119,6 +126,9 @@ class Table:
                 return malformed(at, cause + self._advice)
             if line.count('"') % 2:
                 return malformed(at, f"{quote(line)} has a quote that is not closed")
+        return self._uneven()
+
+    def _uneven(self) -> ValueError:
         return malformed(self._first_line, "the rows from here on do not have the same number of fields")
 
     def _has_padded_number(self, piece: bytes) -> bool:

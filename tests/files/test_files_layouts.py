@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import pickle
+import sys
 
 import networkx as nx
 import numpy as np
@@ -22,6 +23,7 @@ SPACED, WORDS = nx.relabel_nodes(G, NAMES.__getitem__), nx.relabel_nodes(G, lamb
 TUPLES = nx.relabel_nodes(G, lambda i: divmod(i, 6))
 EDGES, TEXT = nx.to_pandas_edgelist(G), nx.to_pandas_edgelist(WORDS)
 NAMED = pd.DataFrame(A, NAMES, NAMES)
+IDS = pd.DataFrame(A, 1000 + 7 * np.arange(34), 1000 + 7 * np.arange(34))
 HOLLOW = A + np.diag(np.full(34, np.nan))
 TIMES, BARE = 1_300_000_000 + 20 * np.arange(78), {"header": False, "index": False}
 
@@ -85,6 +87,29 @@ WRITERS = {
     "old.mat": lambda path: scipy.io.savemat(path, {"A": A}, format="4"),
     "a.parquet": lambda path: TEXT.to_parquet(path),
     "dense.parquet": lambda path: NAMED.to_parquet(path),
+    "reset.csv": lambda path: TEXT.set_axis(range(3), axis=1).reset_index().to_csv(path, index=False),
+    "stacked.csv": lambda path: TEXT.set_axis(["level_0", "level_1", 0], axis=1).to_csv(path, index=False),
+    "indented.txt": lambda path: EDGES.to_csv(path, sep=" "),
+    "numbered across.csv": lambda path: EDGES.set_axis(range(3), axis=1).T.to_csv(path),
+    "float rows.txt": lambda path: np.savetxt(path, EDGES.T),
+    "months.csv": lines("02-Jan-2020,{},{},{}"),
+    "colon.txt": lines("Node {} -> Node {}: {};"),
+    "dash.txt": lines("{} - {} {}"),
+    "numbers and relations.txt": lambda path: (
+        EDGES.assign(r=["likes", "knows"] * 39)[["source", "r", "target", "weight"]].to_csv(path, **BARE)
+    ),
+    "nodes called node.csv": lines("node{},node{},{}"),
+    "units.csv": lambda path: path.write_text("id,u,v,w\n-,no,no,kg\n" + EDGES.to_csv(header=False)),
+    "ids on top.csv": lambda path: IDS.to_csv(path, index=False),
+    "ids at the side.csv": lambda path: IDS.to_csv(path, header=False),
+    "r ids.txt": lambda path: IDS.to_csv(path, sep=" ", index_label=False),
+    "1.1.gexf": lambda path: nx.write_gexf(G, path, version="1.1draft"),
+    "commented.json": lambda path: path.write_text("// x\n" + json.dumps(nx.node_link_data(G, edges="edges"))),
+    "plain arrows.txt": lambda path: path.write_text("".join(f"{u} -> {str(list(G[u]))[1:-1]}\n" for u in G)),
+    "plain tab.txt": lambda path: path.write_text("".join(f"{u}\t{','.join(WORDS[u])}\n" for u in WORDS)),
+    "plain triples.csv": lambda path: (
+        TEXT.assign(r="knows")[["source", "r", "target"]].to_csv(path, header=list("hrt"), index=False)
+    ),
     "plain adjlist.txt": lambda path: nx.write_adjlist(G, path),
     "plain tuples.txt": lambda path: nx.write_adjlist(TUPLES, path, delimiter=","),
     "plain unsigned.txt": lambda path: path.write_text("\n".join(nx.generate_adjlist(WORDS))),
@@ -121,6 +146,10 @@ def test_every_writer_gives_the_same_spectrum(tmp_path, name):
     [
         ("1 2 3\n2 3 1\n3 1 2\n", {}, {(1, 2): 3, (2, 3): 1, (1, 3): 2}),
         ("0 1 1\n1 2 2\n2 3 3\n", {}, {(0, 1): 1, (1, 2): 2, (2, 3): 3}),
+        ("0,1\n1,2\n", {}, {(0, 1): 1, (1, 2): 1}),
+        (",1.5,2.5,3.5\n1.5,,0,0\n2.5,0,,0\n3.5,0,0,\n", {}, {(0, 1): 1.5, (0, 2): 2.5, (0, 3): 3.5}),
+        ("1 2 {'weight': 2} \n", {}, {(1, 2): 2}),
+        ("1,2" + "," * 100 + "\n2,3\n", {}, {(1, 2): 1, (2, 3): 1}),
         ("id,parent,depth\n1,0,1\n2,1,2\n", {}, {(0, 1): 1, (1, 2): 2}),
         ("source,target\nA\xa0B,C\nC,A B\n", {}, {("A B", "C"): 1}),
         ("1 2 0.00000000000000001234\n", {}, {(1, 2): pytest.approx(1.234e-17, rel=1e-15, abs=0)}),
@@ -164,6 +193,17 @@ def test_small_files(read, text, options, edges):
         ("shop_id,brand_id\n1,1\n1,2\n", "bipartite=True"),
         (",x,y,z\na,0,1,0\nb,0,0,1\n", "bipartite=True"),
         ("0 1 3\n1 0 2\n2 1 3\n3 0 2\n", 'layout="neighbours"'),
+        ("node1,node2\nnode2,node3\n", "header=True or header=False"),
+        ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0\n", "header=True or header=False"),
+        ("#x\n# GMT Mon Jan 1\n1 2 3\n2 3\n", "'3' starts 0 lists.*truncated"),
+        ("id,u,v\n7,1,2\n8,2,3\nTotal,3,5\n", "line 4: this row holds totals"),
+        pytest.param("1," * 5000 + "1\n", "5,001 fields is no edge", id="one long row"),
+        pytest.param(("a," * 999 + "a\n") * 200 + "a,b\n" * 20_000, "same number of fields", id="ragged"),
+        ("title\n3 1 1 1\nRSA 99999999999 99999999999 2 0\n(3I1) (2I1) (2D8.1)\n1\n", "absurd"),
+        ("title\n3 1 1 1\nRSA 2 2 2 0\n(3I1) (2I1) (2D8.1)\n133\n", "truncated"),
+        ('{"nodes": [1], "links": [{"source": 1, "target": 5}]}', "not among the nodes"),
+        (b"\x89HDF\r\n\x1a\n", "HDF5.*save it"),
+        ("digraph {\na -> b\n}\n", "DOT.*save it"),
         ("Ann Lee Bob Ray {}\n", "save it with tabs"),
         ("%%MatrixMarket matrix array real symmetric\n2 2\n1.0\n2.0\n", "truncated"),
         ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n3\n4\n", "too many"),
@@ -176,6 +216,54 @@ def test_small_files(read, text, options, edges):
 def test_doubts_name_the_way_out(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat", "packed.mat", "a.parquet", "a.gexf", "a.json", "a.rua"])
+def test_a_file_cut_short_is_refused(tmp_path, read, name):
+    if name.endswith(".parquet"):
+        pytest.importorskip("pyarrow")
+    WRITERS[name](tmp_path / name)
+    whole = (tmp_path / name).read_bytes()
+    with pytest.raises(ValueError, match="truncated"):
+        read(whole[: len(whole) // 2], name)
+
+
+def test_an_absurd_shape_is_refused(read):
+    np.lib.format.write_array_header_1_0(
+        header := io.BytesIO(), {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)}
+    )
+    with pytest.raises(ValueError, match="truncated"):
+        read(header.getvalue())
+
+
+def test_parquet_names_its_extra(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(ValueError, match=r"nx-kirchhoff\[parquet\]"):
+        read(b"PAR1\x15")
+
+
+def test_weight_picks_one_of_several_matrices(tmp_path):
+    np.savez(tmp_path / "a.npz", one=A, two=2 * A)
+    with pytest.raises(ValueError, match="several matrices"):
+        read_adjacency(tmp_path / "a.npz")
+    assert np.array_equal(read_adjacency(tmp_path / "a.npz", weight="two")[0].toarray(), 2 * A)
+
+
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [
+        ({"layout": "dense"}, ValueError),
+        ({"columns": "ab"}, TypeError),
+        ({"columns": (1, 1)}, ValueError),
+        ({"columns": (0, 1)}, ValueError),
+        ({"columns": (1, 2), "layout": "matrix"}, ValueError),
+        ({"header": 0}, TypeError),
+        ({"bipartite": "yes"}, TypeError),
+    ],
+)
+def test_bad_options_are_named(read, options, error):
+    with pytest.raises(error, match=next(iter(options))):
+        read("1 2\n", **options)
 
 
 def test_objects_are_not_unpickled(tmp_path):
