@@ -32,7 +32,7 @@ class _Rows(NamedTuple):
 
 def rows_report(source: Source, labels: Sequence[Hashable], estimate: Estimate, form: str) -> Iterator[str]:
     """Pieces of text, to be written one after another."""
-    edges = estimate.edges
+    edges = getattr(estimate, "edges", None)
     nodes = (
         {"node": np.arange(len(labels))} if edges is None else {"source": edges[:, 0], "target": edges[:, 1]}
     )

@@ -33,7 +33,11 @@ def read_edge_list(sample: Sample, options: Options, notes: Notes) -> Listing:
     konect = next(filter(None, map(KONECT.match, heading.comments.values())), None)
     structure, values = konect.groups() if konect else ("", "")
     columns = _node_columns(heading, table, options, bool(konect), notes)
-    if 0 not in columns and plain(str(table.column(0)[-1])) in TOTALS and is_number(heading.rows[0].fields[0]):
+    if (
+        0 not in columns
+        and plain(str(table.column(0)[-1])) in TOTALS
+        and is_number(heading.rows[0].fields[0])
+    ):
         raise malformed(table.line_of(table.rows - 1), "this row holds totals, and is no edge; remove it")
     bipartite = options.bipartite
     if bipartite is None:

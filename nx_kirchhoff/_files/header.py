@@ -61,7 +61,11 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
 
 def _is_over_units(upper: list[str], lower: list[str]) -> bool:
     """Whether of two rows of text the upper one has the names."""
-    return len(upper) == len(lower) and bool(hinted_ends(upper)) and not (hinted_ends(lower) or named_ends(lower))
+    return (
+        len(upper) == len(lower)
+        and bool(hinted_ends(upper))
+        and not (hinted_ends(lower) or named_ends(lower))
+    )
 
 
 def _start(sample: Sample, width: int, options: Options) -> int:

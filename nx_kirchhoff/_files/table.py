@@ -86,7 +86,10 @@ class Table:
         if len(split(first, self._separator)) > self.width:  # pandas would cut a first row short.
             raise self._fault()
         if (spare := self._spare_columns(piece, first)) > NARROW:
-            piece, spare = b"\n".join(line.rstrip(self._separator.encode() + b" ") for line in piece.split(b"\n")), 0
+            piece, spare = (
+                b"\n".join(line.rstrip(self._separator.encode() + b" ") for line in piece.split(b"\n")),
+                0,
+            )
         if self.width > NARROW and self.width * sum(1 for _ in filled_lines(piece)) > NARROW * len(piece):
             raise self._uneven()
         if b"." in piece and _drops_digits() and LEADING_ZEROS.search(piece):

@@ -114,7 +114,9 @@ def test_the_band_is_the_narrow_one(run):
     result = json.loads(run("cdf random.txt --at 4 8 --method lanczos --seed 1 --format json")[1])
     estimator = nxk.Estimator.from_adjacency(nxk.read_adjacency("random.txt")[0], rng=1)
     cdf = estimator.spectral_cdf(method="lanczos")
-    assert np.array([result["low"], result["high"]]) == pytest.approx(np.array(cdf.confidence_interval([4, 8])))
+    assert np.array([result["low"], result["high"]]) == pytest.approx(
+        np.array(cdf.confidence_interval([4, 8]))
+    )
     assert result["error"] == pytest.approx(cdf.error)
 
 

@@ -95,20 +95,22 @@ WRITERS = {
     "months.csv": lines("02-Jan-2020,{},{},{}"),
     "colon.txt": lines("Node {} -> Node {}: {};"),
     "dash.txt": lines("{} - {} {}"),
-    "numbers and relations.txt": lambda path: (
-        EDGES.assign(r=["likes", "knows"] * 39)[["source", "r", "target", "weight"]].to_csv(path, **BARE)
-    ),
+    "numbers and relations.txt": lambda path: EDGES.assign(r=["likes", "knows"] * 39)[
+        ["source", "r", "target", "weight"]
+    ].to_csv(path, **BARE),
     "nodes called node.csv": lines("node{},node{},{}"),
     "units.csv": lambda path: path.write_text("id,u,v,w\n-,no,no,kg\n" + EDGES.to_csv(header=False)),
     "ids on top.csv": lambda path: IDS.to_csv(path, index=False),
     "ids at the side.csv": lambda path: IDS.to_csv(path, header=False),
     "r ids.txt": lambda path: IDS.to_csv(path, sep=" ", index_label=False),
     "1.1.gexf": lambda path: nx.write_gexf(G, path, version="1.1draft"),
-    "commented.json": lambda path: path.write_text("// x\n" + json.dumps(nx.node_link_data(G, edges="edges"))),
+    "commented.json": lambda path: path.write_text(
+        "// x\n" + json.dumps(nx.node_link_data(G, edges="edges"))
+    ),
     "plain arrows.txt": lambda path: path.write_text("".join(f"{u} -> {str(list(G[u]))[1:-1]}\n" for u in G)),
     "plain tab.txt": lambda path: path.write_text("".join(f"{u}\t{','.join(WORDS[u])}\n" for u in WORDS)),
-    "plain triples.csv": lambda path: (
-        TEXT.assign(r="knows")[["source", "r", "target"]].to_csv(path, header=list("hrt"), index=False)
+    "plain triples.csv": lambda path: TEXT.assign(r="knows")[["source", "r", "target"]].to_csv(
+        path, header=list("hrt"), index=False
     ),
     "plain adjlist.txt": lambda path: nx.write_adjlist(G, path),
     "plain tuples.txt": lambda path: nx.write_adjlist(TUPLES, path, delimiter=","),
@@ -218,7 +220,9 @@ def test_doubts_name_the_way_out(read, content, message):
         read(content)
 
 
-@pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat", "packed.mat", "a.parquet", "a.gexf", "a.json", "a.rua"])
+@pytest.mark.parametrize(
+    "name", ["a.npy", "a.npz", "a.mat", "packed.mat", "a.parquet", "a.gexf", "a.json", "a.rua"]
+)
 def test_a_file_cut_short_is_refused(tmp_path, read, name):
     if name.endswith(".parquet"):
         pytest.importorskip("pyarrow")
