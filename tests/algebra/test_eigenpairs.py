@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 from oracles import KINDS, dense_matrix, random_adjacency, with_weights
 from routing import ROUTES, prefer
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff._algebra import eigenpairs
@@ -44,7 +44,7 @@ def check(estimator, A, k, which):
     np.testing.assert_allclose(estimator.extreme_eigenvalues(k, which=which), truth, 0, allowed)
     values, vectors = estimator.extreme_eigenvalues(k, which=which, vectors=True)
     np.testing.assert_allclose(values, truth, 0, allowed)
-    np.testing.assert_allclose(vectors.T @ vectors, np.eye(k), 0, 1e-9)
+    np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(k), 0, 1e-9)
     assert np.linalg.norm(A @ vectors - vectors * values, axis=0).max() <= 10 * allowed
 
 
@@ -139,3 +139,59 @@ def test_it_warns_when_it_has_not_converged(monkeypatch):
 def test_a_seed_fixes_the_bits():
     first, second = (nxk.extreme_eigenvalues(GRAPHS["cube"], 4, vectors=True, rng=3) for _ in range(2))
     np.testing.assert_array_equal(first[1], second[1])
+
+
+def test_an_early_pair_does_not_spoil_the_block(monkeypatch):
+    """Perron's vector converges a hundred steps before those at the edge of the bulk."""
+    prefer("diagonal", monkeypatch)
+    monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
+    W = nx.to_scipy_sparse_array(nx.gnm_random_graph(6000, 30_000, seed=0), dtype=float)
+    truth = eigsh(W, 3, which="LA", v0=np.arange(6000.0), tol=1e-9, return_eigenvectors=False)
+    estimator = nxk.Estimator.from_adjacency(W, matrix="adjacency", rng=0)
+    values, vectors = estimator.extreme_eigenvalues(3, which="largest", vectors=True)
+    np.testing.assert_allclose(values, np.sort(truth), 1e-6)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(3), 0, 1e-9)
+
+
+def test_products_go_on_while_the_values_fall(monkeypatch):
+    monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+    ring = opaque(nx.laplacian_matrix(nx.cycle_graph(1000)).astype(float))
+    gap = 4 * np.sin(np.pi / 1000) ** 2
+    found = nxk.SpectralOperator(ring, rng=0).extreme_eigenvalues(3)
+    np.testing.assert_allclose(found, [0, gap, gap], 0, 1e-6 * gap)
+
+
+def test_vectors_from_factors_have_small_residuals_beside_a_heavy_edge(monkeypatch):
+    prefer("factors", monkeypatch)
+    monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+    G = nx.random_regular_graph(3, 300, seed=0)
+    G.add_edge(0, 1, weight=1e8)
+    check(nxk.Estimator.from_graph(G, rng=0), dense_matrix(G), 3, "smallest")
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("which", ["smallest", "largest"])
+@pytest.mark.parametrize("form", ["mass", "complex", "complex with mass", "indefinite"])
+def test_matrices_that_are_no_graphs(form, which):
+    A, rng = dense_matrix(GRAPHS["cube"]), np.random.default_rng(0)
+    mass = rng.lognormal(0, 1, len(A)) if "mass" in form else None
+    if "complex" in form:  # A change of phases keeps the repeated eigenvalues.
+        phases = np.exp(1j * rng.uniform(0, 6, len(A)))
+        A = A * np.outer(phases, phases.conj())
+    if form == "indefinite":
+        A = A @ A - 30 * np.eye(len(A))
+    A = (A + A.conj().T) / 2
+    meant = A if mass is None else A / np.sqrt(np.outer(mass, mass))
+    check(nxk.SpectralOperator(A, mass=mass, rng=0), meant, 5, which)
+
+
+@pytest.mark.parametrize("vectors", [False, True])
+def test_thousands_of_components(vectors):
+    G = nx.disjoint_union_all([nx.complete_graph(3)] * 2000 + [nx.star_graph(4), nx.empty_graph(5)])
+    estimator = nxk.Estimator.from_graph(G, rng=0)
+    for which, truth in ("smallest", [0, 0, 0, 0]), ("largest", [3, 3, 3, 5]):
+        found = estimator.extreme_eigenvalues(4, which=which, vectors=vectors)
+        np.testing.assert_allclose(found[0] if vectors else found, truth, 1e-6)
+        if vectors:
+            np.testing.assert_allclose(nx.laplacian_matrix(G) @ found[1], found[1] * truth, 0, 1e-5)
+            np.testing.assert_allclose(found[1].T @ found[1], np.eye(4), 0, 1e-9)
