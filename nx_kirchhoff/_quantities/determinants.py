@@ -11,10 +11,10 @@ import numpy as np
 from .._algebra import Solvers
 from .._compiled import Floats, components
 from .._forests import Chains, Orientation, OutOfReach, Sampler, conductances, without_branches
-from .._input import Network, distinct
+from .._input import EPSILON, Network, distinct
 from .._prepared import Subject
 from .._results import Estimate
-from .._runtime import Goal, Job, Reading, Source, allowed_error, budget_for, refine
+from .._runtime import Goal, Job, Reading, Source, allowed_error, budget_for, refine, warn_short
 from .._structure import Exact, Matrix, Reduced, Reduction, has_core, has_network, reduce
 from .exact import diagonalised
 from .factored import Factored
@@ -130,7 +130,31 @@ def _by_summed_pivots(subject: Subject, shift: float, job: Job) -> Reading | Non
     return Factored(matrix, shift, 0.0, subject.solvers, job).within(CHEAP_FACTOR)
 
 
+def _may_be_rounded_from_singular(subject: Subject, shift: float, job: Job) -> bool:
+    """Whether entries given in low precision are within their rounding of a singular matrix."""
+    matrix = subject.matrix
+    if subject.precision <= EPSILON or not isinstance(matrix, Network) or matrix.floor + shift >= 0:
+        return False
+    scaled = Subject(matrix.rescaled(matrix.diagonal + shift, shift), "matrix")
+    try:
+        return _logdet(scaled, -subject.precision, None, matrix.n, None, job).value == -math.inf
+    except NotPositiveDefinite:
+        return True
+
+
 def logdet(
+    subject: Subject, shift: float, rtol: float | None, atol: float | None, samples: int | None, job: Job
+) -> Estimate:
+    estimate = _logdet(subject, shift, rtol, atol, samples, job)
+    if estimate.value > -math.inf and _may_be_rounded_from_singular(subject, shift, job):
+        warn_short(
+            f"A + shift·I is singular to the precision of its entries, {subject.precision:.1g}, so its "
+            "logdet may be −inf but for their rounding; compute the entries in float64"
+        )
+    return estimate
+
+
+def _logdet(
     subject: Subject, shift: float, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     reduction, matrix, known = subject.solved if samples is None else subject.reduction, subject.matrix, 0.0

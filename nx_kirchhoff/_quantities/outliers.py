@@ -86,7 +86,7 @@ class Outliers:
         The nodes of the rules stand for `counts` eigenvalues each, which add `squares` each to the variance.
         """
         nodes, best, least = np.concatenate([rule.nodes for rule in rules]), None, probing / 2
-        if not squares.any():
+        if probing <= 0 or not squares.any():
             return None
         variances = counts * squares
         variances[squares.argmax()] = max(variances[squares.argmax()], squares.max())

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algebra import Solvers
+from .._algebra import LANES, Solvers
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import (
@@ -36,6 +36,8 @@ from .survey import on_spectrum
 FIRST_STEPS, FIRST_SOLVES, MAX_STEPS = 12, 4, 6000
 # They grow by a factor between these: the greater where judging a rule costs more than taking it further.
 STEP_GROWTH = 1.15, 1.5
+# A bias that fell by this factor in one such growth is taken to go on falling geometrically.
+FAST_FALL = 4
 # The shares of the allowed error that bias may take, and round-off in single precision.
 BIAS_SHARE, SINGLE_SHARE = 0.3, 0.1
 # The pilot is taken no further past this counted work, plus so many products.
@@ -57,6 +59,7 @@ class Quadrature(Source):
         self._outliers = Outliers(target.reduction, solvers)
         self._probes: Probes | None = None
         self._spent = 0.0  # Beside the work of the present probes.
+        self._last_bias = 0, 0.0  # The steps before the last growth, and their excess of bias.
 
     def need(self, goal: Goal) -> float:
         probes = self._probes
@@ -78,13 +81,14 @@ class Quadrature(Source):
             self._squeeze = squeeze[0]
             probes = self._open(FIRST_STEPS)
         elif self._wants_steps(probes, goal):
-            self._lengthen(probes)
+            self._lengthen(probes, goal)
         elif self._found_outliers(probes, goal):
             probes = self._open(max(FIRST_STEPS, probes.steps // 3))
         else:
             wanted = self._wanted_probes(probes, goal)
             affordable = wanted * allowance / probes.work_of(wanted)
-            probes.add(max(1, math.ceil(min(wanted, MOST_GROWTH * probes.count, affordable))))
+            count = max(1, math.ceil(min(wanted, MOST_GROWTH * probes.count, affordable)))
+            probes.add(count // LANES * LANES or count)  # Whole blocks first: the rest may not be needed.
         self._confirm(probes, goal)
         self.reading, self.work = probes.reading(self._known), self._spent + probes.work
 
@@ -98,7 +102,7 @@ class Quadrature(Source):
                 if count > probes.count:
                     probes.add(count - probes.count)
                 return probes.reading(self._known)
-            self._lengthen(probes)
+            self._lengthen(probes, goal)
         return None
 
     def _opening_work(self) -> float:
@@ -126,7 +130,9 @@ class Quadrature(Source):
 
     def _keep_precise(self, probes: Probes, goal: Goal) -> None:
         blurred, cut = (self._shortfall(probes, goal, e) for e in (probes.blur, probes.truncation))
-        if probes.single and blurred > SINGLE_SHARE * max(cut, 1):
+        # The steep tail of a peak that is not yet resolved says nothing of the blur that will be left.
+        unresolved = 1 if self._plain.integrand.monotone else max(cut, 1)
+        if probes.single and blurred > SINGLE_SHARE * unresolved:
             probes.restart_precisely()
 
     def _confirm(self, probes: Probes, goal: Goal) -> None:
@@ -135,7 +141,7 @@ class Quadrature(Source):
         while probes.only_pilot and goal.missed_by(probes.reading(self._known)) <= 1:
             spare = min(OPENING_SAMPLES / probes.count - 1, OPENING_WORK / probes.work_of(probes.count))
             if self._wants_steps(probes, goal):
-                self._lengthen(probes)
+                self._lengthen(probes, goal)
             elif spare >= 1:
                 probes.add(int(spare) * probes.count)
             else:
@@ -164,9 +170,16 @@ class Quadrature(Source):
         """The bias falls at least as 1 / steps."""
         return probes.pilot_work(int(min(self._excess_bias(probes, goal), MOST_GROWTH) * probes.steps))
 
-    def _lengthen(self, probes: Probes) -> None:
+    def _lengthen(self, probes: Probes, goal: Goal) -> None:
+        """Every probe will pay for these steps, so a bias that falls fast is followed just to its share."""
         growth = np.clip(1 + probes.judging_work / (probes.steps * probes.step_work), *STEP_GROWTH)
-        probes.take_to(min(math.ceil(growth * probes.steps), MAX_STEPS))
+        more, excess = (growth - 1) * probes.steps, self._excess_bias(probes, goal)
+        steps, before = self._last_bias
+        if steps < probes.steps and before > FAST_FALL * excess:
+            needed = (probes.steps - steps) * math.log(excess) / math.log(before / excess)
+            more = min(more, 1 + MARGIN * needed)
+        self._last_bias = probes.steps, excess
+        probes.take_to(min(probes.steps + math.ceil(more), MAX_STEPS))
 
     def _cheaper_by_solves(self, probes: Probes, goal: Goal) -> tuple[Squeeze, float] | None:
         """Solves and their price, where the bias lies below the first few nodes."""

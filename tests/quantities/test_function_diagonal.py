@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from oracles import KINDS, dense_matrix, random_adjacency, same_bits, with_weights
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
@@ -22,6 +22,10 @@ GRAPHS = {
     "components": nx.disjoint_union_all([RANDOM, nx.star_graph(30), nx.empty_graph(5), nx.path_graph(99)]),
     "bridged": nx.Graph([*nx.disjoint_union(RANDOM, RANDOM).edges, (0, N, {"weight": 1e-4})]),
 }
+
+
+def opaque(A):
+    return LinearOperator(A.shape, A.dot, dtype=A.dtype)
 
 
 def dense_diagonal(A, f):
@@ -89,7 +93,7 @@ class TestSampled:
 
         check(nxk.function_diagonal(GRAPHS["bridged"], f, rng=0), dense_diagonal(dense("bridged"), f))
 
-    @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator], ids=["matrix", "operator"])
+    @pytest.mark.parametrize("form", [sp.csr_array, opaque], ids=["matrix", "operator"])
     @pytest.mark.parametrize("phase", [1, np.exp(0.7j)], ids=["real", "complex"])
     def test_matrices_where_f_is_undefined_below_the_spectrum(self, form, phase):
         upper = phase * sp.triu(random_adjacency(N, 1), 1)

@@ -13,6 +13,7 @@ from scipy.special import entr
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
+from nx_kirchhoff._quantities.probes import Probes
 
 pytestmark = pytest.mark.usefixtures("sampled")
 TS = np.array([0.01, 1, 100])
@@ -65,6 +66,30 @@ def test_the_many_times_of_netlsd():
 def test_a_stiff_matrix(ts):
     W, eigenvalues = stiff_product()
     check(Estimator.from_adjacency(W, rng=0).heat_trace(ts, rtol=0.02), heat(eigenvalues, ts), 0.02)
+
+
+@pytest.mark.parametrize("ranks", [[300, 30, 3], [100, 60, 30]], ids=["apart", "sharing a shift"])
+def test_long_times_on_a_ladder(ranks):
+    """Products would need tens of thousands of steps."""
+    n = 30_000
+    line = 4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2
+    rails = sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(n, n))
+    W, ts = sp.kronsum(rails, [[0, 1.0], [1, 0]]), 1 / line[ranks]
+    check(Estimator.from_adjacency(W, rng=0).heat_trace(ts, rtol=0.05), heat(np.r_[line, line + 2], ts), 0.05)
+
+
+def test_single_precision_is_given_up_where_it_would_show(monkeypatch):
+    line = 4 * np.sin(np.pi * np.arange(170) / 340) ** 2
+    eigenvalues, singles = np.add.outer(line, line).ravel(), []
+    L = nx.laplacian_matrix(nx.grid_2d_graph(170, 170))
+    start = Probes._start
+    monkeypatch.setattr(Probes, "_start", lambda own, task: (singles.append(task.single), start(own, task)))
+    check(Estimator.from_matrix(L, rng=0).heat_trace(0.1), heat(eigenvalues, 0.1))
+    assert singles == [True]
+    # Beside a diagonal of 10⁶, single precision keeps one digit of the eigenvalues.
+    raised = Estimator.from_matrix(L + 1e6 * sp.eye_array(170**2), rng=0)
+    check(raised.trace_function(lambda x: np.exp(1e6 - x)), heat(eigenvalues, 1))
+    assert singles[1:] == [True, False]
 
 
 def test_a_trace_that_a_few_low_eigenvalues_make():
@@ -171,3 +196,15 @@ def test_bad_functions(f, error, words):
 def test_bad_times(ts, words):
     with pytest.raises(ValueError, match=words):
         nxk.heat_trace(RANDOM, ts, matrix="adjacency", rng=0)
+
+
+def test_a_dense_matrix_is_diagonalised_where_that_costs_less(monkeypatch):
+    monkeypatch.undo()  # With the usual prices.
+    points = np.random.default_rng(0).random((1100, 2))
+    K = np.exp(-((points[:, None] - points) ** 2).sum(axis=-1) / 0.08) + 1e-3 * np.eye(1100)
+    eigenvalues, estimator = np.linalg.eigvalsh(K), Estimator.from_matrix(K, rng=0)
+    for estimate, truth in [
+        (estimator.trace_function(np.sqrt), np.sqrt(eigenvalues).sum()),
+        (estimator.logdet(), np.log(eigenvalues).sum()),
+    ]:
+        assert (estimate.value, estimate.standard_error) == (pytest.approx(truth), 0)
