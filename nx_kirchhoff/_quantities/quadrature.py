@@ -40,8 +40,8 @@ STEP_GROWTH = 1.15, 1.5
 FAST_FALL = 4
 # The shares of the allowed error that bias may take, and round-off in single precision.
 BIAS_SHARE, SINGLE_SHARE = 0.3, 0.1
-# The pilot is taken no further past this counted work, plus so many products.
-PILOT_WORK, PILOT_PRODUCTS = 4e9, 1000
+# The pilot is taken no further past this share of the budget.
+PILOT_SHARE = 0.45
 # Outliers are looked for once probes would need this much counted work.
 OUTLIER_WORK = 1e8
 # Solves are considered once so many steps have left the low end unresolved, and are priced for as many.
@@ -52,8 +52,16 @@ class Quadrature(Source):
     """`known` plus the trace of a whole core. With a `squeeze` it starts by solves."""
 
     def __init__(
-        self, target: Target, known: Floats, solvers: Solvers, job: Job, squeeze: Squeeze | None = None
+        self,
+        target: Target,
+        known: Floats,
+        solvers: Solvers,
+        job: Job,
+        squeeze: Squeeze | None = None,
+        reserve: float = 0.0,
     ) -> None:
+        self._budget = budget_for(target.reduction.core) + reserve
+        self._offer: tuple[Squeeze, float] | None = None
         self._plain, self._job, self._solvers, self._squeeze = target, job, solvers, squeeze
         self._given, self._known = known, Reading.exact(known)
         self._outliers = Outliers(target.reduction, solvers)
@@ -151,7 +159,7 @@ class Quadrature(Source):
         """How many times its share the bias is that steps could remove."""
         share = BIAS_SHARE if probes.only_pilot else 2 * BIAS_SHARE  # Longer rules would void the others.
         # Where the budget cannot bring the noise down to the goal, longer rules only leave fewer probes.
-        affordable = ENOUGH * budget_for(self._plain.reduction.core) / probes.work_of(ENOUGH)
+        affordable = ENOUGH * self._budget / probes.work_of(ENOUGH)
         share *= max(1, self._shortfall(probes, goal, probes.noise) * math.sqrt(probes.count / affordable))
         excess = self._shortfall(probes, goal, np.maximum(probes.truncation - probes.blur, 0)) / share
         return max(excess, 2 * probes.doubt)
@@ -160,7 +168,7 @@ class Quadrature(Source):
         return self._excess_bias(probes, goal) > 1
 
     def _wants_steps(self, probes: Probes, goal: Goal) -> bool:
-        most = PILOT_WORK + PILOT_PRODUCTS * self._plain.reduction.core.product_work
+        most = PILOT_SHARE * self._budget
         possible = (
             not probes.exhausted and probes.steps < MAX_STEPS and probes.pilot_work(probes.steps) < most
         )
@@ -189,9 +197,11 @@ class Quadrature(Source):
         shift = (nodes[-1] - nodes[0]) / probes.steps**2
         if core.floor < max(self._plain.integrand.pole, 0) or probes.trouble > STIFF_STEPS * shift:
             return None
-        squeeze = Squeeze(core, shift, STIFF_STEPS * ENOUGH)
-        price, stepping = squeeze.price(self._solvers), self._stepping_work(probes, goal)
-        return (squeeze, price) if price < stepping * ENOUGH / probes.lanes else None
+        if self._offer is None:  # Only once, as a price can take a trial solve.
+            squeeze = Squeeze(core, shift, STIFF_STEPS * ENOUGH)
+            self._offer = squeeze, squeeze.price(self._solvers)
+        stepping = self._stepping_work(probes, goal) * ENOUGH / probes.lanes
+        return self._offer if self._offer[1] < stepping else None
 
     def _wanted_probes(self, probes: Probes, goal: Goal) -> float:
         """0 if the error is nearly all bias."""

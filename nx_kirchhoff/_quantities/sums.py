@@ -32,16 +32,17 @@ def spectral_sum(
     rivals: Sequence[Source] = (),
     squeeze: Squeeze | None = None,
     probes: int | None = None,
+    reserve: float = 0.0,
 ) -> Reading:
     """To the goal, or from so many `probes`. `rivals` are other sources of the same sum."""
     reduction = subject.solved
     known = known_part(reduction, integrand)
     if not has_core(reduction):
         return Reading.exact(known)
-    quadrature = Quadrature(Target(reduction, integrand), known, subject.solvers, job, squeeze)
+    quadrature = Quadrature(Target(reduction, integrand), known, subject.solvers, job, squeeze, reserve)
     dense = diagonalised(reduction, integrand, known)
     if probes is None:
-        return refine([*rivals, quadrature, dense], goal, budget_for(subject.matrix), what)
+        return refine([*rivals, quadrature, dense], goal, budget_for(subject.matrix), what, reserve)
     return taken(quadrature, dense, probes, goal, what)
 
 

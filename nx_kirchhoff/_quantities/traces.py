@@ -6,14 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._algebra import round_off
+from .._algebra import LANES, step_work
 from .._compiled import Floats
 from .._prepared import Subject
 from .._results import Estimate
 from .._runtime import Goal, Job, Reading, allowed_error
 from .._structure import has_network
 from .integrand import Function, Integrand, users_function
-from .probes import Target
 from .squeezed import Squeeze
 from .sums import spectral_sum
 
@@ -31,6 +30,8 @@ TIME_RATIO, SHIFT_TIME, SOLVES = 30, 3.0, 5
 RESIDUAL_SHARE = 0.01
 # The variance of a probe is about the trace, and solves are priced for a trace of this size.
 USUAL_TRACE = 100
+# Long times may take so many products beyond the budget, if that meets their tolerance.
+RESERVE_PRODUCTS = 8000
 
 
 def _finite(reading: Reading, what: str) -> Reading:
@@ -55,10 +56,7 @@ def _squeeze(subject: Subject, ts: Floats, rtol: float) -> Squeeze | None:
         return None
     core, probes = reduction.core, min(1 + int(1 / (USUAL_TRACE * rtol**2)), USUAL_TRACE)
     steps = int(min(np.sqrt(ts[-1]) * np.sqrt(core.ceiling), core.n))
-    # Single precision would blur t·λ by t·round-off.
-    blurred = ts[-1] * round_off(core, True) > rtol
-    products = Target(reduction, _heat(ts)).pilot(steps, precise=blurred)
-    by_products = max(probes / products.lanes, 1) * products.work(core)
+    by_products = steps * step_work(core, LANES) * max(probes / LANES, 1)
     if by_products < CHEAP_PRODUCTS:
         return None
     ratio = ts[-1] / ts[0]
@@ -81,11 +79,12 @@ def _bands(subject: Subject, ts: Floats, rtol: float) -> Iterator[tuple[Floats, 
 def heat_trace(subject: Subject, ts: Floats, rtol: float | None, job: Job) -> Estimate:
     share, (times, place) = rtol or DEFAULT_RTOL, np.unique(ts.ravel(), return_inverse=True)
     goal = Goal(lambda value: share * value)
+    reserve = RESERVE_PRODUCTS * subject.matrix.product_work
     readings = [
-        _finite(spectral_sum(subject, _heat(band), goal, "heat_trace", job, squeeze=squeeze), "heat_trace")
+        spectral_sum(subject, _heat(band), goal, "heat_trace", job, squeeze=squeeze, reserve=reserve)
         for band, squeeze in _bands(subject, times, share)
     ]
-    whole, place = Reading.joined(readings[::-1]), place.reshape(ts.shape)
+    whole, place = _finite(Reading.joined(readings[::-1]), "heat_trace"), place.reshape(ts.shape)
     return Estimate(whole.value[place], whole.error[place], dof=whole.dof)
 
 

@@ -137,8 +137,11 @@ def warn_of_doubt(reading: Reading, what: str) -> None:
     warn_short(f"{what} stopped at its budget of work, and could not rule out {reading.doubt}")
 
 
-def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> Reading:
-    """The first reading to meet the goal, or the best one, with a warning, when the budget is spent."""
+def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str, reserve: float = 0.0) -> Reading:
+    """The first reading to meet the goal, or the best one, with a warning, when the budget is spent.
+
+    The `reserve` is added to the budget only while that promises to meet the goal.
+    """
     while True:
         source = min(sources, key=lambda candidate: candidate.need(goal))
         readings = [(goal.missed_by(s.reading), s.reading) for s in sources if s.reading]
@@ -146,6 +149,8 @@ def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str) -> R
         if readings:
             shortfall, reading = min(readings, key=lambda pair: pair[0])
             need = source.need(goal)
+            if need <= left + reserve:
+                left += reserve
             if need > HOPELESS * budget and source.reading:
                 left -= (1 - TOKEN_SHARE) * budget
             if shortfall <= 1 or left <= 0 or math.isinf(need):
