@@ -46,6 +46,11 @@ class Squeeze:
             return np.inf
         return solvers.solve_price(self.core, self.shift, self.solves, self.rtol)
 
+    @np.errstate(divide="ignore", over="ignore")
+    def _eigenvalues(self, squeezed: Floats) -> Floats:
+        """Beside a tiny shift, most are squeezed to 1."""
+        return np.minimum(self.shift * squeezed / (1 - squeezed), self.core.ceiling)
+
     def target(self, integrand: Integrand, vectors: Floats, solvers: Solvers) -> Target:
         """For the same trace, beyond the null vectors and the eigenvectors `vectors`."""
         core, shift = self.core, self.shift
@@ -53,7 +58,7 @@ class Squeeze:
         operator = _Squeezed(core, shift, solver, self.rtol)
         undone = replace(
             integrand,
-            function=lambda x: integrand.function(shift * x / (1 - x)),
+            function=lambda x: integrand.function(self._eigenvalues(x)),
             monotone=False,
             pole=integrand.pole / (integrand.pole + shift) if integrand.pole > -shift else -np.inf,
         )

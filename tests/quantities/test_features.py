@@ -110,6 +110,16 @@ def test_a_repeated_eigenvalue_at_a_round_number_is_not_missed(monkeypatch):
     assert_within_errors(estimate.value, estimate.standard_error, 39)
 
 
+def test_a_peak_in_the_middle_is_not_left_to_solves():
+    line = 4 * np.sin(np.pi * np.arange(6000) / 12000) ** 2
+
+    def f(x):
+        return SHAPES["peak"]((x - 1.2345) / 0.003)
+
+    estimate = nxk.trace_function(nx.path_graph(6000), f, rtol=0.1, rng=0)
+    assert_within_errors(estimate.value, estimate.standard_error, f(line).sum())
+
+
 def test_what_is_not_resolved_goes_into_the_error(monkeypatch):
     monkeypatch.setattr("nx_kirchhoff._quantities.quadrature.MAX_STEPS", 20)
 

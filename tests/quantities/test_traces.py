@@ -105,8 +105,11 @@ def test_the_result_has_the_shape_of_the_times(ts):
     check(estimate, heat(spectrum("random"), np.array(ts)), 0.05)
 
 
-def test_after_a_long_time_the_components_are_left():
-    assert nxk.heat_trace(GRAPHS["components"], 1e4, rng=0).value == pytest.approx(7)
+@pytest.mark.parametrize("t", [1e4, 1e12, 1e300])
+def test_after_a_long_time_the_components_are_left(t, monkeypatch):
+    assert nxk.heat_trace(GRAPHS["components"], t, rng=0).value == pytest.approx(7)
+    monkeypatch.setattr("nx_kirchhoff._quantities.traces.CHEAP_PRODUCTS", 0)
+    assert nxk.heat_trace(GRAPHS["grid"], t, rng=0).value == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["hubs", "components"])
