@@ -69,7 +69,7 @@ def _run(options: argparse.Namespace) -> None:
         raise ValueError("--log sets the axes of a picture, and needs --plot FILE")
     if options.plot is not None:
         figure.check_destination(options.plot, options.file)
-    estimator, source, nodes = _prepare(options)
+    estimator, source, W, nodes = _prepare(options)
     if options.command == "cdf":
         cdf = estimator.spectral_cdf(method=options.method, tol=options.tol, rtol=options.rtol)
         _write([report.cdf_report(source, cdf, options.at, options.format, options.rtol is not None)])
@@ -82,10 +82,10 @@ def _run(options: argparse.Namespace) -> None:
             figure.save_moments(options.plot, source, moments)
     else:
         call = estimator.pseudoinverse_diagonal if options.command == "nodes" else estimator.edge_resistances
-        _write(rows.rows_report(source, nodes, call(rtol=options.rtol), options.format))
+        _write(rows.rows_report(source, W, nodes, call(rtol=options.rtol), options.format))
 
 
-def _prepare(options: argparse.Namespace) -> tuple[Estimator, Source, list[Hashable]]:
+def _prepare(options: argparse.Namespace) -> tuple[Estimator, Source, Any, list[Hashable]]:
     from .._doors import Estimator
     from .._files import Options, file_name, read_file
     from .report import describe
@@ -107,7 +107,7 @@ def _prepare(options: argparse.Namespace) -> tuple[Estimator, Source, list[Hasha
     for note in notes:
         advice = "; --matrix as-is takes the matrix itself" * note.endswith("diagonal as self-loops")
         _say(f"note: {with_flags(note)}{advice}")
-    return estimator, describe(Path(file).name, options.matrix, W), nodes
+    return estimator, describe(Path(file).name, options.matrix, W), W, nodes
 
 
 def _refuse_negative_weights(file: str, W: Any, nodes: Sequence[object]) -> None:

@@ -7,10 +7,11 @@ import io
 import json
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from .._compiled import Floats
 from .._results import Estimate
@@ -30,8 +31,10 @@ class _Rows(NamedTuple):
     numbers: dict[str, Floats]
 
 
-def rows_report(source: Source, labels: Sequence[Hashable], estimate: Estimate, form: str) -> Iterator[str]:
-    """Pieces of text, to be written one after another."""
+def rows_report(
+    source: Source, W: Any, labels: Sequence[Hashable], estimate: Estimate, form: str
+) -> Iterator[str]:
+    """Pieces of text, to be written one after another. `W` is the adjacency."""
     edges = getattr(estimate, "edges", None)
     nodes = (
         {"node": np.arange(len(labels))} if edges is None else {"source": edges[:, 0], "target": edges[:, 1]}
@@ -39,17 +42,21 @@ def rows_report(source: Source, labels: Sequence[Hashable], estimate: Estimate, 
     numbers = {"value": np.asarray(estimate.value), "standard_error": np.asarray(estimate.standard_error)}
     rows = _Rows(labels, nodes, numbers)
     if form == "table":
-        return iter([_table(source, rows)])
+        return iter([_table(source, W, rows)])
     return _csv(rows) if form == "csv" else _json(source, rows)
 
 
-def _table(source: Source, rows: _Rows) -> str:
+def _table(source: Source, W: Any, rows: _Rows) -> str:
     values, errors = rows.numbers.values()
     if "node" in rows.nodes:
         title = (
             f"Diagonal of the pseudoinverse of the {TITLES[source.matrix]}, the least (most central) first"
         )
-        top = np.argsort(values, kind="stable")[:TOP]
+        # Every node of a small component is near all that it can reach, and would come first.
+        _, component = connected_components(W, connection="strong")
+        among = np.flatnonzero(component == np.bincount(component).argmax())
+        title += ", in the largest component" * (source.components > 1)
+        top = among[np.argsort(values[among], kind="stable")[:TOP]]
     else:
         title = "Effective resistances, the largest first"
         top = np.argsort(-values, kind="stable")[:TOP]
@@ -62,8 +69,8 @@ def _table(source: Source, rows: _Rows) -> str:
         for i in top
     ]
     parts = [f"{as_read(source)}\n{title}", aligned((*rows.nodes, "value", "standard error"), cells)]
-    if len(values) > TOP:
-        parts.append(f"The first {TOP} of {len(values):,} rows; --format csv or json gives all")
+    if len(values) > len(top):
+        parts.append(f"These are {len(top)} of {len(values):,} rows; --format csv or json gives all")
     return "\n\n".join(parts)
 
 

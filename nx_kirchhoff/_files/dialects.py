@@ -1,4 +1,4 @@
-"""Spellings that are no table as they stand. Each is rewritten as one, with every line in its place."""
+"""Spellings that are no table as they stand. Each is rewritten as one, keeping its lines if it can."""
 
 from __future__ import annotations
 
@@ -13,12 +13,16 @@ ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
 TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
 # Quoted text comes first, so that nothing inside it is touched.
 TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,:]))")
+# Numbers in brackets, as numpy, Python and MATLAB print an array. `[0, 1] [1, 1]` is two labels instead.
+PRINTED_ARRAY = re.compile(rb"\s*+\[(?![^][\n]*+\][ \t,;]*+\[)(?:[-+\d\s,;eE\[\]]|\.(?!\.))*+")
 ENDS_IN_NUMBER = re.compile(r"(?m)(?: ?[:,])? ([-+.\d][-+.\deE]*+);?$")
 DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}[ \t]*+$")
 
 
 def as_table(text: bytes) -> bytes:
     start = head(text)
+    if PRINTED_ARRAY.fullmatch(start):
+        return _printed_rows(text)
     # The first line may be a header, and the last one cut.
     lines = list(data_lines(start[: start.rfind(b"\n") + 1]))
     lines = lines[len(lines) > 1 :][:100]
@@ -34,6 +38,8 @@ def as_table(text: bytes) -> bytes:
     if not any(re.search(r"[\t|]|;.", line.content.rstrip()) for line in lines):
         if _has_loose_arrows(contents := [line.content.strip() for line in lines]):
             return _without_arrows(text, contents)
+        if phrase := _phrase(lines):
+            return text.replace(f" {phrase} ".encode(), f"\t{phrase}\t".encode())
         if _has_tuples(lines):
             return TUPLE_FIELD.sub(lambda m: quoted(m[1].decode()).encode() if m[1] else m[0], text)
     return text
@@ -69,9 +75,32 @@ def _unbracketed(text: bytes) -> bytes:
     return re.sub(rb"""(?<![^\s,])'([^'"\n]*+)'(?![^\s,])""", rb'"\1"', text)
 
 
+def _printed_rows(text: bytes) -> bytes:
+    """A row in brackets of its own may run over several lines."""
+    if text.count(b"[") != text.count(b"]"):
+        raise ValueError("a bracket is not closed; the file is truncated")
+    joined = text.replace(b"\n", b" ") if text.count(b"[") > 1 else text
+    return joined.translate(bytes.maketrans(b"[,];", b"  \n\n")) + b"\n"
+
+
+def _phrase(lines: list[Line]) -> str | None:
+    """The words that stand between the first and the last of every line, as in `Ada works with Bo`."""
+    words = [line.content.split() for line in lines]
+    middles = {" ".join(row[1:-1]) for row in words}
+    starts, ends = ({row[end] for row in words if row} for end in (0, -1))
+    if (
+        len(middles) > 1
+        or len(starts & ends) < 2
+        or not re.fullmatch(r"[a-z]+( [a-z]+)+", phrase := middles.pop())
+    ):
+        return None
+    return phrase
+
+
 def _has_tuples(lines: list[Line]) -> bool:
     found = (field[1] for line in lines for field in TUPLE_FIELD.finditer(line.content.encode()))
-    return any(field and b", " in field for field in found)
+    pairs = all(re.match(rb"%s[\s,]+\(" % TUPLE, line.content.encode()) for line in lines)
+    return any(field and (b"," if pairs else b", ") in field for field in found)
 
 
 def _parts_lists(mark: str, lines: list[str]) -> bool:

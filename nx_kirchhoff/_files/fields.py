@@ -106,9 +106,10 @@ def _parsed(body: bytes, count: int) -> Floats | None:
     # Integers parse several times faster, but stop growing at 2**63.
     whole = not body.translate(None, b"0123456789 \t\n")
     body = body if whole else body.translate(bytes.maketrans(b"Dd", b"ee"))
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Older numpy stops short.
+    # At a fault, older numpy only stops short. Even in the last field, that then loses the added 0.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         try:
-            numbers = np.fromstring(body, dtype=np.int64 if whole else np.float64, sep=" ")
+            numbers = np.fromstring(body + b" 0", dtype=np.int64 if whole else np.float64, sep=" ")[:-1]
         except ValueError:
             return None
     if whole and len(numbers) and numbers.max() == np.iinfo(np.int64).max:

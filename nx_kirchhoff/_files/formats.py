@@ -9,6 +9,7 @@ from typing import NamedTuple
 from . import harwell_boeing
 from .archives import Contents
 from .arrays import read_mat, read_npy, read_npz
+from .dialects import PRINTED_ARRAY
 from .layout import read_table
 from .listing import Listing, Notes
 from .matrix_market import BANNER, read_matrix_market
@@ -49,6 +50,7 @@ UNREAD_TEXT = {
     rb"\A\s*(strict\s+)?(di)?graph\b.*\{(?!'|\})": ("Graphviz's DOT", "as GraphML or GML"),
     rb"\A\s*(dl\s+n\s*=|dl\n|nodedef>)": ("UCINET's DL or GDF", "as Pajek or GraphML"),
     rb"(?m)^p +[a-z]+ +\d+ +\d+[ \t]*$": ("a DIMACS challenge problem", TO_EDGES),
+    rb"\A\s*\{[^{}:\n]*:\s*[\[{]": ("a Python dictionary", "with networkx.write_adjlist"),
     rb"\A>>(graph|sparse|digraph)6<<": ("graph6 or sparse6", "with networkx.write_edgelist"),
     rb"\A(LEDA\.GRAPH|\(tlp )": ("LEDA's or Tulip's own format", "as GML"),
     rb"\A(ply\nformat |OFF\n)": ("a mesh", "as the Matrix Market file of its Laplacian or adjacency"),
@@ -85,7 +87,7 @@ def _by_signature(text: bytes, start: bytes) -> _Format | None:
         return _markup("GraphML")
     if b"<gexf" in start:
         return _markup("GEXF")
-    if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start):
+    if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start) and not PRINTED_ARRAY.fullmatch(start):
         return _Format("JSON", "edges", read_node_link)
     if re.search(rb'(?m)(^|["\d]\s)\s{0,80}graph\s{0,80}\[', re.sub(rb"(?m)^[ \t]*+[#%].*", b"", start)):
         return _markup("GML")

@@ -106,8 +106,8 @@ def _readings(sample: Sample, header: bool | None, stated: bool) -> list[Grid]:
     rows = sample.rows
     wordy = [i for i, row in enumerate(rows) if any(cell(field) is None for field in row.fields[1:PREAMBLE])]
     start = wordy[-1] + 1 if wordy else 0
-    while not wordy and start + 1 < len(rows) and len(rows[start].fields) == 1 and _is_text(rows[start]):
-        start += 1  # A title.
+    while not wordy and start + 1 < len(rows) and _is_title(rows[start:]):
+        start += 1
     if start >= min(len(rows), PREAMBLE + 1):
         return []
     body, width = rows[start:], max(len(row.fields) for row in rows[start:])
@@ -148,6 +148,14 @@ def _beside_ids(sample: Sample, body: list[Row], count: int) -> Grid | None:
 def _count_rows(sample: Sample, first: Row, needed: bool) -> int:
     """A narrow table that is longer than the sample is not square, however long it is."""
     return sum(1 for _ in DATA_LINE.finditer(sample.text, first.offset)) if needed else len(sample.rows)
+
+
+def _is_title(rows: list[Row]) -> bool:
+    """Whether the first row is one field: of text, or the length of the rows below."""
+    lengths = {str(len(row.fields)) for row in rows[1:3]}
+    return len(rows[0].fields) == 1 and (
+        _is_text(rows[0]) or (len(rows) > 3 and lengths == {*rows[0].fields})
+    )
 
 
 def _is_text(row: Row) -> bool:
@@ -226,7 +234,7 @@ def _is_matrix(grid: Grid) -> bool:
         return False
     block[blank] = 0
     symmetric = np.allclose(block, block.conj().T, rtol=1e-6, atol=0)
-    ends = [row.fields[grid.named :][:2] for row in grid.rows]
+    ends = [row.fields[grid.named and not is_count(names) :][:2] for row in grid.rows]
     no_labels = blank.diagonal().any() or any(is_fraction(f) or not is_number(f) for row in ends for f in row)
     if hollow and (n > 3 or blank.diagonal().all() or (symmetric and (n > 2 or no_labels))):
         return True

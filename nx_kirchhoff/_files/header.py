@@ -43,7 +43,9 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
     start = _start(sample, width, options)
     above, rows = sample.rows[:start], sample.rows[start:]
     if not rows:
-        raise malformed(above[-1].line, f"{quote(sample.lines[-1].content)} is not an edge, and none follows")
+        advice = "; save it with commas, tabs or spaces between the nodes" * (sample.width < 2)
+        cause = f"{quote(sample.lines[-1].content)} is not an edge, and none follows{advice}"
+        raise malformed(above[-1].line, cause)
     comments = sample.comments_above(rows[0])
     names = _names(sample, start, width, options) if above and options.header is not False else []
     named = start - 1 if names else None

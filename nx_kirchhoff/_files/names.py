@@ -10,7 +10,8 @@ TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name
 ENDS = re.compile(
     r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column|level)"
     r"[01ai] \1[12bj]"
-    r"|head tail|tail head|start end|sender (receiver|recipient)|parent child|follower followee"
+    r"|head tail|tail head|start(id)? end(id)?|sender (receiver|recipient)|parent child"
+    r"|follower followee|ego alter|caller callee|citing cited|regulator target|node neighbou?r"
 )
 # Pairs that do so too, but may as well be the labels of two nodes.
 SHORT_ENDS = re.compile(r"u v|i j|s [td]|row col(umn)?|(?P<stem>[^\W\d]+)[01] (?P=stem)[12]|a b|x y")
@@ -35,6 +36,10 @@ KINDS = (
     "disease",
     "plant",
     "pollinator",
+    "host",
+    "parasite",
+    "species",
+    "site|location|store|shop|school|firm",
 )
 # A second node of the same kind as the first, in some role.
 ROLE = re.compile(
@@ -78,9 +83,15 @@ def two_kinds(first: str, second: str) -> bool:
     return len(kinds) == 2 and None not in kinds
 
 
+def are_unrelated(first: str, second: str) -> bool:
+    """Whether nothing in the names says that they are of one kind."""
+    stems, names = {_stem(first), _stem(second)}, [first, second]
+    paired = named_ends(names) or SHORT_ENDS.fullmatch(_pair(names, 0)) or any(map(ROLE.fullmatch, stems))
+    return len(stems) == 2 and "" not in stems and not paired
+
+
 def may_be_two_kinds(first: str, second: str) -> bool:
-    stems = {_stem(first), _stem(second)}
-    if len(stems) < 2 or "" in stems or named_ends([first, second]) or any(map(ROLE.fullmatch, stems)):
+    if not are_unrelated(first, second):
         return False
     kinds = [kind for kind in map(_kind, (first, second)) if kind is not None]
     return len(kinds) == 1 or (not kinds and all(plain(name).endswith("id") for name in (first, second)))

@@ -22,6 +22,7 @@ from .names import (
     RELATION,
     ROW_NUMBER,
     TIME,
+    are_unrelated,
     hinted_ends,
     may_be_two_kinds,
     named_ends,
@@ -68,7 +69,8 @@ def is_two_mode(heading: Heading, table: Table, ends: list[int], notes: Notes) -
     if max(ends) >= len(heading.names) or any(table.column(index).dtype.kind not in "iuf" for index in ends):
         return False
     first, second = (heading.names[index] for index in ends)
-    if not (two_kinds(first, second) or may_be_two_kinds(first, second)):
+    counted = are_unrelated(first, second) and _count_separately(table, ends)
+    if not (counted or two_kinds(first, second) or may_be_two_kinds(first, second)):
         return False
     likeness = _likeness(table, *ends)
     if not likeness.shared:
@@ -81,6 +83,14 @@ def is_two_mode(heading: Heading, table: Table, ends: list[int], notes: Notes) -
         raise ValueError(f"{doubt}; say bipartite=True or bipartite=False")
     notes.append(f"{doubt}: read them as one; bipartite=True keeps them apart")
     return False
+
+
+def _count_separately(table: Table, ends: list[int]) -> bool:
+    """Whether each column holds every number from the same 0 or 1 up, and they meet in several rows."""
+    one, other = map(table.column, ends)
+    if np.count_nonzero(one == other) < 2 or one.min() != other.min() or one.min() not in (0, 1):
+        return False
+    return all(len(pd.unique(column)) == column.max() - column.min() + 1 for column in (one, other))
 
 
 def _stated(heading: Heading, columns: Columns) -> list[int]:
@@ -134,14 +144,15 @@ def _by_values(heading: Heading, table: Table, options: Options) -> list[int]:
 
 
 def _is_no_node(heading: Heading, index: int) -> bool:
-    """By its name, or by holding dates where the next column but one does not."""
+    """By its name, or by holding dates, or row numbers in front of dates."""
     if _is_named(heading, index, ROW_NUMBER) or _name(heading, index) == "weight":
         return True
     numbers_rows = _name(heading, index) in ("index", "no") or _name(heading, index + 3) == "weight"
     if numbers_rows and _is_named(heading, index, KEY) and is_count(_fields(heading, index)):
         return True
     timed = _is_named(heading, index, TIME) and not _is_named(heading, index + 1, TIME)
-    return timed or all(map(is_date, _fields(heading, index)))
+    numbered = is_count(_fields(heading, index)) and index + 3 < heading.width  # Then a date may follow.
+    return timed or any(all(map(is_date, _fields(heading, index + step))) for step in range(1 + numbered))
 
 
 def _likeness(table: Table, first: int, second: int) -> _Likeness:

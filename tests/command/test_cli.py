@@ -155,6 +155,12 @@ def test_rows_hold_every_value_by_label(run, monkeypatch, command):
     assert float(lines[4].split()[-2]) == pytest.approx((min if command == "nodes" else max)(exact), rel=1e-5)
 
 
+def test_the_table_ranks_the_largest_component(run, tmp_path):
+    (tmp_path / "parts.txt").write_text("a b\nb c\nx y\nz z\n")
+    lines = run("nodes parts.txt")[1].splitlines()
+    assert lines[4].split()[0] == "b" and "3 of 6 rows" in lines[-1]
+
+
 def test_rows_are_written_in_pieces(run, monkeypatch):
     monkeypatch.setattr(row_reports, "PIECE", 2)
     monkeypatch.setattr(sys.stdout, "writelines", (pieces := []).extend)
