@@ -90,10 +90,10 @@ def _our_lowest(k: int, W: sp.csr_array) -> Floats:
     return np.asarray(ours.estimator(W, 0).extreme_eigenvalues(k))
 
 
-def _eigsh(inverted: bool, W: sp.csr_array) -> Floats:
+def _eigsh(inverted: bool, tol: float, W: sp.csr_array) -> Floats:
     options = {"sigma": -BELOW_ZERO * graphs.mean_degree(W)} if inverted else {"which": "SA"}
     start = np.random.default_rng(0).standard_normal(W.shape[0])
-    return np.sort(eigsh(graphs.laplacian(W), K, v0=start, tol=1e-6, return_eigenvectors=False, **options))
+    return np.sort(eigsh(graphs.laplacian(W), K, v0=start, tol=tol, return_eigenvectors=False, **options))
 
 
 def _lobpcg(W: sp.csr_array) -> Floats:
@@ -131,8 +131,9 @@ TASKS = (
         False,
         partial(_our_lowest, K),
         {
-            '`eigsh`, `which="SA"`': partial(_eigsh, False),
-            "`eigsh`, shift-invert": partial(_eigsh, True),
+            '`eigsh`, `which="SA", tol=1e-6`': partial(_eigsh, False, 1e-6),
+            "`eigsh`, shift-invert, `tol=1e-6`": partial(_eigsh, True, 1e-6),
+            "`eigsh`, shift-invert, `tol=0`": partial(_eigsh, True, 0),
             "`lobpcg` with approx-chol": _lobpcg,
         },
     ),

@@ -54,7 +54,7 @@ class _Search:
         part = slice(null.count, null.count + self._wanted.count)
         if self._wanted.vectors:
             # The null vectors are put below the rest, lest they mix with those of tiny eigenvalues.
-            matrix = system.dense() - (null.basis @ null.basis.T).toarray()
+            matrix = system.dense(along_null=-1)
             values, vectors = unstoppable(lambda: np.linalg.eigh(matrix), self._dense_work)
             values, vectors = values / system.unit, vectors[:, part]
         else:

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, minres
 
 from .._compiled import Floats
 from .._compiled.vectors import combine, dots
+from .._input import EPSILON
 from .system import System, norms
 
 # A rate tends to improve, so it may fall short by this factor.
@@ -73,6 +74,8 @@ def conjugate_gradients(
         combine(1, solutions, step, direction)
         combine(1, residual, -step, image)
         left = norms(residual) / start
+        if not left.max() < 1 / EPSILON:  # The right-hand side is lost in the residual's round-off.
+            return solutions, math.nan
         active, before, mixed = active & (left > rtol), energy, (mixed**-2 + left**-2) ** -0.5
         reached.append(mixed[active].max(initial=0))
     return solutions, len(reached) - 1

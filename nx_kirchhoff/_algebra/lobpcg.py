@@ -1,7 +1,8 @@
 """The lowest eigenpairs of a symmetric operator, by Knyazev's LOBPCG.
 
-A block finds as many copies of a repeated eigenvalue as it has vectors, where Lanczos finds one. scipy's
-`lobpcg` stops only at a fixed residual, which widely spread weights never reach, so this one goes by steps.
+A block finds as many copies of a repeated eigenvalue as it has vectors, where Lanczos may find only one.
+scipy's `lobpcg` stops at an absolute residual, which must be fixed before the eigenvalues are known. This one
+goes by steps, so that its caller can judge their relative error. docs/solver.md has the measurements.
 """
 
 from __future__ import annotations

@@ -108,9 +108,8 @@ class ByInverse:
 
     @cached_property
     def _inverse(self) -> Floats:
-        null = self._system.null.basis
-        matrix = self._system.dense() + (null @ null.T).toarray()
-        return unstoppable(lambda: np.linalg.inv(matrix), self._setup_work)
+        matrix = self._system.dense(along_null=1)
+        return unstoppable(lambda: np.asarray(np.linalg.inv(matrix), np.float64), self._setup_work)
 
     def step(self, right: Floats, rtol: float) -> Floats:
         return self._inverse @ right

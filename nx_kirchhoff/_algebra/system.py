@@ -14,6 +14,9 @@ from .._runtime import cached_property, unstoppable
 from .._structure import Matrix
 from .null import NullSpace
 
+# The counted work of writing out an entry of a dense matrix.
+DENSE_WORK = 10.0
+
 
 def norms(vectors: Floats) -> Floats:
     return np.sqrt(dots(vectors, vectors))
@@ -65,10 +68,17 @@ class System:
         )
         return EPSILON * self._times(moduli, 0.0, abs(vectors))
 
-    def dense(self) -> Floats:
-        matrix = self.matrix
-        entries = (
-            matrix.symmetric().toarray() if isinstance(matrix, Network) else matrix.dense()
-        ) * self.unit
-        entries[np.diag_indices(self.n)] += self.shift * self.unit
-        return entries
+    def dense(self, along_null: float) -> Floats:
+        """With `along_null` added to the eigenvalue of each null vector."""
+        matrix, null = self.matrix, self.null.basis
+        given = matrix if isinstance(matrix, Network) else matrix.dense()
+
+        def entries() -> Floats:
+            dense = given.symmetric().toarray() if isinstance(given, Network) else given
+            dense *= self.unit
+            dense[np.diag_indices(self.n)] += self.shift * self.unit
+            if self.null.count:
+                dense += null @ (along_null * null.T).toarray()
+            return dense
+
+        return unstoppable(entries, DENSE_WORK * self.n**2)

@@ -165,6 +165,14 @@ def test_iterations_give_up_early_on_weights_over_30_decades(name, monkeypatch):
     assert len(products) < routes.MAX_ITERATIONS / 20
 
 
+def test_a_diverging_iteration_is_not_blamed_on_the_operator(monkeypatch):
+    """Conjugate gradients overflow on a system with no solution, if they are left to."""
+    prefer("diagonal", monkeypatch)
+    operator = opaque(sp.diags_array(np.resize([0.0, 1, 2], 300), format="csr"))
+    with pytest.raises(np.linalg.LinAlgError, match="null space is not known"):
+        nxk.SpectralOperator(operator).pseudoinverse()
+
+
 def test_a_slow_start_is_no_stall(monkeypatch):
     """On a chain the residual of a smooth load hardly falls before the last iteration."""
     prefer("diagonal", monkeypatch)
