@@ -27,7 +27,7 @@ TASK_SAMPLES = 8
 FOREST_WORK, EDGE_WORK = 3e4, 5.0
 # All visits rise and fall with the time that the first walk takes to find a ground. So the grounds together
 # have the degree of so many average nodes.
-GROUNDS = 8
+GROUNDS = 16
 # The share of a mode that the solves may miss.
 MISSED = 1e-3
 # The most that trees too rare to be drawn may add to an edge, relative to its value.

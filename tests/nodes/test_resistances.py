@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import networkx as nx
@@ -195,6 +196,17 @@ def test_the_sides_of_a_weak_bridge_do_not_rise_and_fall_together(only):
         np.testing.assert_allclose(estimator.pseudoinverse_diagonal().value, truth, 0.003)
 
 
+def test_modes_are_added_only_where_they_spare_samples(only, monkeypatch):
+    only("solves")
+    added, add_modes = [], Fields._add_modes
+    monkeypatch.setattr(Fields, "_add_modes", lambda own, count: added.append(count) or add_modes(own, count))
+    nxk.pseudoinverse_diagonal(communities(20, 100, 1e-3), rtol=0.01, rng=0)
+    assert sum(added) >= 19
+    added.clear()
+    nxk.pseudoinverse_diagonal(expander(2000), rng=0)
+    assert len(added) == 1
+
+
 def test_a_route_that_fails_leaves_the_others(monkeypatch, only):
     def fail(*_):
         raise NotConverged("the solver did not converge")
@@ -236,7 +248,8 @@ def test_a_seed_fixes_every_bit_wherever_trees_are_drawn(only):
 
     def results(**where):
         estimator = Estimator.from_adjacency(W, rng=0, **where)
-        return estimator.pseudoinverse_diagonal(samples=300), estimator.edge_resistances(samples=300)
+        calls = estimator.pseudoinverse_diagonal, estimator.edge_resistances
+        return [call(samples=300) for call in (*calls, partial(estimator.resolvent_diagonal, 0.5))]
 
     expected = results(workers=1)
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as processes:

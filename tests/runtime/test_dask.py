@@ -72,7 +72,15 @@ def to_a_tolerance(estimator):
     return estimator.stieltjes_moments([1, 5], rtol=0.003)
 
 
-@pytest.mark.parametrize("call", [forests, quadrature, to_a_tolerance])
+def by_node(estimator):
+    return estimator.pseudoinverse_diagonal(samples=64)
+
+
+def by_edge(estimator):
+    return estimator.edge_resistances(samples=64)
+
+
+@pytest.mark.parametrize("call", [forests, quadrature, to_a_tolerance, by_node, by_edge])
 def test_a_cluster_gives_the_bits_of_a_local_run(client, call):
     assert same_bits(*(call(Estimator.from_adjacency(W, rng=0, executor=where)) for where in (client, None)))
 
