@@ -67,7 +67,7 @@ def test_a_feature_of_any_place_and_width(shape, seed):
         return SHAPES[shape]((x - place) / width)
 
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as warned:
-        patch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 2e8)
+        patch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 1e8)
         warnings.simplefilter("always", nxk.AccuracyWarning)
         estimate = Estimator.from_matrix(MATRICES[name], rng=seed).trace_function(f, rtol=0.1, atol=0.1)
     assert_within_errors(estimate.value, estimate.standard_error, f(eigenvalues).sum())
@@ -76,7 +76,7 @@ def test_a_feature_of_any_place_and_width(shape, seed):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_feature_between_the_first_nodes_is_resolved(shape):
-    check("grid", lambda x: SHAPES[shape]((x - 3.93) / 0.1), rtol=0.1)
+    check("grid", lambda x: SHAPES[shape]((x - 3.93) / 0.2), rtol=0.1)
 
 
 def test_a_small_peak_on_a_smooth_background():

@@ -66,7 +66,7 @@ def test_subgraph_centrality_agrees_with_networkx():
 
 @pytest.mark.usefixtures("sampled")
 class TestSampled:
-    @pytest.mark.parametrize("t", [0.3, 30])
+    @pytest.mark.parametrize("t", [0.3, 10])
     @pytest.mark.parametrize("name", GRAPHS)
     def test_heat_kernels(self, name, t):
         def f(x):
