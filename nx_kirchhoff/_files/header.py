@@ -85,7 +85,7 @@ def _start(sample: Sample, width: int, options: Options) -> int:
         return titles
     if start and _names(sample, start, width, options):
         return start
-    if options.header:
+    if options.header and start < len(rows):
         return start + (not _commented_names(sample, sample.comments_above(rows[start]), width, options))
     return start + (start + 1 < len(rows) and _is_plain_header(sample, rows[start], rows[start + 1 :]))
 

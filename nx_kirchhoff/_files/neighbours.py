@@ -219,7 +219,8 @@ def _weight(text: str, line: int) -> float:
 
 def _is_lgl(start: bytes, stated: bool) -> bool:
     """`# node`, and below it a line for each neighbour. An edge list may have comments of one word too."""
-    lines = [line.content for line in itertools.islice(filled_lines(start[: start.rfind(b"\n") + 1]), SAMPLE)]
+    first = itertools.islice(filled_lines(start[: start.rfind(b"\n") + 1]), SAMPLE)
+    lines = [line.content for line in first if line.content.strip()]
     heads = [found[1] for line in lines if (found := LGL_NODE.match(line))]
     rows = [line.split() for line in lines if not LGL_NODE.match(line)]
     if (
@@ -250,7 +251,7 @@ def _lgl(sample: Sample, options: Options) -> Iterator[_List]:
             found = _List(number, node[1])
         elif found is None or len(fields := line.split()) > 2:
             raise malformed(number, f"{quote(line)} should be `# node`, or a neighbour and its weight")
-        else:
+        elif fields:
             found.neighbours.append(fields[0])
             found.weights.append(_weight(fields[1], number) if fields[1:] else 1.0)
     if found:

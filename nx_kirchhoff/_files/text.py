@@ -22,6 +22,7 @@ PROBE = 4096
 HEAD = 2**16
 # A line that holds more than a comment or the bare separators of a spreadsheet's empty row.
 DATA_LINE = re.compile(rb'(?m)^(?=[^\n#%])(?![ \t]*+[#%])(?:[ \t,;|"\f]|\xc2\xa0)*+.+')
+FIELD = re.compile(r'[^\s,;|"]')
 FILLED_LINE = re.compile(rb"(?m)^[ \t]*+.+")
 # A comment after the fields. The group takes what only starts like one, so that no text is scanned twice.
 REMARK = re.compile(rb'(?m)[ \t][#%] [^"\n,;\t]*+$|([ \t][#%] [^"\n,;\t]*+)')
@@ -95,7 +96,8 @@ def data_lines(text: bytes, start: int = 0) -> Iterator[Line]:
     for line in _lines(DATA_LINE, text, start):
         if "# " in line.content or "% " in line.content:
             line = line._replace(content=REMARK.sub(rb"\1", line.content.encode()).decode())
-        yield line
+        if FIELD.search(line.content):
+            yield line
 
 
 def _lines(pattern: re.Pattern[bytes], text: bytes, start: int) -> Iterator[Line]:
