@@ -3,7 +3,8 @@ its `SpanningEdgeCentrality`, on one thread each. We take the defaults, from the
 handed its own graph. The error is the median relative one of 200 entries, against solves. NetworKit would
 take many minutes to reach our error, so it runs at two loose settings, and its time is scaled: the part that
 grows from one to the other goes as one over the squared error. Where our answer is exact, its time is scaled
-to an error of 2%. A speed-up is its scaled time over ours.
+to an error of 2%. A speed-up is its scaled time over ours. A run of NetworKit is ended after 30 s, which
+leaves a lower bound.
 """
 
 import time
@@ -32,6 +33,7 @@ DEADLINE = 30.0
 # From the number of nodes; then that number, and the one of a quick run.
 GRAPHS: dict[str, tuple[Callable[[int], sp.csr_array], int, int]] = {
     "hubs": (lambda n: graphs.hubs(n, 6), 100_000, 1500),
+    "small, with hubs": (lambda n: graphs.hubs(n, 6), 2000, 300),
     "random": (lambda n: graphs.random(n, 10), 5000, 600),
     "mesh": (lambda n: cartesian.torus(round(n**0.5), round(n**0.5) + 1).adjacency, 2500, 400),
 }
