@@ -1,8 +1,9 @@
-/* Exact structure: components, twins, equal branches and fill. Equality is by 64-bit hashes. */
+/* Exact structure: components, twins and equal branches. Equality is by 64-bit hashes. */
 #include "common.h"
 
-/* Nodes polled to guess it; a wrong guess costs time only. */
+/* Nodes polled to guess the giant component, and neighbours tried for a twin. A miss costs time only. */
 #define POLLED 1024
+#define TRIED 128
 
 INLINE int32_t find(int32_t *up, int32_t x) {
     while (up[x] != x) x = up[x] = up[up[x]];
@@ -111,6 +112,39 @@ void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *f
     }
 }
 
+/* Whether rows x and y have the same rates, but for the edge between them. */
+static int rows_agree(const kf_network *net, int32_t x, int32_t y) {
+    int64_t e = net->indptr[x], f = net->indptr[y], e_end = net->indptr[x + 1], f_end = net->indptr[y + 1];
+    for (;; e++, f++) {
+        e += e < e_end && net->indices[e] == y;
+        f += f < f_end && net->indices[f] == x;
+        if (e == e_end || f == f_end) return e == e_end && f == f_end;
+        double own = at(net->gain, x) * weight(net, e), other = at(net->gain, y) * weight(net, f);
+        if (net->indices[e] != net->indices[f] || number_hash(own) != number_hash(other)) return 0;
+    }
+}
+
+/* How many of the `nodes` seem to have a twin. It is their least neighbour, or one of that one's own. */
+int32_t kf_count_twinned(const kf_network *net, const int64_t *nodes, int32_t count) {
+    const int64_t *indptr = net->indptr;
+    int32_t twinned = 0;
+    for (int32_t i = 0; i < count; i++) {
+        int32_t x = (int32_t)nodes[i], y = -1;
+        for (int64_t e = indptr[x]; e < indptr[x + 1] && e < indptr[x] + TRIED; e++) {
+            int32_t z = net->indices[e];
+            if (y < 0 || indptr[z + 1] - indptr[z] < indptr[y + 1] - indptr[y]) y = z;
+        }
+        if (y < 0) continue;
+        int found = rows_agree(net, x, y);
+        for (int64_t e = indptr[y], step = (indptr[y + 1] - e) / TRIED + 1; e < indptr[y + 1] && !found; e += step) {
+            int32_t z = net->indices[e];
+            found = z != x && indptr[z + 1] - indptr[z] == indptr[x + 1] - indptr[x] && rows_agree(net, x, z);
+        }
+        twinned += found;
+    }
+    return twinned;
+}
+
 /* Peels off the trees of at most `limit` nodes that hang from the network, leaves first.
  *
  * A peeled node gets its `parent` (else -1), and the `size` and a hash of the `shape` of the branch that it
@@ -138,25 +172,4 @@ void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t
         size[y] += size[x];
         if (--pending[y] == 1) order[queued++] = y;
     }
-}
-
-/* The operations of a symmetric factorisation that takes the nodes in `order`, or some number above `limit`.
- * A row of the factor holds the paths from its entries up the elimination tree. `work` has 4n places. */
-double kf_factor_operations(const kf_network *net, const int32_t *order, double limit, int32_t *work) {
-    int32_t n = net->n, *rank = work, *up = rank + n, *seen = up + n, *column = seen + n;
-    double operations = 0;
-    for (int32_t i = 0; i < n; i++) rank[order[i]] = i;
-    for (int32_t i = 0; i < n && operations <= limit; i++) {
-        up[i] = -1;
-        seen[i] = i;
-        column[i] = 0;
-        for (int64_t e = net->indptr[order[i]]; e < net->indptr[order[i] + 1]; e++) {
-            for (int32_t j = rank[net->indices[e]]; j < i && seen[j] != i; j = up[j]) {
-                if (up[j] < 0) up[j] = i;
-                seen[j] = i;
-                operations += 2.0 * column[j]++ + 1;
-            }
-        }
-    }
-    return operations;
 }

@@ -34,6 +34,6 @@ void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *p
 int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
                     int64_t *places);
 void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *first);
+int32_t kf_count_twinned(const kf_network *net, const int64_t *nodes, int32_t count);
 void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t *order, int32_t *parent,
                  int32_t *size, uint64_t *shape);
-double kf_factor_operations(const kf_network *net, const int32_t *order, double limit, int32_t *work);

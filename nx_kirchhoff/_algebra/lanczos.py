@@ -7,7 +7,7 @@ nodes, but the copies share the weight: the rule stays that of a measure within 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any, Generic, Protocol, TypeVar
@@ -101,16 +101,6 @@ class Jacobi:
         return Rule(
             nodes[kept] / self.unit, first[kept] ** 2, abs(self.beta[steps - 1] * last[kept]) / self.unit
         )
-
-    def radau(self, lowest: float) -> Rule:
-        """The rule with one more node, at `lowest`. It and Gauss's bracket completely monotone functions."""
-        pivot, at = np.inf, lowest * self.unit
-        for alpha, beta in zip(self.alpha.tolist(), [0.0, *self.beta[:-1].tolist()], strict=True):
-            pivot = alpha - at - beta**2 / pivot
-            if pivot <= 0:  # A node has converged to the bound, so there is nothing below it to allow for.
-                return self.gauss()
-        alpha, beta = np.append(self.alpha, at + self.beta[-1] ** 2 / pivot), np.append(self.beta, 0)
-        return replace(self, alpha=alpha, beta=beta).gauss()
 
 
 def round_off(matrix: Matrix, single: bool = False) -> float:

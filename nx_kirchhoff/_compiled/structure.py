@@ -91,16 +91,14 @@ def adjacent_twins(rows: Rows, hashes: Hashes) -> Nodes:
     return first
 
 
+def count_twinned(rows: Rows, nodes: Counts) -> int:
+    """How many of these nodes seem to have a twin."""
+    return lib.kf_count_twinned(_network(rows), _int64s(nodes), len(nodes))
+
+
 def branches(rows: Rows, limit: int) -> tuple[Nodes, Nodes, Hashes]:
     """Parent (−1 elsewhere), size and shape of each hanging tree of at most `limit` nodes, by its head."""
     parent, size, pending, order = (np.empty(rows.n, np.int32) for _ in range(4))
     shape = np.empty(rows.n, np.uint64)
     lib.kf_branches(_network(rows), limit, *map(_int32s, (pending, order, parent, size)), _uint64s(shape))
     return parent, size, shape
-
-
-def factor_operations(rows: Rows, order: Nodes, limit: float) -> float:
-    """Of a symmetric factorisation in this order; the count stops once it passes `limit`."""
-    return lib.kf_factor_operations(
-        _network(rows), _int32s(order), limit, _int32s(np.empty(4 * rows.n, np.int32))
-    )

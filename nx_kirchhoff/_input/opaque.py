@@ -138,5 +138,9 @@ class Opaque:
         return LinearOperator((self.n, self.n), matvec, dtype=np.float64)
 
     def dense(self) -> Floats:
-        columns = np.array([self.product(np.eye(1, self.n, i)[0]) for i in range(self.n)])
-        return columns / 2 + columns.T / 2
+        """Made symmetric row by row, which heeds Ctrl-C."""
+        dense = np.empty((self.n, self.n))
+        for i in range(self.n):
+            dense[i] = self.product(np.eye(1, self.n, i)[0])
+            dense[i, :i] = dense[:i, i] = dense[i, :i] / 2 + dense[:i, i] / 2
+        return dense

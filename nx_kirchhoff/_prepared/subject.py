@@ -124,15 +124,13 @@ class Subject:
             )
         return self.network(purpose)
 
-    def check_semidefinite(self, purpose: str) -> None:
-        """Refuses a matrix whose diagonal alone shows a negative eigenvalue."""
+    @property
+    def plainly_indefinite(self) -> bool:
+        """Whether the diagonal alone shows a negative eigenvalue."""
         matrix = self.matrix
         if not isinstance(matrix, Network) or matrix.floor >= 0:
-            return
-        if ((matrix.diagonal < 0) | ((matrix.diagonal == 0) & (matrix.degree > 0))).any():
-            raise ValueError(
-                f"{purpose} needs a positive semidefinite matrix, but this one has a negative eigenvalue"
-            )
+            return False
+        return bool(((matrix.diagonal < 0) | ((matrix.diagonal == 0) & (matrix.degree > 0))).any())
 
     @cached_property
     def reduction(self) -> Reduced:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._algebra import step_work, takes_single
 from .._compiled import Floats
 from .._prepared import Subject
 from .._results import Curve, Envelope, FittedBand, SpectralCDF
@@ -25,18 +26,22 @@ from .slice_evidence import SliceEvidence
 from .target import Target, has_entries
 from .zoom_evidence import ZoomEvidence
 
-# The default's mean error. Where a product is as cheap as SMALL_WORK, it goes on to FINE_TOL for CHEAP_WORK.
-DEFAULT_TOL, FINE_TOL, SMALL_WORK, CHEAP_WORK = 0.0018, 0.0007, 3e6, 3e8
+# The default's mean error.
+DEFAULT_TOL = 0.0018
+# Where a product is as cheap as SMALL_WORK, it first aims at FINE_TOL, for CHEAP_WORK.
+FINE_TOL, SMALL_WORK, CHEAP_WORK = 0.0007, 3e6, 3e8
+# Elsewhere at this bias, for so many steps: the shortest rules are the least sure of their own error.
+SAFE_BIAS, CHEAP_STEPS = 0.0013, 70
 # The default's budget: this counted work, plus so many products. It warns above POOR.
 DEFAULT_WORK, DEFAULT_PRODUCTS, POOR = 4e9, 600, 0.005
 # A short rule cannot see clusters, nor its own error. So the first is as long as this counted work allows.
-GLANCE_WORK = 2e7
+GLANCE_WORK = 2.2e7
 # The low end has so many more products.
 LOW_PRODUCTS = 10_000
 # An estimate of the error this many times its tolerance is clearly short of it.
 CLEARLY = 1.5
 # The mean error of F from p probes of n nodes is about NOISE / √(np); at the low end, LOW_NOISE / √p.
-NOISE, LOW_NOISE = 0.45, 0.07
+NOISE, LOW_NOISE = 0.45, 0.05
 # The share of the nodes that may be slowed as hubs: at most, over `tol`, and over `rtol`.
 HUBS, HUBS_BY_TOL, HUBS_BY_RTOL = 0.01, 5, 0.1
 # The standard deviations in the band: over the likely size of the bias, and over the estimate of the noise.
@@ -68,14 +73,25 @@ class Aim:
 
 
 def _aims(target: Target[Matrix], tol: float | None, rtol: float | None) -> list[Aim]:
-    """In turn. Small matrices have time to spare for a finer one."""
+    """In turn. The default tries for a finer one while that is cheap."""
     product = target.core.product_work
     if rtol is not None:
         return [Aim(target, tol or DEFAULT_TOL, rtol, budget_for(target.core) + LOW_PRODUCTS * product)]
     if tol is not None:
         return [Aim(target, tol, None, budget_for(target.core))]
     default = Aim(target, DEFAULT_TOL, None, DEFAULT_WORK + DEFAULT_PRODUCTS * product)
-    return [Aim(target, FINE_TOL, None, CHEAP_WORK), default] if product < SMALL_WORK else [default]
+    if product < SMALL_WORK:
+        return [Aim(target, FINE_TOL, None, CHEAP_WORK), default]
+    safe = min(math.hypot(SAFE_BIAS, NOISE / math.sqrt(target.n)), DEFAULT_TOL)
+    cheap = CHEAP_STEPS * step_work(target.core, 1, takes_single(target.core))
+    return [Aim(target, safe, None, cheap), default]
+
+
+def not_semidefinite() -> ValueError:
+    return ValueError(
+        "rtol resolves the curve on a log-log plot, so it needs a positive semidefinite matrix, but this one "
+        "has a negative eigenvalue"
+    )
 
 
 def _by_probes(
@@ -88,7 +104,7 @@ def _by_probes(
     probes = ProbeEvidence(lens, fixed or aim.probes, job, fixed=fixed is not None)
     spent, evidence = probes.open(GLANCE_WORK), list[Evidence]([probes])
     if method == "auto" and has_entries(target):
-        if target.floor >= 0 or aim.rtol:
+        if target.floor >= 0:
             evidence.append(ZoomEvidence(target, probes, aim.probes, aim.hubs, subject.solvers, job))
         if samples is not None or qs is not None:
             evidence.append(ForestEvidence(target, subject.sampler(target.core), qs, samples, job))
@@ -99,8 +115,14 @@ def _by_probes(
         evidence += [SliceEvidence(target, counter) for counter in counters]
     if method == "auto" and fixed is None:
         evidence.append(DenseEvidence(target))
+
+    def first() -> Sketch:
+        if aim.rtol and probes.negative:
+            raise not_semidefinite()
+        return probes.sketch
+
     for aim in aims:
-        sketch, spent = gather(evidence, lambda: probes.sketch, aim, spent, aim.budget)
+        sketch, spent = gather(evidence, first, aim, spent, aim.budget)
     if fixed:
         probes.finish()
         sketch = probes.sketch
@@ -146,7 +168,7 @@ def fitted_cdf(
     reduction = subject.solved if method == "auto" else subject.reduction
     if not has_core(reduction):
         return SpectralCDF(subject.n, method, reduction.exact.atoms())
-    target = Target(reduction)
+    target = Target(reduction, semidefinite=rtol is not None)
     if not target.count:
         return SpectralCDF(subject.n, method, target.atoms)
     aims = _aims(target, tol, rtol)

@@ -17,6 +17,8 @@ RANKS, LOW_POINTS = 256, 48
 LOW_RANK, LOW_SHARE = 30, 0.01
 # On a log-log plot a steeper curve is nearer; no slope is trusted beyond this.
 STEEPEST = 3
+# The errors of a few probes rise and fall together there, so the goal is this share of rtol.
+LOW_MARGIN = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,5 +62,5 @@ def low_checks(target: Target[Matrix], sketch: Sketch, rtol: float) -> Checks:
     )
     logs = np.log(x.clip(1e-200))
     slope = np.minimum(np.gradient(np.log(zeros + ranks)) / np.gradient(logs).clip(1e-9), STEEPEST)
-    allowed = rtol * (1 + slope) * (zeros + ranks) / target.count
+    allowed = LOW_MARGIN * rtol * (1 + slope) * (zeros + ranks) / target.count
     return Checks(x * (1 + rtol / 2), np.full(len(x), 1 / len(x)), allowed, np.gradient(ranks) / target.count)

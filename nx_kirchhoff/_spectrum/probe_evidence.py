@@ -31,7 +31,9 @@ SINGLE_PROBES, SINGLE_STEPS = 16, 640
 # The counted work of drawing a sketch.
 SKETCH_WORK = 2e6
 # Noise this many times below the bias is not worth mending.
-NOISE_MARGIN = 4
+NOISE_MARGIN = 2
+# Round-off takes no node so many times its size below 0.
+NEGATIVE = 100
 
 
 class ProbeEvidence:
@@ -53,6 +55,11 @@ class ProbeEvidence:
     def ceiling(self) -> float:
         return self._core.ceiling * self._target.unit
 
+    @property
+    def negative(self) -> bool:
+        """Whether a node of the rule shows a negative eigenvalue."""
+        return bool(self._jacobi.gauss().nodes[0] < -NEGATIVE * self._rules.clues.round_off)
+
     def _task_for(self, steps: int) -> Probing[Matrix]:
         single = self._single and steps <= SINGLE_STEPS
         return Probing(
@@ -63,7 +70,7 @@ class ProbeEvidence:
         clues = self._lens.clues()
         if self._task.single:
             clues = replace(clues, round_off=round_off(self._core, True) * self._target.unit)
-        draws = self._target.dimension * self._blocks * self._task.lanes / 2
+        draws = self._target.count * self._blocks * self._task.lanes / 2
         return Rules(clues, self._moments, draws, self._target.count)
 
     def _scaled(self, jacobi: Jacobi) -> Jacobi:
@@ -80,9 +87,13 @@ class ProbeEvidence:
         blurred = (jumps.widths < 4 * self._rules.clues.round_off) & (jumps.risks > 0.003)
         self._single &= not blurred.any()
 
+    def work_to(self, rung: int) -> float:
+        """That of taking a new block to that rung."""
+        return self._task_for(length(rung)).work(self._core) + SKETCH_WORK
+
     def open(self, work: float) -> float:
         """Climbs to the highest of the opening rungs that this counted work affords, or else to the first."""
-        cheap = [rung for rung in OPENING_RUNGS if self._task_for(length(rung)).work(self._core) <= work]
+        cheap = [rung for rung in OPENING_RUNGS if self.work_to(rung) <= work]
         return self.climb(max(cheap, default=OPENING_RUNGS[0]))
 
     def climb(self, rung: int) -> float:
@@ -149,7 +160,7 @@ class ProbeEvidence:
             each = task.work(self._core) * self._task.lanes / task.lanes
             kept = self._task.work(self._core) * (max(blocks, self._blocks) - self._blocks + 1)
             work = each * max(blocks, self._blocks) - kept * (task.single == self._task.single) + SKETCH_WORK
-            if self.rung + ahead <= LAST_RUNG and each * self._blocks < need.left:
+            if self.rung + ahead <= LAST_RUNG:
                 errors = own.bias - mendable * (1 - GROWTH ** (-CONVERGENCE * ahead))
                 yield Offer(work, errors, partial(self.climb, self.rung + 1))
 

@@ -19,15 +19,19 @@ from .sketch import Sketch, blend, knots_of
 
 # Lengths of rules grow by this factor. So many are compared, of which so many extended ones are averaged.
 GROWTH, COMPARED, AVERAGED = 2**0.25, 4, 3
-# The extension has so many rows, each the mean of so many. It is tried up to this length, and Gauss's from that.
-TAIL_ROWS, TAIL_MEAN, LONGEST_EXTENDED, SHORTEST_PLAIN = 80, 4, 64, 20
+# The extension has so many rows, each the mean of so many.
+TAIL_ROWS, TAIL_MEAN = 80, 4
+# Extended rules are tried up to this length, and Gauss's from that.
+LONGEST_EXTENDED, SHORTEST_PLAIN = 64, 20
 # The bias over the largest change among the lengths, and over a node's weight times its roughness.
 CHANGE_FACTOR, ROUGH_FACTOR = 0.6, 0.15
 # An extension is trusted with this much roughness, and tried if this share of the weight is not in jumps.
 SMOOTH, CONTINUOUS = 0.5, 0.25
+# An extension's bias from coefficients that swing beyond CALM; and a fall of beta that foretells its end.
+SWING_FACTOR, CALM, FALLING = 0.2, 0.03, 0.015
 # Noise alone changes a rule by this many times its share in one node.
 NOISE_CHANGE = 0.4
-# At a known eigenvalue the estimate of the rest is off by this share of a node's weight: clusters gather there.
+# At a known eigenvalue the rest is off by this share of a node's weight: clusters gather there.
 ATOM_FACTOR = 0.2
 
 
@@ -77,7 +81,8 @@ class Rules:
             sketch = self._family([self.profile(jacobi, k, False) for k in lengths], plain, atoms, False)
         if sketch is None or extensible:
             extended = self._family([self.profile(jacobi, k, True) for k in lengths], plain, atoms, True)
-            sketch = blend(sketch, extended)
+            least = _unsettled(jacobi, lengths[0]) * _at_nodes(plain, extended.x, 0.0)[0]
+            sketch = blend(sketch, replace(extended, bias=np.maximum(extended.bias, least)))
         return sketch
 
     def _family(self, profiles: list[Profile], plain: Profile, atoms: Floats, extended: bool) -> Sketch:
@@ -90,9 +95,7 @@ class Rules:
         weight, rough = _at_nodes(plain, x, SMOOTH if extended else 0.0)
         # Jumps that are within a nudge of each other agree.
         below, above = x - self.clues.nudge(x), x + self.clues.nudge(x)
-        change = np.max(
-            [np.maximum(p.curve(below) - value, value - p.curve(above)) for p in profiles], axis=0
-        )
+        change = np.max([(p.curve(below) - value, value - p.curve(above)) for p in profiles], axis=(0, 1))
         change = _running_mean(change.clip(0), value, weight, 3 * len(x) // (len(plain.nodes) + 1))
         change = np.sqrt((change**2 - NOISE_CHANGE**2 * weight / self.draws).clip(0))
         # A smooth curve misses both sides of each single eigenvalue by half a step.
@@ -118,8 +121,21 @@ class Rules:
         return np.sqrt((variance.clip(0) + 0.25 / self.draws) / self.draws)
 
 
+def _unsettled(jacobi: Jacobi, steps: int) -> float:
+    """The bias of an extension, in weights of a node, that the later coefficients themselves show.
+
+    They oscillate where the density is singular, and beta falls ever faster where only atoms are left.
+    """
+    rows = np.array([jacobi.alpha[:steps] / 2, jacobi.beta[:steps]])[:, -max(steps // 2, 6) :]
+    if np.all(np.diff(rows[1, -4:], 2) < 0) and rows[1, -1] < (1 - FALLING) * rows[1, -4]:
+        return 1.0
+    _, squares, *_ = np.polyfit(np.arange(rows.shape[1]), rows.T, 2, full=True)
+    swing = np.sqrt(squares.sum() / (rows.shape[1] - 3)) / rows[1].mean()
+    return float(SWING_FACTOR * max(swing - CALM, 0) * np.sqrt(steps))
+
+
 def _at_nodes(plain: Profile, x: Floats, excused: float) -> tuple[Floats, Floats]:
-    """The weight of the nodes near x, and how far it is, up to a factor of e, from what their neighbours say."""
+    """The weight of the nodes near x, and how far it is, in logarithms, from what their neighbours say."""
     if not len(plain.nodes):
         return 0 * x, 0 * x
     logs, rough = np.log(plain.weights.clip(1e-30)), np.ones(len(plain.nodes))

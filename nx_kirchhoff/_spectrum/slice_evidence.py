@@ -29,8 +29,12 @@ RETREAT = 100
 INTERVAL_ERROR, SLICE_ERROR = 0.12, 0.1
 # Intervals cut in one round, and the cuts that it takes before any tell.
 ROUND, OPENING_CUTS = 6, 8
-# No count is worth pricing until this much work a node has been spent; the counted work of a round besides.
-PATIENCE, ROUND_WORK = 100, 3e6
+# Beyond so many slices, the pivots' own slack is most of the error.
+MOST_SLICES = 1000
+# No count is worth pricing until this much work a node has been spent.
+PATIENCE = 100
+# The counted work of a round besides its counts, and more for each slice that it draws.
+ROUND_WORK, SLICE_WORK = 3e6, 1e5
 # Where in an interval the curve has its knots.
 INNER = np.arange(1, 6) / 6
 # Where, in a margin beside a slice, its count ceases to tell.
@@ -76,12 +80,15 @@ class SliceEvidence:
         near = max(min(abs(low - centre), abs(high - centre)) / abs(far), ZOOM**-2)
         return (centre + far * near ** (1 - shares if far > 0 else shares)).clip(low, high)
 
-    def _cuts(self, low: float, high: float, worst: float, steep: bool) -> list[float]:
-        """The bias is centred on `worst`. The estimate may be too `steep` there to say where to cut."""
+    def _cuts(self, low: float, high: float, worst: float, guessed: bool) -> list[float]:
+        """The bias is centred on `worst`, a point that may only be `guessed` from the slices themselves."""
         centre = self._centre(low, high, worst)
-        flank = self._flank(centre)
+        flank, margin = self._flank(centre), (high - low) / ZOOM**2
         if not low < centre < high:
-            return [float(self._between(low, high, centre, np.array(0.5))) if steep else worst]
+            end = low if worst - low < high - worst else high
+            # Beside a slice the estimate is steep for no better reason than that slice.
+            stuck = abs(worst - end) < (margin if guessed else min(margin, abs(end - centre)))
+            return [float(self._between(low, high, centre, np.array(0.5))) if stuck else worst]
         if abs(worst - centre) > max(8 * flank, min(high - centre, centre - low) / ZOOM**2):
             return [worst]
         if self._exact:
@@ -103,7 +110,7 @@ class SliceEvidence:
         return level, checks.weight * (need.errors - level).clip(0) / checks.allowed
 
     def offers(self, need: Need) -> Iterator[Offer]:
-        if need.part != "bias" or need.spent < PATIENCE * self._target.core.n:
+        if need.part != "bias" or need.spent < PATIENCE * self._target.core.n or len(self._x) > MOST_SLICES:
             return
         level, gains = self._wanted(need)
         each, opening = self._counter.work(), max(OPENING_CUTS - len(self._x), 1)
@@ -123,20 +130,16 @@ class SliceEvidence:
         totals, cuts = np.bincount(interval, gains), []
         for i in [i for i in np.argsort(-totals)[:ROUND] if totals[i] > totals.max() / 4]:
             worst = float(at[np.searchsorted(np.cumsum(gains * (interval == i)), totals[i] / 2)])
-            margin = (x[i + 1] - x[i]) / ZOOM**2
-            steep = not x[i] + margin < worst < x[i + 1] - margin
-            own = (
-                self._sketch is not None
-                and self._sketch.at(np.array([worst])).bias < 2 * need.sketch.at(np.array([worst])).bias
+            guessed = self._sketch is not None and (
+                np.interp(worst, self._sketch.x, self._sketch.bias)
+                < 2 * np.interp(worst, need.sketch.x, need.sketch.bias)
             )
-            found = [
-                cut for cut in self._cuts(x[i], x[i + 1], worst, steep and bool(own)) if x[i] < cut < x[i + 1]
-            ]
+            found = [cut for cut in self._cuts(x[i], x[i + 1], worst, guessed) if x[i] < cut < x[i + 1]]
             cuts += found
             self._failed = np.append(self._failed, [] if found else (x[i] + x[i + 1]) / 2)
         if cuts:
             self._count(np.array(cuts), need.left / OPENING_CUTS)
-        return len(cuts) * min(each, self._counter.work()) + ROUND_WORK
+        return len(cuts) * min(each, self._counter.work()) + ROUND_WORK + SLICE_WORK * len(self._x)
 
     def _count(self, cuts: Floats, limit: float) -> None:
         counts = self._counter(cuts / self._target.unit, limit)

@@ -54,13 +54,14 @@ def _grain(network: Network, nodes: Counts) -> float:
 class Target(Generic[M]):
     """The core of a reduction. Probes see `dimension` eigenvalues, of which `count` are not known."""
 
-    def __init__(self, reduction: Reduction[M]) -> None:
+    def __init__(self, reduction: Reduction[M], semidefinite: bool = False) -> None:
         self.reduction, self.core, self.unit = reduction, reduction.core, reduction.core.unit
         self.dimension = self.core.n - reduction.nullity
         self.count = self.dimension - len(reduction.embedded)
         self.n = self.core.n + len(reduction.exact)
         self.exact = reduction.exact + reduction.embedded + Exact.of(np.zeros(reduction.nullity))
-        self.floor, self.ceiling = self.core.floor * self.unit, self.core.ceiling * self.unit
+        self.floor = max(self.core.floor * self.unit, 0.0 if semidefinite else -np.inf)
+        self.ceiling = self.core.ceiling * self.unit
 
     @cached_property
     def known(self) -> Curve:

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._algebra import Solvers, step_work, takes_single
+from .._algebra import Solvers
 from .._compiled import Floats
 from .._input import Network
 from .._results import Bracket
@@ -25,16 +25,16 @@ from .target import Target
 AIM = 0.8
 # A cap is tried at these multiples of that point, and must shorten the spectrum this many times.
 HEADROOMS, LEAST_GAIN = (8, 40, 200), 4
-# Building a capped network, in products.
-CAP_PRODUCTS = 4
-# The rung at which a lens opens, and the share of the eigenvalues below a point that the resolvent then misses.
+# In products: building a capped network, and a first guess at a solve with its share of the set-up.
+CAP_PRODUCTS, SOLVE_PRODUCTS = 4, 8
+# The rung at which a lens opens, and the resolvent's relative error there.
 OPENING_RUNG, INVERTED_ERROR = 6, 0.03
 # The resolvent's shift is this many times below the point that it is aimed at; it sees so many times further.
 SHIFT_GAP, REACH = 8, 100
 
 
 class ZoomEvidence:
-    """The core is semidefinite. `outer` probes the whole of it, and `hubs` is the share that may be slowed."""
+    """The core is semidefinite. `outer` probes all of it, and `hubs` is the share that may be slowed."""
 
     def __init__(
         self,
@@ -48,11 +48,15 @@ class ZoomEvidence:
         self._target, self._outer, self._probes, self._hubs = target, outer, probes, hubs
         self._solvers, self._job = solvers, job
         self._zooms: list[ProbeEvidence] = []
+        self._distrust: dict[ProbeEvidence, Floats] = {}
         self._caps, self._shifts = list[float](), list[float]()
+        self._solves = length(OPENING_RUNG) * math.ceil(probes)
+        self._inverse_work = self._solves * SOLVE_PRODUCTS * target.core.product_work
 
     def offers(self, need: Need) -> Iterator[Offer]:
         for zoom in self._zooms:
-            yield from zoom.offers(need)
+            distrust = np.interp(need.checks.x, zoom.sketch.x, self._distrust[zoom]) * (need.part == "bias")
+            yield from (replace(offer, errors=offer.errors + distrust) for offer in zoom.offers(need))
         if need.part == "bias" and self._outer.rung >= OPENING_RUNG:
             order = np.argsort(need.checks.x)
             errors = np.cumsum((need.checks.weight * need.errors / need.checks.allowed)[order])
@@ -82,8 +86,6 @@ class ZoomEvidence:
         nearest = min(
             [self._outer, *self._zooms], key=lambda zoom: np.interp(aim, zoom.sketch.x, zoom.sketch.bias)
         )
-        single = takes_single(core)
-        step = step_work(core, 1, single) * max(self._probes, 1) / (1 if single else 4)
         for cap in (headroom * aim for headroom in HEADROOMS):
             gain = min(nearest.ceiling, self._outer.ceiling) / self._ceiling_under(cap)
             if gain > LEAST_GAIN and all(abs(math.log(cap / other)) > 1 for other in self._caps):
@@ -94,7 +96,7 @@ class ZoomEvidence:
                 )
                 errors = need.errors * gain ** (-CONVERGENCE / 2) + flaw
                 yield Offer(
-                    building + length(nearest.rung) * step,
+                    building + self._outer.work_to(nearest.rung),
                     errors,
                     partial(self._open, lens, self._caps, cap, building),
                 )
@@ -111,21 +113,26 @@ class ZoomEvidence:
         return 2 * max(degrees[int((1 - self._hubs) * (len(degrees) - 1))], min(degrees[-1], HUB_EDGES * cap))
 
     def _inverting(self, need: Need, shift: float) -> Iterator[Offer]:
-        target, solves = self._target, length(OPENING_RUNG) * math.ceil(self._probes)
-        if shift > target.ceiling / REACH**2 * SHIFT_GAP or any(
-            abs(math.log(shift / s)) < 2 for s in self._shifts
-        ):
+        near = any(abs(math.log(shift / other)) < 2 for other in self._shifts)
+        if near or shift > self._target.ceiling / REACH**2 * SHIFT_GAP:
             return
-        arguments = target.core, shift / target.unit, solves, SOLVE_RTOL
-        work = self._solvers.solve_price(*arguments)
         seen = (need.checks.x < REACH * shift) & (need.checks.x > shift / REACH)
         errors = np.where(seen, INVERTED_ERROR * np.minimum(need.now.value, 0.2), np.inf)
-        lens = lambda: Inverted(target, shift, self._solvers.solver(*arguments))  # noqa: E731
-        yield Offer(work, errors, partial(self._open, lens, self._shifts, shift, work / 2))
+        yield Offer(self._inverse_work, errors, partial(self._invert, shift))
+
+    def _invert(self, shift: float) -> float:
+        """To price a solver takes a trial. If that shows that the offer was far too low, it is made anew."""
+        target, offered = self._target, self._inverse_work
+        solver = self._solvers.solver(target.core, shift / target.unit, self._solves, SOLVE_RTOL)
+        self._inverse_work = solver.price
+        if solver.price > 2 * offered:
+            return offered / self._solves
+        return self._open(partial(Inverted, target, shift, solver), self._shifts, shift, solver.price / 2)
 
     def joined(self, sketch: Sketch) -> Sketch:
         for zoom in sorted(self._zooms, key=lambda zoom: -zoom.sketch.quantile(np.array(0.5))):
-            sketch = blend(sketch, _doubted(zoom.sketch, sketch))
+            self._distrust[zoom] = _contradiction(zoom.sketch, sketch)
+            sketch = blend(sketch, replace(zoom.sketch, bias=zoom.sketch.bias + self._distrust[zoom]))
         return sketch
 
     def brackets(self) -> Iterator[Bracket]:
@@ -133,10 +140,8 @@ class ZoomEvidence:
             yield from zoom.brackets()
 
 
-def _doubted(zoom: Sketch, outer: Sketch) -> Sketch:
-    """Where a zoom contradicts what is known, its bias is that much more, and fades only slowly below."""
+def _contradiction(zoom: Sketch, outer: Sketch) -> Floats:
+    """How far a zoom is from what is known, beyond both their errors. That fades only slowly below."""
     known, roots = outer.at(zoom.x), np.sqrt(zoom.x.clip(1e-200))
-    excess = (abs(zoom.value - known.value) - 4 * (zoom.error + known.error) - zoom.doubt - known.doubt).clip(
-        0
-    )
-    return replace(zoom, bias=zoom.bias + roots * np.maximum.accumulate((excess / roots)[::-1])[::-1])
+    excess = abs(zoom.value - known.value) - 4 * (zoom.error + known.error) - zoom.doubt - known.doubt
+    return roots * np.maximum.accumulate((excess.clip(0) / roots)[::-1])[::-1]

@@ -32,8 +32,8 @@ CLOSED_FORM = 2
 DENSE_WORK = 1.1e9
 # A network this small is diagonalised sooner than it is searched for twins.
 NOT_WORTH_MERGING = 150
-# A merge copies the network. Past this counted work in all, a round must remove this share of the nodes.
-MERGE_WORK, MERGE_SHARE = 4e8, 0.002
+# A merge copies the network. Past this counted work in all, a round must be worthwhile.
+MERGE_WORK, LEAVES_A_BRANCH = 1e8, 4
 # A round costs about this many products, plus this much Python.
 ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
 
@@ -42,15 +42,13 @@ ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
 class Reduction(KeepsConstants, Generic[Core]):
     """The spectrum is `exact` together with the spectrum of `core`.
 
-    `unmerged` are known eigenvalues of the core, of twins too few to pay for a merge. `labels` are its
-    components, and `sizes` the nodes that they had at first.
+    `labels` are its components, and `sizes` the nodes that they had at first.
     """
 
     exact: Exact
     core: Core
     labels: Nodes = field(default_factory=lambda: np.empty(0, np.int32))
     sizes: Counts = field(default_factory=lambda: np.empty(0, np.int64))
-    unmerged: Exact = field(default_factory=Exact)
 
     @cached_property
     def null(self) -> Vectors:
@@ -74,9 +72,7 @@ class Reduction(KeepsConstants, Generic[Core]):
         if not isinstance(self.core, Network):
             return Exact()
         matched = twins.matched_eigenvalues(self.core)
-        # Either search may have found the other's, or the null vectors, again.
-        matched = matched[~np.isin(matched, self.unmerged.values) & ((matched != 0) | (self.nullity == 0))]
-        return self.unmerged + Exact.of(matched)
+        return Exact.of(matched[(matched != 0) | (self.nullity == 0)])
 
     @cached_property
     def dense_work(self) -> float:
@@ -150,7 +146,6 @@ def _split(reduction: Reduced, chosen: NDArray[np.bool_]) -> Reduced:
         return Reduction(exact, None)
     kept = np.flatnonzero(~chosen[labels])
     renumbered = (np.cumsum(~chosen, dtype=np.int32) - 1)[labels[kept]]
-    # Unmerged twins may have gone with their components, so they are no longer claimed.
     return Reduction(exact, core.restricted(kept), renumbered, reduction.sizes[~chosen])
 
 
@@ -159,23 +154,29 @@ def _merge_all(reduction: Reduced) -> Reduced:
     core, labels, freed, work = reduction.core, reduction.labels, [reduction.exact], 0.0
     if not isinstance(core, Network):
         return reduction
-    unmerged = Exact()
     while core.n > 1:
-        merge = twins.find_twins(core)
-        eigenvalues = Exact.of(twins.twin_eigenvalues(core, merge))
-        if not len(eigenvalues):
-            merge = twins.find_branches(core)
-            if merge.below is None or not merge.nodes.size:
-                break
-            eigenvalues = diagonalise(core.restricted(np.union1d(merge.nodes, merge.below)))
         work += ROUND_PRODUCTS * core.product_work + ROUND_WORK
-        if work > MERGE_WORK and len(eigenvalues) < MERGE_SHARE * core.n:
-            unmerged = eigenvalues
+        least = twins.WORTHWHILE if work > MERGE_WORK else 0.0
+        if (found := _next_merge(core, least)) is None:
             break
-        core, kept = twins.merged(core, merge)
+        core, kept = twins.merged(core, found[0])
         labels = labels[kept]
-        freed.append(eigenvalues)
-    return replace(reduction, exact=Exact.joined(freed), core=core, labels=labels, unmerged=unmerged)
+        freed.append(found[1])
+    return replace(reduction, exact=Exact.joined(freed), core=core, labels=labels)
+
+
+def _next_merge(core: Network, least: float) -> tuple[twins.Merge, Exact] | None:
+    """One that frees more than the share `least` of the eigenvalues, with those. A sample comes first."""
+    if not least or twins.twin_share(core) > least:
+        merge = twins.find_twins(core)
+        if len(merge.nodes) > least * core.n:
+            return merge, Exact.of(twins.twin_eigenvalues(core, merge))
+    # Equal branches take a leaf each, and few of all leaves are on one.
+    if not least or twins.leaf_share(core) > LEAVES_A_BRANCH * least:
+        merge = twins.find_branches(core)
+        if merge.below is not None and len(merge.nodes) + len(merge.below) > least * core.n:
+            return merge, diagonalise(core.restricted(np.union1d(merge.nodes, merge.below)))
+    return None
 
 
 def null_vectors(network: Network, labels: Nodes) -> Vectors:

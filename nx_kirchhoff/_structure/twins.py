@@ -22,6 +22,9 @@ MATCHED_VALUES, MATCHED_SHARE = 8, 0.005
 MATCHED_ENTRIES, SHORT_ROW = 200_000, 3
 # Nodes looked at to find the frequent diagonal values.
 POLLED = 20_000
+# Nodes looked at before a large network is searched, and the share of it that must seem to be at stake.
+SAMPLED, WORTHWHILE = 1000, 0.02
+ASKING = 12
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,21 @@ def _repeats(keys: Hashes) -> tuple[Counts, Counts]:
     _, first, group = np.unique(keys[places], return_index=True, return_inverse=True)
     again = places[first[group]] != places
     return places[again], places[first[group]][again]
+
+
+def _polled(network: Network) -> Counts:
+    """An odd stride, lest it keep step with a mesh."""
+    return np.arange(0, network.n, network.n // SAMPLED | 1)
+
+
+def twin_share(network: Network) -> float:
+    """About the share of the nodes that have a twin, from a sample."""
+    return _compiled.count_twinned(network, nodes := _polled(network)) / len(nodes)
+
+
+def leaf_share(network: Network) -> float:
+    nodes = _polled(network)
+    return float(np.mean(network.indptr[nodes + 1] - network.indptr[nodes] == 1))
 
 
 def find_twins(network: Network) -> Merge:
@@ -142,14 +160,48 @@ def frequent_diagonal(network: Network) -> Floats:
     return values[order[counts[order] >= max(MATCHED_SHARE * len(polled), min(2, len(polled)))]]
 
 
+def _crowding(network: Network, value: float) -> float:
+    """From a sample: about the share of the nodes that a matching at this diagonal value would miss.
+
+    Each short row with it, and with no neighbour like itself, asks its columns for one in all.
+    """
+
+    def alike(nodes: NDArray[Any]) -> NDArray[np.bool_]:
+        lengths = network.indptr[nodes + 1] - network.indptr[nodes]
+        return np.asarray((lengths <= SHORT_ROW) & (network.diagonal[nodes] == value))
+
+    def requests(nodes: NDArray[Any]) -> Floats:
+        asked, chosen = np.zeros(len(nodes)), np.flatnonzero(alike(nodes))
+        rows, entries = network.entries_of(nodes[chosen])
+        lonely = np.bincount(rows, alike(network.indices[entries]), len(chosen)) == 0
+        asked[chosen] = lonely / np.bincount(rows, minlength=len(chosen)).clip(1)
+        return asked
+
+    polled = _polled(network)
+    if not (asked := requests(polled)).any():
+        return 0.0
+    rows, entries = network.entries_of(polled[asked > 0])
+    columns = network.indices[entries]
+    lengths = network.indptr[columns + 1] - network.indptr[columns]
+    # So many neighbours of each column stand for all.
+    asking = network.indptr[columns][:, None] + np.arange(ASKING) * lengths[:, None] // ASKING
+    loads = requests(network.indices[asking.ravel()]).reshape(-1, ASKING).mean(axis=1) * lengths
+    return float(asked[asked > 0][rows] @ (1 - 1 / loads.clip(1))) / len(polled)
+
+
 def matched_eigenvalues(network: Network) -> Floats:
     """Eigenvalues, repeated, that the pattern alone forces: v occurs n − structural_rank(A − vI) times.
 
     In a symmetric pattern the rows that a matching misses can be taken among those with diagonal v.
     """
+    large, values = len(network.indices) > MATCHED_ENTRIES, frequent_diagonal(network)[:MATCHED_VALUES]
+    if large:
+        values = values[[_crowding(network, value) > WORTHWHILE for value in values]]
+    if not len(values):
+        return values
     found, lengths = [np.empty(0)], np.diff(network.indptr)
-    eligible = np.flatnonzero(lengths <= (SHORT_ROW if len(network.indices) > MATCHED_ENTRIES else network.n))
-    for value in frequent_diagonal(network)[:MATCHED_VALUES] if eligible.size else ():
+    eligible = np.flatnonzero(lengths <= (SHORT_ROW if large else network.n))
+    for value in values:
         nodes = eligible[network.diagonal[eligible] == value]
         rows, entries = network.entries_of(nodes)
         columns = network.indices[entries]

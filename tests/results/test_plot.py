@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from nx_kirchhoff._paper.pointwise import pointwise_cdf
+from nx_kirchhoff._results.band import Envelope
 from nx_kirchhoff._results.cdf import SpectralCDF
 from nx_kirchhoff._results.curve import Curve
 
@@ -91,8 +92,28 @@ def test_pointwise_shows_bounds_and_valid_moments(ax):
 def test_errors_name_the_cause(ax, monkeypatch):
     with pytest.raises(ValueError, match="'cdf' or 'density'"):
         with_hubs().plot(ax, kind="pdf")
+    with pytest.raises(ValueError, match="'x', 'y' or 'xy'"):
+        with_hubs().plot(ax, log="both")
     with pytest.raises(TypeError, match="Axes"):
         with_hubs().plot("density")
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         with_hubs().plot()
+
+
+@pytest.mark.parametrize(("log", "scales"), [("x", "log linear"), ("y", "linear log"), ("xy", "log log")])
+@pytest.mark.parametrize("kind", ["cdf", "density"])
+@pytest.mark.parametrize("make", [with_hubs, pointwise, lambda: exact([0.0, 1.0, 3.0])])
+def test_either_axis_may_be_logarithmic(ax, make, kind, log, scales):
+    make().plot(ax, kind=kind, log=log)
+    assert f"{ax.get_xscale()} {ax.get_yscale()}" == scales
+    ax.figure.draw_without_rendering()
+
+
+def test_a_log_log_plot_starts_where_the_band_narrows(ax):
+    x = np.geomspace(1e-6, 1, 61)
+    band = Envelope(x, x, 0 * x, np.full(len(x), 0.0005), 10**6)
+    SpectralCDF(10**6, "auto", ([], []), Curve(x, 10**6 * np.append(0, x[1:])), band).plot(ax, log="xy")
+    assert ax.lines[0].get_xdata()[0] == pytest.approx(0.001, rel=0.05)
+    assert ax.get_ylim()[0] == pytest.approx(0.0005, rel=0.05)
+    assert len(ax.collections) == 1

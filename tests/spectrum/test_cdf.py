@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from measures import checkpoints, coverage, mean_error
 from oracles import dense_spectrum, random_adjacency, with_weights
 from scipy.sparse.linalg import LinearOperator
 
@@ -45,25 +46,6 @@ def case(name, kind="laplacian"):
 
 def estimate(name, rng=0, kind="laplacian", **options):
     return nxk.Estimator.from_adjacency(case(name, kind)[0], matrix=kind, rng=rng).spectral_cdf(**options)
-
-
-def checkpoints(eigenvalues):
-    """Both sides of evenly ranked eigenvalues, so that a missed atom counts, and the true CDF there."""
-    ranked = np.quantile(eigenvalues, np.linspace(0.005, 0.995, 100), method="nearest")
-    step = 1e-6 * abs(ranked) + 1e-12 * abs(eigenvalues).max()
-    x = np.append(ranked - step, ranked + step)
-    return x, (eigenvalues <= x[:, None]).mean(axis=1)
-
-
-def mean_error(F, eigenvalues):
-    x, truth = checkpoints(eigenvalues)
-    return abs(F(x) - truth).mean()
-
-
-def coverage(F, eigenvalues):
-    x, truth = checkpoints(eigenvalues)
-    low, high = F.confidence_interval(x)
-    return np.mean((low <= truth + 1e-9) & (truth - 1e-9 <= high))
 
 
 @pytest.mark.parametrize("name", GRAPHS)

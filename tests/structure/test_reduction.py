@@ -155,11 +155,19 @@ def test_a_matching_finds_an_atom_without_twins(kind, value):
 
 
 @each_kind
-def test_twins_too_few_to_merge_are_still_known(monkeypatch, kind):
+@pytest.mark.parametrize(("twins", "merged"), [(7, True), (1, False)])
+def test_past_the_budget_only_a_worthwhile_share_is_merged(monkeypatch, kind, twins, merged):
     monkeypatch.setattr("nx_kirchhoff._structure.reduction.MERGE_WORK", 0)
-    monkeypatch.setattr("nx_kirchhoff._structure.reduction.MERGE_SHARE", 0.5)
-    reduction = reduced(with_twins(BASE, 7), kind)
-    assert (reduction.core.n, len(reduction.embedded)) == (67, 7)
+    assert reduced(with_twins(BASE, twins), kind).core.n == (60 if merged else 61)
+
+
+@pytest.mark.parametrize(("parts", "found"), [(2, 100), (3, 0)])
+def test_a_sample_decides_whether_a_matching_is_sought(monkeypatch, parts, found):
+    monkeypatch.setattr("nx_kirchhoff._structure.twins.MATCHED_ENTRIES", 0)
+    G = nx.Graph()
+    for u, v in nx.random_regular_graph(4, 100, seed=0).edges:
+        nx.add_path(G, [u, *((u, v, i) for i in range(1, parts)), v])
+    assert len(reduced(G, "laplacian").embedded) == found
 
 
 @st.composite

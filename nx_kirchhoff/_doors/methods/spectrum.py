@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..._algebra import extreme_eigenpairs
 from ..._compiled import MAX_ORDER, Floats
 from ..._paper import checked_grid, paper_cdf
-from ..._quantities import (
-    stieltjes_moments,
-)
+from ..._quantities import stieltjes_moments
 from ..._results import Moments, SpectralCDF
 from ..._runtime import arguments
-from ..._spectrum import fitted_cdf
+from ..._spectrum import fitted_cdf, not_semidefinite
 from ..._structure import diagonalise
-from ..pending import (
-    extreme_eigenpairs,
-)
 from .base import Methods
 
 METHODS = ("auto", "forest", "pointwise", "lanczos", "exact")
@@ -74,7 +71,8 @@ class SpectrumMethods(Methods):
         samples = arguments.samples_or_tolerance(samples, tol=tol)
         if rtol is not None:
             arguments.samples_or_tolerance(samples, rtol=rtol)
-            self._subject.check_semidefinite("rtol resolves the curve on a log-log plot, so it")
+            if self._subject.plainly_indefinite:
+                raise not_semidefinite()
         if qs is not None and method in ("lanczos", "exact"):
             raise ValueError(f'qs says where forests are read, but method="{method}" samples none')
         if (tol is not None or rtol is not None) and method == "pointwise":
@@ -82,13 +80,17 @@ class SpectrumMethods(Methods):
                 'method="pointwise" does not converge to a tol or rtol; give samples, or use method="auto"'
             )
         grid = None if qs is None else checked_grid(qs, self._subject.network("qs"))
-        subject, embedding = self._subject, self._subject.embedding
-        if method == "exact":
-            return embedding.distribution(SpectralCDF(subject.n, method, diagonalise(subject.matrix).atoms()))
+        subject = self._subject
         with self._job(samples) as job:
-            if method == "pointwise":
-                return embedding.distribution(paper_cdf(subject, samples, grid, job))
-            return embedding.distribution(fitted_cdf(subject, method, tol, rtol, samples, grid, job))
+            if method == "exact":
+                found = SpectralCDF(subject.n, method, diagonalise(subject.matrix).atoms())
+            elif method == "pointwise":
+                found = paper_cdf(subject, samples, grid, job)
+            else:
+                found = fitted_cdf(subject, method, tol, rtol, samples, grid, job)
+        if rtol is not None and np.any(found.atoms[0] < -100 * subject.precision / subject.matrix.unit):
+            raise not_semidefinite()
+        return subject.embedding.distribution(found)
 
     def extreme_eigenvalues(
         self, k: int = 1, *, which: str = "smallest", rtol: float | None = None, vectors: bool = False
