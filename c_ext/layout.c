@@ -71,8 +71,8 @@ INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window
     const int64_t *indptr = net->indptr + base;
     const int32_t *restrict indices = net->indices;
     uint32_t *restrict entries = s->entries;
-    int32_t rows = rows_in(s, window);
-    for (int64_t e = indptr[0], end = indptr[rows]; e < end; e++) place[indices[e] >> KF_TILE_BITS]++;
+    int32_t rows = rows_in(s, window), bits = s->tile_bits;
+    for (int64_t e = indptr[0], end = indptr[rows]; e < end; e++) place[indices[e] >> bits]++;
     for (int64_t tile = 0, start = indptr[0]; tile < s->tiles; tile++) {
         start += place[tile];
         place[tile] = start - place[tile];
@@ -80,8 +80,8 @@ INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window
     for (int32_t row = 0; row < rows; row++) {
         double gain = weighted ? s->unit * at(net->gain, base + row) : 0;
         for (int64_t e = indptr[row], stop = indptr[row + 1]; e < stop; e++) {
-            int64_t to = place[indices[e] >> KF_TILE_BITS]++;
-            entries[to] = (uint32_t)row << 16 | ((uint32_t)indices[e] & ((1u << KF_TILE_BITS) - 1));
+            int64_t to = place[indices[e] >> bits]++;
+            entries[to] = (uint32_t)row << 16 | ((uint32_t)indices[e] & ((1u << bits) - 1));
             if (weighted) s->weights[to] = (float)(gain * net->weights[e]);
         }
     }

@@ -11,47 +11,101 @@ int kf_simd_level(void) {
     return 0;
 }
 
-INLINE int scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values,
-                int64_t *out_indptr, int32_t *out_indices, double *out_values, double *diagonal,
-                uint64_t *pattern) {
-    int64_t kept = 0;
-    int unsorted = 0, outside = 0;
-    uint64_t skew = 0;
-    out_indptr[0] = 0;
-    for (int32_t x = 0; x < n; x++) {
-        uint64_t first = 0, second = 0;
-        int32_t last = -1;
-        for (int64_t e = indptr[x], end = indptr[x + 1]; e < end; e++) {
-            int32_t y = indices[e];
-            double value = values ? values[e] : 1.0;
-            unsorted |= y <= last;
-            outside |= (uint32_t)y >= (uint32_t)n;
-            last = y;
-            if (y == x) diagonal[x] = value;
-            if (y == x || value == 0) continue;
-            uint64_t hash = node_hash(y), factor = values ? mix(bits_of(value)) | 1 : 1;
-            first += hash * factor;
-            second += (hash >> 32) * factor;
-            if (values) out_values[kept] = value;
-            out_indices[kept++] = y;
-        }
-        out_indptr[x + 1] = kept;
-        if (!values) pattern[x] = first;
-        skew += (node_hash(x) >> 32) * first - node_hash(x) * second;
-    }
-    return outside * KF_OUT_OF_RANGE | unsorted * KF_UNSORTED | (skew != 0) * KF_ASYMMETRIC;
+/* Entries that are checked together, in a loop that vectorises. */
+#define BLOCK 1024
+
+typedef struct {
+    uint32_t skew[2], unsorted, outside, dropped;
+} findings;
+
+INLINE uint32_t scramble(uint32_t z, uint32_t factor) {
+    z *= factor;
+    return z ^ (z >> 15);
 }
 
-/* Copies the non-zero entries off the diagonal and returns what is wrong with them, as flags.
+/* `rows` and `columns` of `count` entries, and of the one before them. */
+INLINE void check(uint32_t n, int64_t count, const uint32_t *restrict rows, const uint32_t *restrict columns,
+                  const double *restrict values, findings *found, const int weighted) {
+    uint32_t first = 0, second = 0, unsorted = 0, outside = 0, dropped = 0;
+    for (int64_t i = 0; i < count; i++) {
+        uint32_t x = rows[i + 1], y = columns[i + 1], low = x < y ? x : y, high = x ^ y ^ low, kept = x != y;
+        uint32_t hash = scramble(low, 0x9e3779b1u) + high, other = high;
+        if (weighted) {
+            uint64_t bits = bits_of(values[i]);
+            uint32_t top = (uint32_t)(bits >> 32), bottom = (uint32_t)bits;
+            hash = scramble(hash, 0x85ebca6bu) + bottom;
+            other = scramble(other, 0x27d4eb2fu) + top;
+            kept &= (top | bottom) != 0;
+        }
+        hash = scramble(hash, 0x85ebca6bu);
+        other = scramble(other + hash, 0xc2b2ae35u);
+        uint32_t flip = -(uint32_t)(x < y), mask = -kept;
+        first += (((scramble(hash + other, 0x27d4eb2fu) | 1) ^ flip) - flip) & mask;
+        second += ((other ^ flip) - flip) & mask;
+        unsorted |= (x == rows[i]) & (y <= columns[i]);
+        outside |= y >= n;
+        dropped |= ~mask;
+    }
+    found->skew[0] += first;
+    found->skew[1] += second;
+    found->unsorted |= unsorted;
+    found->outside |= outside;
+    found->dropped |= dropped;
+}
+
+INLINE void scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
+                 double *out_values, findings *found) {
+    uint32_t rows[1 + BLOCK + 8] = {UINT32_MAX}, columns[1 + BLOCK] = {0};
+    for (int64_t start = 0, x = 0; start < indptr[n]; start += BLOCK) {
+        int64_t count = indptr[n] - start < BLOCK ? indptr[n] - start : BLOCK;
+        for (int64_t i = 0;; x++) { /* Eight at a time: the next row overwrites what is too much. */
+            int64_t end = indptr[x + 1] - start < count ? indptr[x + 1] - start : count;
+            uint32_t eight[8];
+            for (int j = 0; j < 8; j++) eight[j] = (uint32_t)x;
+            do memcpy(rows + 1 + i, eight, sizeof eight);
+            while ((i += 8) < end);
+            if ((i = end) == count) break;
+        }
+        memcpy(columns + 1, indices + start, (size_t)count * sizeof *indices);
+        memcpy(out_indices + start, columns + 1, (size_t)count * sizeof *indices);
+        if (values) memcpy(out_values + start, values + start, (size_t)count * sizeof *values);
+        if (values) check((uint32_t)n, count, rows, columns, out_values + start, found, 1);
+        else check((uint32_t)n, count, rows, columns, NULL, found, 0);
+        rows[0] = rows[count];
+        columns[0] = columns[count];
+    }
+}
+
+VARIANTS(scan,
+         (int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
+          double *out_values, findings *found),
+         (n, indptr, indices, values, out_indices, out_values, found))
+
+/* Copies the entries and returns what it finds in them, as flags. Without `values` all entries are 1.
  *
- * indptr must be valid, and `diagonal` zero. Without `values` all entries are 1, and `pattern` receives a
- * hash of each row. Symmetry is u'Av = v'Au modulo 2^64 for two hashed vectors: no transpose is needed.
+ * indptr must be valid. Each entry adds 64 bits of a hash of its value and its two nodes, with the sign of their
+ * order. The total of a symmetric matrix is 0, so no transpose is needed.
  */
-int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values,
-            int64_t *out_indptr, int32_t *out_indices, double *out_values, double *diagonal,
-            uint64_t *pattern) {
-    if (values) return scan(n, indptr, indices, values, out_indptr, out_indices, out_values, diagonal, NULL);
-    return scan(n, indptr, indices, NULL, out_indptr, out_indices, NULL, diagonal, pattern);
+int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
+            double *out_values, int simd) {
+    findings found = {{0, 0}, 0, 0, 0};
+    scan_variants[simd](n, indptr, indices, values, out_indices, out_values, &found);
+    return (found.outside ? KF_OUT_OF_RANGE : 0) | (found.unsorted ? KF_UNSORTED : 0) |
+           (found.skew[0] | found.skew[1] ? KF_ASYMMETRIC : 0) | (found.dropped ? KF_LOOPS_OR_ZEROS : 0);
+}
+
+/* Takes out the zeros, and moves the entries on the diagonal to `diagonal`, which is zero. */
+void kf_drop_loops(int32_t n, int64_t *indptr, int32_t *indices, double *values, double *diagonal) {
+    int64_t kept = 0, e = 0;
+    for (int32_t x = 0; x < n; x++) {
+        for (int64_t end = indptr[x + 1]; e < end; e++) {
+            int32_t y = indices[kept] = indices[e];
+            double value = values ? values[kept] = values[e] : 1.0;
+            if (y == x) diagonal[x] = value;
+            kept += (y != x) & (value != 0);
+        }
+        indptr[x + 1] = kept;
+    }
 }
 
 /* The sum of |R(x, y)| over each row, and the part of it where R is negative. */

@@ -9,33 +9,6 @@
 #define RUN 256
 #define BREAKDOWN 1e-5
 
-INLINE void gather_slices(const kf_single *s, int64_t base, int32_t rows, float *restrict sums, const int weighted) {
-    const float *restrict v = s->current, *restrict weights = s->weights;
-    const uint32_t *restrict entries = s->entries;
-    const uint16_t *order = s->order + base;
-    const int64_t *starts = s->starts + base / KF_SLICE;
-    for (int32_t i = 0; i < rows; i += KF_SLICE, starts++) {
-        float sum[KF_SLICE] = {0};
-        for (int64_t e = starts[0], end = starts[1]; e < end; e += KF_SLICE)
-            for (int j = 0; j < KF_SLICE; j++) sum[j] += weighted ? weights[e + j] * v[entries[e + j]] : v[entries[e + j]];
-        for (int j = 0; j < KF_SLICE; j++) sums[order[i + j]] = sum[j];
-    }
-}
-
-INLINE void gather_tiles(const kf_single *s, int32_t window, int32_t rows, float *restrict sums, const int weighted) {
-    const float *restrict weights = s->weights;
-    const uint32_t *restrict entries = s->entries;
-    const int64_t *starts = s->starts + (int64_t)window * s->tiles;
-    memset(sums, 0, (size_t)rows * sizeof *sums);
-    for (int64_t tile = 0; tile < s->tiles; tile++) {
-        const float *restrict v = s->current + (tile << KF_TILE_BITS);
-        for (int64_t e = starts[tile], end = starts[tile + 1]; e < end; e++) {
-            uint32_t entry = entries[e];
-            sums[entry >> 16] += weighted ? weights[e] * v[entry & 0xffff] : v[entry & 0xffff];
-        }
-    }
-}
-
 INLINE double total_of(const float *lanes) {
     double total = 0;
     for (int j = 0; j < KF_SLICE; j++) total += lanes[j];
@@ -51,16 +24,17 @@ INLINE double update(const kf_single *s, int64_t base, int32_t rows, const float
     float scale = (float)s->scale, common = s->common_gain;
     float factor = (float)(phase ? s->alpha * s->scale : s->beta * s->previous_scale);
     double total = 0;
-    for (int32_t start = 0; start < rows; start += RUN) {
+    for (int64_t start = 0; start < rows; start += RUN) {
         float lanes[KF_SLICE] = {0}, terms[RUN];
-        int32_t count = rows - start < RUN ? rows - start : RUN;
-        for (int32_t i = 0; i < count; i++) {
-            int32_t x = start + i;
-            if (phase) w[x] -= factor * v[x];
-            else w[x] = scale * (diagonal[x] * v[x] - (massive ? gain[x] : common) * sums[x]) - factor * w[x];
-            terms[i] = (massive ? mass[x] * w[x] : w[x]) * (phase ? w[x] : v[x]);
+        int64_t count = rows - start < RUN ? rows - start : RUN;
+        for (int64_t i = 0; i < count; i++) {
+            int64_t x = start + i;
+            float next = phase ? w[x] - factor * v[x]
+                               : scale * (diagonal[x] * v[x] - (massive ? gain[x] : common) * sums[x]) - factor * w[x];
+            terms[i] = (massive ? mass[x] * next : next) * (phase ? next : v[x]);
+            w[x] = next;
         }
-        for (int32_t i = 0; i < count; i += KF_SLICE)
+        for (int64_t i = 0; i < count; i += KF_SLICE)
             for (int j = 0; j < KF_SLICE; j++) lanes[j] += terms[i + j];
         total += total_of(lanes);
     }
@@ -74,10 +48,7 @@ INLINE void sweep(const kf_single *s, int phase, int32_t window, float *sums) {
         s->partial[window] = s->mass ? update(s, base, rows, sums, 1, 1) : update(s, base, rows, sums, 1, 0);
         return;
     }
-    if (s->tiles && s->weights) gather_tiles(s, window, rows, sums, 1);
-    else if (s->tiles) gather_tiles(s, window, rows, sums, 0);
-    else if (s->weights) gather_slices(s, base, rows, sums, 1);
-    else gather_slices(s, base, rows, sums, 0);
+    kf_row_products(s, window, rows, sums);
     s->partial[window] = s->mass ? update(s, base, rows, sums, 0, 1) : update(s, base, rows, sums, 0, 0);
 }
 

@@ -21,15 +21,18 @@ INLINE void join(int32_t *up, int32_t x, int32_t y) {
  * it are skipped: their edges are met from the other end. */
 int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
-    int32_t n = net->n, giant = 0, votes = 0, count = 0;
+    int32_t n = net->n, giant = 0, votes = 0, count = 0, firsts = 0;
     for (int32_t x = 0; x < n; x++) {
-        if (x + 16 < n) PREFETCH(net->indices + indptr[x + 16]);
+        if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x]] : x;
         label[x] = x;
         label[x] = label[y < x ? y : x];
+        firsts += y >= x;
     }
+    if (firsts == 1) return 1; /* Every other node leads down to node 0. */
     for (int32_t x = 0; x < n; x++) {
-        if (x + 16 < n) PREFETCH(net->indices + indptr[x + 16]);
+        if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
+        if (x + 16 < n && indptr[x + 16]) PREFETCH(label + net->indices[indptr[x + 16] - 1]);
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x + 1] - 1] : x;
         if (label[label[x]] != label[label[y]]) join(label, x, y);
     }
@@ -54,21 +57,10 @@ INLINE uint64_t entry_hash(uint64_t rate, int32_t y) { return (rate | 1) * node_
 /* A hash of each row's rates and of its sum: equal for twins that are not adjacent. */
 void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes) {
     for (int32_t x = 0; x < net->n; x++) {
-        uint64_t hash = number_hash(at(row_sums, x));
+        uint64_t hash = number_hash(at(row_sums, x)), gain = number_hash(at(net->gain, x));
         for (int64_t e = net->indptr[x]; e < net->indptr[x + 1]; e++)
-            hash += entry_hash(number_hash(at(net->gain, x) * weight(net, e)), net->indices[e]);
+            hash += entry_hash(net->weights ? number_hash(at(net->gain, x) * net->weights[e]) : gain, net->indices[e]);
         hashes[x] = hash;
-    }
-}
-
-/* The same without weights, from kf_scan's hashes; if `closed`, equal for adjacent twins instead. */
-void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
-                     uint64_t *keys) {
-    uint64_t sum = number_hash(at(row_sums, 0)), gain = number_hash(at(net->gain, 0)) | 1;
-    for (int32_t x = 0, n = net->n; x < n; x++) {
-        if (row_sums.step) sum = number_hash(at(row_sums, x));
-        if (net->gain.step) gain = number_hash(at(net->gain, x)) | 1;
-        keys[x] = sum + gain * (pattern[x] + (closed ? node_hash(x) : 0));
     }
 }
 

@@ -18,14 +18,16 @@ void kf_lanczos_sweep(kf_lanczos *state, int phase, int32_t first, int32_t last)
 void kf_lanczos_gather(kf_lanczos *state, int phase);
 void kf_lanczos_steps(kf_lanczos *state, int32_t steps, double *alphas, double *betas);
 
-/* layout.c and single.c */
+/* layout.c, gather.c and single.c */
 
-enum { KF_SLICE = 8, KF_TILE_BITS = 16 };
+/* Rows side by side; and entries that are prefetched, for which `entries` and `weights` have room to spare. */
+enum { KF_SLICE = 8, KF_AHEAD = 512 };
 
 /* One recurrence on unit * matrix in single precision. Arrays by node go on, with zeros, past the last slice. */
 typedef struct {
     int32_t n, window; /* the rows that are summed together: a multiple of KF_SLICE, up to 65536 */
-    int32_t tiles;     /* of columns; 0 if the rows are in slices */
+    int32_t tiles;     /* of 2^tile_bits columns, up to 65536; 0 if the rows are in slices */
+    int32_t tile_bits;
     double unit, mass_unit;
     int64_t *starts; /* of each slice, or of each window's tiles */
     uint16_t *order; /* the rows of the slices, within their window */
@@ -41,6 +43,7 @@ typedef struct {
 
 void kf_sort_rows(const kf_network *net, kf_single *state, int32_t first, int32_t last);
 void kf_lay_out(const kf_network *net, kf_single *state, int32_t first, int32_t last);
+void kf_row_products(const kf_single *state, int32_t window, int32_t rows, float *sums);
 void kf_single_sweep(kf_single *state, int phase, int32_t first, int32_t last, float *sums);
 double kf_single_gather(kf_single *state, int phase);
 

@@ -17,11 +17,11 @@ int kf_simd_level(void);
 
 /* scan.c */
 
-enum { KF_OUT_OF_RANGE = 1, KF_UNSORTED = 2, KF_ASYMMETRIC = 4 };
+enum { KF_OUT_OF_RANGE = 1, KF_UNSORTED = 2, KF_ASYMMETRIC = 4, KF_LOOPS_OR_ZEROS = 8 };
 
-int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values,
-            int64_t *out_indptr, int32_t *out_indices, double *out_values, double *diagonal,
-            uint64_t *pattern);
+int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
+            double *out_values, int simd);
+void kf_drop_loops(int32_t n, int64_t *indptr, int32_t *indices, double *values, double *diagonal);
 void kf_row_sums(const kf_network *net, double *absolute, double *negative);
 void kf_row_variances(const kf_network *net, double unit, double *variances);
 
@@ -29,8 +29,6 @@ void kf_row_variances(const kf_network *net, double unit, double *variances);
 
 int32_t kf_components(const kf_network *net, int32_t *label);
 void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes);
-void kf_pattern_keys(const kf_network *net, kf_field row_sums, const uint64_t *pattern, int closed,
-                     uint64_t *keys);
 int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
                     int64_t *places);
 void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *first);

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from .. import _compiled
 from .._compiled import Flag, Floats, GaveUp, LanczosBlock, Nodes
 from .._compiled.buffers import Share, alone
-from .._compiled.single import SingleLanczos, is_scattered
+from .._compiled.single import SingleLanczos
 from .._input import EPSILON, Network, Opaque, distinct
 from .._runtime import TASK_WORK, Job
 from .._structure import Matrix, Reduction, Vectors
@@ -70,7 +70,7 @@ def step_work(matrix: Matrix, lanes: int, single: bool = False) -> float:
     if isinstance(matrix, Opaque):
         return matrix.product_work * lanes
     if single:
-        entry = SCATTERED_ENTRY_WORK if is_scattered(matrix) else SINGLE_ENTRY_WORK
+        entry = SCATTERED_ENTRY_WORK if matrix.scattered else SINGLE_ENTRY_WORK
         return SINGLE_NODE_WORK * matrix.n + entry * len(matrix.indices)
     return matrix.product_work * (1 + LANE_COST * (lanes - 1))
 

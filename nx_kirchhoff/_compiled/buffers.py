@@ -23,6 +23,8 @@ Flag = NDArray[np.int32]
 SIMD: int = lib.kf_simd_level()
 
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21
+# A vector of so many nodes stays in the second cache. Locality is judged from runs of entries.
+_CACHED_NODES, _RUNS, _RUN = 2**17, 8, 4096
 _SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int32)])
 _DTYPES = {
     "double": np.dtype(np.float64),
@@ -68,6 +70,17 @@ class Rows(KeepsConstants):
     @property
     def n(self) -> int:
         return len(self.indptr) - 1
+
+    @property
+    def scattered(self) -> bool:
+        """Whether most entries read a cache line that those just before them have not."""
+        if self.n <= _CACHED_NODES or len(self.indices) < _RUNS * _RUN:
+            return False
+        if "_scattered" not in vars(self):
+            starts = np.linspace(0, len(self.indices) - _RUN, _RUNS).astype(np.int64)
+            lines = np.sort([self.indices[start : start + _RUN] // (_CACHE_LINE // 4) for start in starts])
+            vars(self)["_scattered"] = np.count_nonzero(np.diff(lines)) > lines.size / 3
+        return bool(vars(self)["_scattered"])
 
 
 def _pointer(ctype: str, array: NDArray[Any] | None) -> Any:

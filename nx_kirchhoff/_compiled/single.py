@@ -16,21 +16,10 @@ Singles = NDArray[np.float32]
 
 # Rows in a window of slices, whose sums stay in the first cache; and in one of tiles, in the second.
 SLICE_WINDOW, TILE_WINDOW = 2048, 32768
-# A vector of so many nodes stays in the second cache whole.
-CACHED_NODES = 2**17
-# Locality is judged from so many runs of so many entries; numbers in a cache line.
-RUNS, RUN, LINE = 8, 4096, 16
+# A tile has 2 to this power columns, which stay in the first cache; or more, lest it hold too few entries.
+TILE_BITS, MOST_TILE_BITS, TILE_ENTRIES = 13, 16, 256
 # Slices are given up if padding would multiply the entries by more than this.
 MOST_PADDING = 1.5
-
-
-def is_scattered(rows: Rows) -> bool:
-    """Whether most entries read a cache line that those just before them have not."""
-    if rows.n <= CACHED_NODES or len(rows.indices) < RUNS * RUN:
-        return False
-    starts = np.linspace(0, len(rows.indices) - RUN, RUNS).astype(np.int64)
-    lines = np.sort([rows.indices[start : start + RUN] // LINE for start in starts])
-    return bool(np.count_nonzero(np.diff(lines)) > lines.size / 3)
 
 
 class SingleLanczos:
@@ -43,12 +32,12 @@ class SingleLanczos:
         state.n, state.unit, state.simd = rows.n, unit, buffers.SIMD
         state.mass_unit = 1 / (rows.mass.max() if massive else rows.mass[0])
         state.common_gain = unit * rows.gain[0] if rows.weights is None else 1
-        entries = None if is_scattered(rows) else self._slices(rows, share)
+        entries = None if rows.scattered else self._slices(rows, share)
         if entries is None:
             entries = self._tiles(rows)
-        self._give("entries", "uint32_t", np.empty(entries, np.uint32))
+        self._give("entries", "uint32_t", np.empty(entries + lib.KF_AHEAD, np.uint32))
         if rows.weights is not None:
-            self._give("weights", "float", np.empty(entries, np.float32))
+            self._give("weights", "float", np.empty(entries + lib.KF_AHEAD, np.float32))
         names = ("current", "previous", "diagonal", *(("gain", "mass") if massive else ()))
         by_node = np.zeros((len(names), padded & -lib.KF_SLICE), np.float32)
         for name, array in zip(names, by_node, strict=True):
@@ -75,7 +64,10 @@ class SingleLanczos:
         return entries if entries <= MOST_PADDING * len(rows.indices) + rows.n else None
 
     def _tiles(self, rows: Rows) -> int:
-        self._state.window, self._state.tiles = TILE_WINDOW, (rows.n >> lib.KF_TILE_BITS) + 1
+        columns = TILE_ENTRIES * rows.n**2 // (TILE_WINDOW * len(rows.indices))
+        self._state.window = TILE_WINDOW
+        self._state.tile_bits = min(max(columns.bit_length(), TILE_BITS), MOST_TILE_BITS)
+        self._state.tiles = (rows.n >> self._state.tile_bits) + 1
         self._give("starts", "int64_t", np.zeros(self._windows * self._state.tiles + 1, np.int64))
         return len(rows.indices)
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._native import lib
+from . import buffers
 from .buffers import (
     Counts,
     Floats,
@@ -25,20 +29,20 @@ ASYMMETRIC: int = lib.KF_ASYMMETRIC
 
 
 def scan(
-    indptr: Counts, indices: Nodes, values: Floats | None
-) -> tuple[int, Counts, Nodes, Floats | None, Floats, Hashes | None]:
-    """Flags, then copies of indptr, indices and values off the diagonal, the diagonal, and row hashes.
+    indptr: NDArray[Any], indices: Nodes, values: Floats | None
+) -> tuple[int, Counts, Nodes, Floats | None, Floats]:
+    """Flags, then copies of indptr, indices and values off the diagonal, and the diagonal.
 
-    `indptr` must be valid. Without values, all are 1; the hashes come only then.
+    `indptr` must be valid. Without values, all are 1.
     """
-    n = len(indptr) - 1
-    starts, columns, diagonal = np.empty(n + 1, np.int64), np.empty(indptr[-1], np.int32), np.zeros(n)
-    kept = None if values is None else np.empty(indptr[-1])
-    pattern = np.empty(n, np.uint64) if values is None else None
-    outputs = _int64s(starts), _int32s(columns), _doubles(kept), _doubles(diagonal), _uint64s(pattern)
-    flags = lib.kf_scan(n, _int64s(indptr), _int32s(indices), _doubles(values), *outputs)
-    used = slice(starts[-1])
-    return flags, starts, columns[used], None if kept is None else kept[used], diagonal, pattern
+    n, starts = len(indptr) - 1, indptr.astype(np.int64)
+    columns, kept = np.empty(starts[-1], np.int32), None if values is None else np.empty(starts[-1])
+    given, copies = (_int32s(indices), _doubles(values)), (_int32s(columns), _doubles(kept))
+    flags = lib.kf_scan(n, _int64s(starts), *given, *copies, buffers.SIMD)
+    if not flags & lib.KF_LOOPS_OR_ZEROS:
+        return flags, starts, columns, kept, np.broadcast_to(0.0, n)
+    lib.kf_drop_loops(n, _int64s(starts), *copies, _doubles(diagonal := np.zeros(n)))
+    return flags, starts, columns[: starts[-1]], None if kept is None else kept[: starts[-1]], diagonal
 
 
 def row_sums(rows: Rows) -> tuple[Floats, Floats]:
@@ -67,13 +71,6 @@ def row_hashes(rows: Rows, sums: Floats) -> Hashes:
     hashes = np.empty(rows.n, np.uint64)
     lib.kf_row_hashes(_network(rows), _field(sums), _uint64s(hashes))
     return hashes
-
-
-def pattern_keys(rows: Rows, sums: Floats, pattern: Hashes, closed: bool) -> Hashes:
-    """`row_hashes` for unweighted rows, from `scan`'s hashes; if `closed`, each node is its own neighbour."""
-    keys = np.empty(rows.n, np.uint64)
-    lib.kf_pattern_keys(_network(rows), _field(sums), _uint64s(pattern), closed, _uint64s(keys))
-    return keys
 
 
 def suspects(keys: Hashes) -> Counts:

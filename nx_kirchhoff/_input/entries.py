@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .. import _compiled
-from .._compiled import Counts, Floats, Hashes, Nodes
+from .._compiled import Counts, Floats, Nodes
 from .rules import Rules
 from .symmetry import symmetrized
 
@@ -27,7 +27,7 @@ STRIDE = 2**16
 class Entries:
     """A symmetric matrix: its diagonal, and sorted rows of the non-zero entries off it.
 
-    Those are `common`·`weights`; where all are equal, `weights` is None. `pattern` may hash the rows.
+    Those are `common`·`weights`; where all are equal, `weights` is None.
     """
 
     indptr: Counts
@@ -35,7 +35,6 @@ class Entries:
     weights: Floats | None
     common: float
     diagonal: Floats
-    pattern: Hashes | None
 
     def matrix(self) -> sp.csr_array:
         values = self.common * (np.ones(len(self.indices)) if self.weights is None else self.weights)
@@ -227,13 +226,13 @@ def _scan(
     common = _common_value(values)
     weights = None if common else np.ascontiguousarray(values, np.float64)
     _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, rules)
-    flags, starts, columns, weights, diagonal, pattern = _compiled.scan(
-        np.ascontiguousarray(indptr, np.int64), np.ascontiguousarray(indices, np.int32), weights
+    flags, starts, columns, weights, diagonal = _compiled.scan(
+        indptr, np.ascontiguousarray(indices, np.int32), weights
     )
     if flags & _compiled.OUT_OF_RANGE:
         _check_range(indices, len(diagonal), rules)
     if weights is None and common != 1:
-        diagonal *= common or 1.0
+        diagonal = diagonal * (common or 1.0)
     elif weights is not None and (common := _common_value(weights)):  # Only the diagonal differed.
         weights = None
-    return flags, Entries(starts, columns, weights, common or 1.0, diagonal, pattern)
+    return flags, Entries(starts, columns, weights, common or 1.0, diagonal)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .. import _compiled
-from .._compiled import Counts, Floats, Hashes, Rows
+from .._compiled import Counts, Floats, Rows
 from .._runtime import cached_property
 from .entries import Entries
 
@@ -49,13 +49,12 @@ class Network(Rows):
     """Rows with their sums. Conductances are mass(x)·R(x, y), and leaks mass(x)·excess(x).
 
     `degree` sums |R| over a row, and `negative` where R < 0. `excess` is diagonal − degree, kept apart
-    so that a Laplacian's is exactly 0. `pattern` may hash unweighted rows.
+    so that a Laplacian's is exactly 0.
     """
 
     degree: Floats
     negative: Floats
     excess: Floats
-    pattern: Hashes | None = None
 
     @cached_property
     def floor(self) -> float:
@@ -162,18 +161,15 @@ def absolute_sums(rows: Rows) -> tuple[Floats, Floats]:
     """The `degree` and `negative` of a network."""
     if rows.weights is not None:
         return _compiled.row_sums(rows)
-    degree = abs(distinct(rows.gain)) * (rows.indptr[1:] - rows.indptr[:-1])
+    degree = np.subtract(rows.indptr[1:], rows.indptr[:-1], dtype=np.float64)
+    degree = compact(np.multiply(degree, abs(distinct(rows.gain)), out=degree))
     return degree, degree if rows.gain[0] < 0 else constant(0, rows.n)
 
 
-def assemble(
-    rows: Rows, sums: tuple[Floats, Floats], excess: Floats, pattern: Hashes | None = None
-) -> Network:
+def assemble(rows: Rows, sums: tuple[Floats, Floats], excess: Floats) -> Network:
     fields = map(compact, (rows.gain, rows.diagonal, rows.mass, *sums, excess))
     gain, diagonal, mass, degree, negative, excess = fields
-    return Network(
-        rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess, pattern
-    )
+    return Network(rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess)
 
 
 def _rows(entries: Entries, sign: int) -> Rows:
@@ -198,7 +194,7 @@ def matrix_network(entries: Entries) -> Network:
     rows = _rows(entries, 1)
     degree, negative = absolute_sums(rows)
     excess = _excess(entries.diagonal, degree, rows.indptr)
-    return _in_range(assemble(rows, (degree, negative), excess, entries.pattern))
+    return _in_range(assemble(rows, (degree, negative), excess))
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -221,9 +217,7 @@ def graph_network(entries: Entries, matrix: str) -> Network:
     if matrix in ("signless", "signed"):
         excess = abs(loops) + (loops if matrix == "signless" else -loops)
         diagonal = degree + excess
-    network = _in_range(
-        assemble(replace(rows, diagonal=diagonal), (degree, negative), excess, entries.pattern)
-    )
+    network = _in_range(assemble(replace(rows, diagonal=diagonal), (degree, negative), excess))
     if matrix == "normalized":
         mass = np.where(degree + loops > 0, degree + loops, 1.0)
         network = _in_range(replace(network.rescaled(mass), mass=compact(mass)))

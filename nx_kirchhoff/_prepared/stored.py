@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _compiled
 from .._compiled import Floats
 from .._input import Manner, Network, Opaque, constant
 from .._runtime import State
@@ -41,9 +40,8 @@ def _matrix_from(state: State) -> Matrix:
             state["operator"], state["measured"], Manner(*state.get("manner", ())), state.get("scale")
         )
     indptr, indices, weights = (state[name] for name in ROWS)
-    pattern = _compiled.scan(indptr, indices, None)[-1] if weights is None else None
     by_node = {name: _restored(state[name], len(indptr) - 1) for name in BY_NODE}
-    return Network(indptr, indices, weights, pattern=pattern, **by_node)
+    return Network(indptr, indices, weights, **by_node)
 
 
 def subject_state(subject: Subject) -> State:

@@ -130,7 +130,7 @@ class SliceEvidence:
         totals, cuts = np.bincount(interval, gains), []
         for i in [i for i in np.argsort(-totals)[:ROUND] if totals[i] > totals.max() / 4]:
             worst = float(at[np.searchsorted(np.cumsum(gains * (interval == i)), totals[i] / 2)])
-            guessed = self._sketch is not None and (
+            guessed = self._sketch is not None and bool(
                 np.interp(worst, self._sketch.x, self._sketch.bias)
                 < 2 * np.interp(worst, need.sketch.x, need.sketch.bias)
             )

@@ -64,16 +64,11 @@ def find_twins(network: Network) -> Merge:
 
     Their masses may differ: the centre of a star is the twin of its merged leaves.
     """
-    sums = network.row_sums
-    if network.pattern is not None:
-        keys = (_compiled.pattern_keys(network, sums, network.pattern, closed) for closed in (False, True))
-        (apart, apart_into), (joined, joined_into) = map(_repeats, keys)
-    else:
-        hashes = _compiled.row_hashes(network, sums)
-        first = _compiled.adjacent_twins(network, hashes)
-        apart, apart_into = _repeats(hashes)
-        joined = np.flatnonzero(first != np.arange(network.n))
-        joined_into = first[joined].astype(np.int64)
+    hashes = _compiled.row_hashes(network, network.row_sums)
+    apart, apart_into = _repeats(hashes)
+    first = _compiled.adjacent_twins(network, hashes)
+    joined = np.flatnonzero(first != np.arange(network.n))
+    joined_into = first[joined].astype(np.int64)
     nodes, at = np.unique(np.concatenate([apart, joined]), return_index=True)
     into = np.concatenate([apart_into, joined_into])[at]
     direct = ~np.isin(into, nodes)  # Only round-off makes chains; the next round takes them.
@@ -133,8 +128,8 @@ def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
     rates = sp.csr_array((rates.data, place[rates.indices], rates.indptr), (len(kept),) * 2)
     rates.sum_duplicates()
     inner = rates.diagonal()
-    _, indptr, indices, weights, _, _ = _compiled.scan(
-        rates.indptr.astype(np.int64), rates.indices.astype(np.int32, copy=False), rates.data
+    _, indptr, indices, weights, _ = _compiled.scan(
+        rates.indptr, rates.indices.astype(np.int32, copy=False), rates.data
     )
     rows = Rows(indptr, indices, weights, constant(1, len(kept)), network.diagonal[kept] - inner, mass[kept])
     sums, excess = absolute_sums(rows), network.excess[kept] + abs(inner) - inner
