@@ -5,7 +5,18 @@ import importlib
 import os
 import time
 
-SECTIONS = ("accuracy", "products", "cdf", "traces", "solver", "resistances", "small", "scaling")
+SECTIONS = (
+    "accuracy",
+    "race",
+    "low",
+    "products",
+    "cdf",
+    "traces",
+    "solver",
+    "resistances",
+    "small",
+    "scaling",
+)
 # Everyone gets one thread of BLAS and OpenMP. Child processes inherit these.
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -52,6 +52,19 @@ def torus(first: int, second: int) -> Product:
     return Product(graphs.ring(first), graphs.ring(second), shuffled=False)
 
 
+def strip(first: int, second: int) -> Product:
+    """A long ring times a random tree, whose repeated eigenvalues make the density singular."""
+    tails = np.arange(1, second)
+    tree = graphs.from_edges(second, tails, np.random.default_rng(0).integers(tails))
+    return Product(graphs.ring(first), tree, shuffled=False)
+
+
+def rough(first: int, second: int) -> Product:
+    """The torus, with widely spread weights."""
+    rings = (graphs.widely_weighted(graphs.ring(n), seed=n) for n in (first, second))
+    return Product(*rings, shuffled=False)
+
+
 def wide(first: int, second: int) -> Product:
     """The graph of `hubs`, with widely spread weights."""
     return Product(

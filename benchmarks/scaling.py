@@ -1,6 +1,6 @@
 """Workers, size and samples, on random graphs. Each row is a fresh process, and its time includes the set-up.
-Memory is the peak beyond the input; the allowance is twice the CSR's bytes plus 400 bytes a node for each
-worker. Forests are drawn at q = mean degree / 100.
+Memory is the peak beyond the input; the last column is the size of that input.
+Forests are drawn at q = mean degree / 100.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,8 +12,7 @@ from . import footprint, graphs, ours, timing
 from .isolation import Failure
 from .tables import BLANK, Row, duration, figure, megabytes
 
-COLUMNS = ("Call", "Graph", "workers", "time", "products", "speed-up", "memory", "allowance")
-CSR_COPIES, NODE_BYTES = 2, 400
+COLUMNS = ("Call", "Graph", "workers", "time", "products", "speed-up", "memory", "CSR")
 # Nodes of the graph for workers, and of those that grow; all are divided by this in a quick run.
 NODES, GROWING_NODES, QUICK_DIVISOR = 10**6, (10**5, 10**6, 10**7), 50
 DEGREE, LOW_DEGREE = 20, 4
@@ -26,14 +25,14 @@ def _rows(name: str, W: sp.csr_array, call: footprint.Call, workers: Sequence[in
     unit, alone = timing.product_seconds(graphs.laplacian(W)), None
     for count in workers:
         found, head = footprint.measure(W, call, count), (name, graphs.size(W), str(count))
-        allowance = megabytes(CSR_COPIES * footprint.csr_bytes(W) + NODE_BYTES * W.shape[0] * count)
+        size = megabytes(footprint.csr_bytes(W))
         if isinstance(found, Failure):
-            yield *head, str(found), BLANK, BLANK, BLANK, allowance
+            yield *head, str(found), BLANK, BLANK, BLANK, size
             continue
         gain = f"{figure(alone / found.seconds)}×" if alone else BLANK
         alone = found.seconds if count == 1 else alone
         times = duration(found.seconds), figure(found.seconds / unit), gain
-        yield *head, *times, megabytes(found.peak_bytes), allowance
+        yield *head, *times, megabytes(found.peak_bytes), size
 
 
 def rows(quick: bool) -> Iterator[Row]:

@@ -21,7 +21,7 @@ def step_cdf(eigenvalues, x):
     return np.mean(eigenvalues <= x[:, None], axis=1)
 
 
-@pytest.mark.parametrize("kind", ["random", "hubs", "torus", "wide", "dense"])
+@pytest.mark.parametrize("kind", ["random", "hubs", "torus", "strip", "rough", "wide", "dense"])
 def test_products_have_their_spectrum_and_probe_variance(kind):
     product = getattr(cartesian, kind)(14, 9)
     L = nx.laplacian_matrix(nx.from_scipy_sparse_array(product.adjacency)).toarray()

@@ -75,16 +75,18 @@ class Aim:
 def _aims(target: Target[Matrix], tol: float | None, rtol: float | None) -> list[Aim]:
     """In turn. The default tries for a finer one while that is cheap."""
     product = target.core.product_work
-    if rtol is not None:
-        return [Aim(target, tol or DEFAULT_TOL, rtol, budget_for(target.core) + LOW_PRODUCTS * product)]
-    if tol is not None:
-        return [Aim(target, tol, None, budget_for(target.core))]
-    default = Aim(target, DEFAULT_TOL, None, DEFAULT_WORK + DEFAULT_PRODUCTS * product)
-    if product < SMALL_WORK:
-        return [Aim(target, FINE_TOL, None, CHEAP_WORK), default]
-    safe = min(math.hypot(SAFE_BIAS, NOISE / math.sqrt(target.n)), DEFAULT_TOL)
-    cheap = CHEAP_STEPS * step_work(target.core, 1, takes_single(target.core))
-    return [Aim(target, safe, None, cheap), default]
+    if tol is None and rtol is None:
+        last = Aim(target, DEFAULT_TOL, None, DEFAULT_WORK + DEFAULT_PRODUCTS * product)
+    else:
+        budget = budget_for(target.core) + (LOW_PRODUCTS * product if rtol else 0)
+        last = Aim(target, tol or DEFAULT_TOL, rtol, budget)
+    if tol is None and product < SMALL_WORK:
+        return [Aim(target, FINE_TOL, rtol and rtol / 2, CHEAP_WORK), last]
+    if tol is None and rtol is None:
+        safe = min(math.hypot(SAFE_BIAS, NOISE / math.sqrt(target.n)), DEFAULT_TOL)
+        cheap = CHEAP_STEPS * step_work(target.core, 1, takes_single(target.core))
+        return [Aim(target, safe, None, cheap), last]
+    return [last]
 
 
 def not_semidefinite() -> ValueError:
