@@ -7,17 +7,48 @@
 #endif
 #include "common.h"
 
+/* Eight neighbouring rows read eight neighbouring columns. */
+INLINE void from_regular(const float *v, const uint32_t *entries, const float *weights, int64_t length, float *sums,
+                         const int weighted) {
+#if defined(__GNUC__)
+    typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
+    four low = {0}, high = {0};
+    for (int64_t k = 0; k < length; k++) {
+        const four *from = (const four *)(v + entries[k]);
+        if (weighted) {
+            low += ((const four *)weights)[2 * k] * from[0];
+            high += ((const four *)weights)[2 * k + 1] * from[1];
+        } else {
+            low += from[0];
+            high += from[1];
+        }
+    }
+    ((four *)sums)[0] = low;
+    ((four *)sums)[1] = high;
+#else
+    for (int j = 0; j < KF_SLICE; j++) sums[j] = 0;
+    for (int64_t k = 0; k < length; k++)
+        for (int j = 0; j < KF_SLICE; j++) sums[j] += (weighted ? weights[k * KF_SLICE + j] : 1) * v[entries[k] + j];
+#endif
+}
+
 INLINE void from_slices(const kf_single *s, int32_t window, int32_t rows, float *restrict sums, const int weighted) {
     const float *restrict v = s->current, *restrict weights = s->weights;
-    const uint32_t *restrict entries = s->entries;
+    const uint32_t *restrict entries = s->entries + s->kept[window];
     const uint16_t *order = s->order + (int64_t)window * s->window;
     const int64_t *starts = s->starts + (int64_t)window * s->window / KF_SLICE;
-    for (int64_t i = 0; i < rows; i += KF_SLICE, starts++) {
+    int64_t i = 0;
+    for (int64_t regular = s->regular[window]; i < regular; i += KF_SLICE, starts++) {
+        int64_t length = (starts[1] - starts[0]) / KF_SLICE;
+        from_regular(v, entries, weighted ? weights + starts[0] : NULL, length, sums + order[i], weighted);
+        entries += length;
+    }
+    for (; i < rows; i += KF_SLICE, starts++) {
         float sum[KF_SLICE] = {0};
-        for (int64_t e = starts[0], end = starts[1]; e < end; e += KF_SLICE) {
-            PREFETCH(entries + e + KF_AHEAD);
+        for (int64_t e = starts[0], end = starts[1]; e < end; e += KF_SLICE, entries += KF_SLICE) {
+            PREFETCH(entries + KF_AHEAD);
             if (weighted) PREFETCH(weights + e + KF_AHEAD);
-            for (int j = 0; j < KF_SLICE; j++) sum[j] += weighted ? weights[e + j] * v[entries[e + j]] : v[entries[e + j]];
+            for (int j = 0; j < KF_SLICE; j++) sum[j] += weighted ? weights[e + j] * v[entries[j]] : v[entries[j]];
         }
         for (int j = 0; j < KF_SLICE; j++) sums[order[i + j]] = sum[j];
     }

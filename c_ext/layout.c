@@ -1,9 +1,14 @@
 /* A network in single precision, laid out for the products of single.c. Threads may take disjoint windows.
  *
  * Slices hold eight rows side by side, sorted by length within their window, so that no branch depends on a
- * row. They suit graphs whose neighbours are near in memory. Elsewhere the product would wait for the cache,
- * so a window's entries are grouped by tiles of columns, of which one at a time stays in it.
+ * row. A slice is regular if each of its rows is the one before, moved on by one, as on a mesh: it then keeps
+ * the columns of its first row alone. Slices suit graphs whose neighbours are near in memory. Elsewhere the
+ * product would wait for the cache, so a window's entries are grouped by tiles of columns, which fit in it.
  */
+/* These loops are short, and slower when vectorised. */
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("no-tree-vectorize")
+#endif
 #include "common.h"
 
 /* Rows of this length or more are not sorted further. */
@@ -20,48 +25,69 @@ INLINE int64_t length_of(const int64_t *indptr, int32_t rows, int32_t i) {
 
 INLINE int32_t bucket_of(int64_t length) { return length < LONG_ROW ? LONG_ROW - (int32_t)length : 0; }
 
-/* Writes `order`, and in starts[slice + 1] the entries of each slice, padding included. */
+INLINE int is_regular(const int64_t *indptr, const int32_t *indices) {
+    int64_t length = indptr[1] - indptr[0], uneven = !length;
+    for (int64_t j = 1; j < KF_SLICE; j++) uneven |= (indptr[j + 1] - indptr[j]) ^ length;
+    if (uneven || indices[indptr[1]] != indices[indptr[0]] + 1) return 0;
+    int32_t differs = 0;
+    for (int64_t e = indptr[1]; e < indptr[KF_SLICE]; e++) differs |= (indices[e] - 1) ^ indices[e - length];
+    return !differs;
+}
+
+/* Writes `order`, regular slices first, and their number. In starts[slice + 1] it writes the entries of each
+ * slice, padding included, and in kept[window + 1] those of them whose columns are kept. */
 void kf_sort_rows(const kf_network *net, kf_single *s, int32_t first, int32_t last) {
     for (int32_t window = first; window < last; window++) {
-        int64_t base = (int64_t)window * s->window;
+        int64_t base = (int64_t)window * s->window, kept = 0;
         int32_t rows = rows_in(s, window), padded = (rows + KF_SLICE - 1) & -KF_SLICE, place[LONG_ROW + 2] = {0};
         const int64_t *indptr = net->indptr + base;
-        uint16_t *order = s->order + base;
-        for (int32_t i = 0; i < padded; i++) place[bucket_of(length_of(indptr, rows, i)) + 1]++;
+        uint16_t *order = s->order + base, others[KF_SLICE_WINDOW / KF_SLICE];
+        int32_t regular = 0, count = 0;
+        for (int32_t i = 0; i < padded; i += KF_SLICE) {
+            if (i + KF_SLICE <= rows && is_regular(indptr + i, net->indices)) {
+                for (int32_t j = 0; j < KF_SLICE; j++) order[regular++] = (uint16_t)(i + j);
+            } else {
+                for (int32_t j = 0; j < KF_SLICE; j++) place[bucket_of(length_of(indptr, rows, i + j)) + 1]++;
+                others[count++] = (uint16_t)i;
+            }
+        }
+        place[0] = s->regular[window] = regular;
         for (int32_t b = 0; b < LONG_ROW; b++) place[b + 1] += place[b];
-        for (int32_t i = 0; i < padded; i++) order[place[bucket_of(length_of(indptr, rows, i))]++] = (uint16_t)i;
+        for (int32_t k = 0; k < count; k++)
+            for (int32_t i = others[k]; i < others[k] + KF_SLICE; i++)
+                order[place[bucket_of(length_of(indptr, rows, i))]++] = (uint16_t)i;
         for (int32_t i = 0; i < padded; i += KF_SLICE) {
             int64_t longest = length_of(indptr, rows, order[i]);
             for (int j = 1; j < KF_SLICE && longest >= LONG_ROW; j++)
                 if (length_of(indptr, rows, order[i + j]) > longest) longest = length_of(indptr, rows, order[i + j]);
             s->starts[(base + i) / KF_SLICE + 1] = KF_SLICE * longest;
+            kept += i < regular ? longest : KF_SLICE * longest;
         }
+        s->kept[window + 1] = kept;
     }
 }
 
 /* Padding points at node n, whose entry in every vector is 0. */
 INLINE void fill_slices(const kf_network *net, const kf_single *s, int32_t window, const int weighted) {
     int64_t base = (int64_t)window * s->window;
-    const int64_t *indptr = net->indptr + base;
-    const int32_t *restrict indices = net->indices;
-    uint32_t *restrict entries = s->entries, none = (uint32_t)s->n;
-    for (int32_t i = 0, rows = rows_in(s, window); i < rows; i += KF_SLICE) {
-        int64_t start = s->starts[(base + i) / KF_SLICE], end = s->starts[(base + i) / KF_SLICE + 1];
-        for (int j = 0; j < KF_SLICE; j++) {
+    const int64_t *indptr = net->indptr + base, *starts = s->starts + base / KF_SLICE;
+    uint32_t *restrict entries = s->entries + s->kept[window];
+    for (int32_t i = 0, rows = rows_in(s, window); i < rows; i += KF_SLICE, starts++) {
+        int64_t longest = (starts[1] - starts[0]) / KF_SLICE, lanes = i < s->regular[window] ? 1 : KF_SLICE;
+        for (int64_t j = 0; j < (weighted ? KF_SLICE : lanes); j++) {
             int32_t row = s->order[base + i + j];
-            int64_t to = start + j;
-            if (row < rows) {
-                double gain = weighted ? s->unit * at(net->gain, base + row) : 0;
-                for (int64_t e = indptr[row], stop = indptr[row + 1]; e < stop; e++, to += KF_SLICE) {
-                    entries[to] = (uint32_t)indices[e];
-                    if (weighted) s->weights[to] = (float)(gain * net->weights[e]);
-                }
+            int64_t length = length_of(indptr, rows, row), from = length ? indptr[row] : 0;
+            if (j < lanes) {
+                for (int64_t k = 0; k < length; k++) entries[k * lanes + j] = (uint32_t)net->indices[from + k];
+                for (int64_t k = length; k < longest; k++) entries[k * lanes + j] = (uint32_t)s->n;
             }
-            for (; to < end; to += KF_SLICE) {
-                entries[to] = none;
-                if (weighted) s->weights[to] = 0;
-            }
+            if (!weighted) continue;
+            float *restrict weights = s->weights + starts[0] + j;
+            double gain = length ? s->unit * at(net->gain, base + row) : 0;
+            for (int64_t k = 0; k < length; k++) weights[k * KF_SLICE] = (float)(gain * net->weights[from + k]);
+            for (int64_t k = length; k < longest; k++) weights[k * KF_SLICE] = 0;
         }
+        entries += longest * lanes;
     }
 }
 
@@ -87,7 +113,7 @@ INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window
     }
 }
 
-/* For slices, `starts` must by now be summed; for tiles, zero. Weights take in the gain of their row. */
+/* `starts` and `kept` must by now be summed, or for tiles zero. Weights take in the gain of their row. */
 void kf_lay_out(const kf_network *net, kf_single *s, int32_t first, int32_t last) {
     for (int32_t window = first; window < last; window++) {
         if (s->tiles && net->weights) fill_tiles(net, s, window, 1);

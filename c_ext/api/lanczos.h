@@ -22,6 +22,8 @@ void kf_lanczos_steps(kf_lanczos *state, int32_t steps, double *alphas, double *
 
 /* Rows side by side; and entries that are prefetched, for which `entries` and `weights` have room to spare. */
 enum { KF_SLICE = 8, KF_AHEAD = 512 };
+/* Rows in a window of slices, whose sums stay in the first cache. */
+enum { KF_SLICE_WINDOW = 2048 };
 
 /* One recurrence on unit * matrix in single precision. Arrays by node go on, with zeros, past the last slice. */
 typedef struct {
@@ -31,6 +33,8 @@ typedef struct {
     double unit, mass_unit;
     int64_t *starts; /* of each slice, or of each window's tiles */
     uint16_t *order; /* the rows of the slices, within their window */
+    int32_t *regular; /* by window: its rows in regular slices */
+    int64_t *kept;    /* where each window of slices starts in `entries` */
     uint32_t *entries;
     float *weights;     /* NULL when every weight is 1 */
     float *gain, *mass; /* NULL when all rows have `common_gain`, and equal masses */

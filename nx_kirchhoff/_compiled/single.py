@@ -14,8 +14,8 @@ from .buffers import Floats, Rows, Share, _network, _pointer, alone
 
 Singles = NDArray[np.float32]
 
-# Rows in a window of slices, whose sums stay in the first cache; and in one of tiles, in the second.
-SLICE_WINDOW, TILE_WINDOW = 2048, 32768
+# Rows in a window of tiles, whose sums stay in the second cache.
+TILE_WINDOW = 32768
 # A tile has 2 to this power columns, which stay in the first cache; or more, lest it hold too few entries.
 TILE_BITS, MOST_TILE_BITS, TILE_ENTRIES = 13, 16, 256
 # Slices are given up if padding would multiply the entries by more than this.
@@ -32,10 +32,8 @@ class SingleLanczos:
         state.n, state.unit, state.simd = rows.n, unit, buffers.SIMD
         state.mass_unit = 1 / (rows.mass.max() if massive else rows.mass[0])
         state.common_gain = unit * rows.gain[0] if rows.weights is None else 1
-        entries = None if rows.scattered else self._slices(rows, share)
-        if entries is None:
-            entries = self._tiles(rows)
-        self._give("entries", "uint32_t", np.empty(entries + lib.KF_AHEAD, np.uint32))
+        columns, entries = (None if rows.scattered else self._slices(rows, share)) or self._tiles(rows)
+        self._give("entries", "uint32_t", np.empty(columns + lib.KF_AHEAD, np.uint32))
         if rows.weights is not None:
             self._give("weights", "float", np.empty(entries + lib.KF_AHEAD, np.float32))
         names = ("current", "previous", "diagonal", *(("gain", "mass") if massive else ()))
@@ -54,22 +52,24 @@ class SingleLanczos:
     def _windows(self) -> int:
         return -(-self._state.n // self._state.window)
 
-    def _slices(self, rows: Rows, share: Share) -> int | None:
-        """The entries, with their padding; None if that is too much."""
-        self._state.window, slices = SLICE_WINDOW, -(-rows.n // lib.KF_SLICE)
+    def _slices(self, rows: Rows, share: Share) -> tuple[int, int] | None:
+        """The columns that are kept, and all the entries with their padding; None if that is too much."""
+        self._state.window, slices = lib.KF_SLICE_WINDOW, -(-rows.n // lib.KF_SLICE)
         self._give("starts", "int64_t", starts := np.zeros(slices + 1, np.int64))
+        self._give("kept", "int64_t", kept := np.zeros(self._windows + 1, np.int64))
+        self._give("regular", "int32_t", np.empty(self._windows, np.int32))
         self._give("order", "uint16_t", np.empty(slices * lib.KF_SLICE, np.uint16))
         share(partial(lib.kf_sort_rows, _network(rows), self._state), self._windows)
-        entries = int(np.cumsum(starts, out=starts)[-1])
-        return entries if entries <= MOST_PADDING * len(rows.indices) + rows.n else None
+        columns, entries = (int(np.cumsum(counts, out=counts)[-1]) for counts in (kept, starts))
+        return (columns, entries) if entries <= MOST_PADDING * len(rows.indices) + rows.n else None
 
-    def _tiles(self, rows: Rows) -> int:
+    def _tiles(self, rows: Rows) -> tuple[int, int]:
         columns = TILE_ENTRIES * rows.n**2 // (TILE_WINDOW * len(rows.indices))
         self._state.window = TILE_WINDOW
         self._state.tile_bits = min(max(columns.bit_length(), TILE_BITS), MOST_TILE_BITS)
         self._state.tiles = (rows.n >> self._state.tile_bits) + 1
         self._give("starts", "int64_t", np.zeros(self._windows * self._state.tiles + 1, np.int64))
-        return len(rows.indices)
+        return len(rows.indices), len(rows.indices)
 
     def _sweep(self, phase: int, first: int, last: int) -> None:
         sums = np.empty(self._state.window, np.float32)

@@ -18,9 +18,15 @@ def with_hub(n):
     return random_adjacency(n, 0) + spokes + spokes.T
 
 
+def mesh(first, second):
+    paths = (sp.diags_array([np.ones(n - 1)] * 2, offsets=[-1, 1]) for n in (first, second))
+    return sp.csr_array(sp.kronsum(*paths))
+
+
 GRAPHS = {
     "a few rows": lambda: random_adjacency(61, 2),
     "slices": lambda: random_adjacency(5003, 3),
+    "regular slices": lambda: mesh(67, 45),
     "long rows": lambda: random_adjacency(700, 200),
     "tiles": lambda: random_adjacency(140_001, 2),
     "tiles for a hub": lambda: with_hub(3000),
@@ -46,7 +52,7 @@ def test_single_precision_agrees_with_double(name, kind, weighted):
     np.testing.assert_allclose(single[:, :3], double[:, :3], rtol=0, atol=2e-5)
 
 
-@pytest.mark.parametrize("name", ["slices", "tiles"])
+@pytest.mark.parametrize("name", ["slices", "regular slices", "tiles"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_every_instruction_set_and_number_of_workers_gives_the_same_bits(monkeypatch, name, weighted):
     monkeypatch.setattr("nx_kirchhoff._algebra.lanczos.SHARED_WORK", 1)
