@@ -27,6 +27,8 @@ HUB_GAIN, HUB_EDGES = 1.5, 8
 HUB_ERROR = 0.2
 # Capping moves eigenvalues by this much of x / cap, and adds this much of (x / cap)^slope slow modes.
 CAP_SHIFT, CAP_MODES = 0.35, 0.04
+# A shift is judged by the mean slope within this many times its size.
+WINDOW = 2
 # The relative residual of a solve.
 SOLVE_RTOL = 1e-7
 
@@ -61,8 +63,9 @@ class Lens:
 
 def _shifted_by(sketch: Sketch, shift: Floats | float) -> Floats:
     """About how much the distribution changes if the eigenvalues move by this share of themselves."""
-    above, below = (np.interp(sketch.x * factor, sketch.x, sketch.value) for factor in (1.2, 1 / 1.2))
-    return shift * (above - below) / (2 * np.log(1.2))
+    factors = np.exp(WINDOW * shift), np.exp(-WINDOW * shift)
+    above, below = (np.interp(sketch.x * factor, sketch.x, sketch.value) for factor in factors)
+    return abs(above - below) / (2 * WINDOW)
 
 
 class Shortened(Lens):
@@ -100,7 +103,7 @@ class Shortened(Lens):
     def flaw(self, sketch: Sketch) -> Floats:
         hubs, rest = len(self._tops) / self.target.count, 1 - sketch.value
         # A hub stands still in most modes, but in the lowest it moves with its neighbours.
-        moved = np.minimum(_shifted_by(sketch, self._felt + self._added * rest**200), hubs)
+        moved = np.minimum(_shifted_by(sketch, np.minimum(self._felt + self._added * rest**200, 1)), hubs)
         flaw = moved + HUB_ERROR * np.minimum(rest + 1 / self.target.count, 3 * hubs - rest).clip(0, hubs)
         return flaw + cap_flaw(sketch, self._cap, self._heavy) if np.isfinite(self._cap) else flaw
 
@@ -116,9 +119,9 @@ def capped_share(target: Target[Network], cap: float) -> float:
 
 def cap_flaw(sketch: Sketch, cap: float, heavy: float) -> Floats:
     """Capped edges give a little, and where they percolate they have slow modes of their own."""
-    ratio, rise = (sketch.x / cap).clip(0, 1e6), _shifted_by(sketch, 1.0)
-    slope = (rise / sketch.value.clip(1e-30)).clip(1, 3)
-    flaw = heavy * np.maximum(CAP_SHIFT * ratio * np.minimum(rise, 0.2), CAP_MODES * ratio**slope)
+    ratio = (sketch.x / cap).clip(0, 1)
+    slope = (_shifted_by(sketch, 0.1) / 0.1 / sketch.value.clip(1e-30)).clip(1, 3)
+    flaw = np.maximum(_shifted_by(sketch, heavy * CAP_SHIFT * ratio), heavy * CAP_MODES * ratio**slope)
     return np.maximum(flaw, 2 * ratio - 1).clip(0, 1)
 
 

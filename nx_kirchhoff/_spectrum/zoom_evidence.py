@@ -31,6 +31,8 @@ CAP_PRODUCTS, SOLVE_PRODUCTS = 4, 8
 OPENING_RUNG, INVERTED_ERROR = 6, 0.03
 # The resolvent's shift is this many times below the point that it is aimed at; it sees so many times further.
 SHIFT_GAP, REACH = 8, 100
+# Lenses agree within so many of their errors. What is beyond that fades below as this power of x.
+AGREEMENT, FADING = 1.5, 0.8
 
 
 class ZoomEvidence:
@@ -142,6 +144,6 @@ class ZoomEvidence:
 
 def _contradiction(zoom: Sketch, outer: Sketch) -> Floats:
     """How far a zoom is from what is known, beyond both their errors. That fades only slowly below."""
-    known, roots = outer.at(zoom.x), np.sqrt(zoom.x.clip(1e-200))
-    excess = abs(zoom.value - known.value) - 4 * (zoom.error + known.error) - zoom.doubt - known.doubt
-    return roots * np.maximum.accumulate((excess.clip(0) / roots)[::-1])[::-1]
+    known, powers = outer.at(zoom.x), zoom.x.clip(1e-200) ** FADING
+    excess = abs(zoom.value - known.value) - AGREEMENT * (zoom.error + known.error) - zoom.doubt - known.doubt
+    return powers * np.maximum.accumulate((excess.clip(0) / powers)[::-1])[::-1]
