@@ -166,7 +166,10 @@ class Probes:
         self.blur = self.dimension * blur(integrand, first.nodes, first.weights, self.matrix, self.single)
         self.doubt = self.matrix.floor < integrand.pole and bool(survey.room(np.array([integrand.pole]))[0])
         self._tally, self._spread, self._blocks = Tally(), Tally(), 1
-        self._record(rules, values, self._pilot.norms)
+        if self.exhausted:  # Probes are cheap, and plain signs have no noise at all on a diagonal matrix.
+            self.add(self.lanes)
+        else:
+            self._record(rules, values, self._pilot.norms)
         self.work += self.judging_work
 
     def _checked(self, rule: Rule) -> Rule:
