@@ -53,45 +53,60 @@ INLINE void check(uint32_t n, int64_t count, const uint32_t *restrict rows, cons
     found->dropped |= dropped;
 }
 
-INLINE void scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
-                 double *out_values, findings *found) {
+/* The row that holds an entry. */
+INLINE int64_t row_of(int32_t n, const int64_t *indptr, int64_t entry) {
+    int64_t low = 0, high = n;
+    while (high - low > 1) {
+        int64_t middle = (low + high) / 2;
+        if (indptr[middle] <= entry) low = middle;
+        else high = middle;
+    }
+    return low;
+}
+
+INLINE void scan(const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values,
+                 findings *found) {
     uint32_t rows[1 + BLOCK + 8] = {UINT32_MAX}, columns[1 + BLOCK] = {0};
-    for (int64_t start = 0, x = 0; start < indptr[n]; start += BLOCK) {
-        int64_t count = indptr[n] - start < BLOCK ? indptr[n] - start : BLOCK;
+    if (first) {
+        rows[0] = (uint32_t)row_of(net->n, net->indptr, first - 1);
+        columns[0] = (uint32_t)net->indices[first - 1];
+    }
+    for (int64_t start = first, x = row_of(net->n, net->indptr, first); start < last; start += BLOCK) {
+        int64_t count = last - start < BLOCK ? last - start : BLOCK;
         for (int64_t i = 0;; x++) { /* Eight at a time: the next row overwrites what is too much. */
-            int64_t end = indptr[x + 1] - start < count ? indptr[x + 1] - start : count;
+            int64_t end = net->indptr[x + 1] - start < count ? net->indptr[x + 1] - start : count;
             uint32_t eight[8];
             for (int j = 0; j < 8; j++) eight[j] = (uint32_t)x;
             do memcpy(rows + 1 + i, eight, sizeof eight);
             while ((i += 8) < end);
             if ((i = end) == count) break;
         }
-        memcpy(columns + 1, indices + start, (size_t)count * sizeof *indices);
-        memcpy(out_indices + start, columns + 1, (size_t)count * sizeof *indices);
-        if (values) memcpy(out_values + start, values + start, (size_t)count * sizeof *values);
-        if (values) check((uint32_t)n, count, rows, columns, out_values + start, found, 1);
-        else check((uint32_t)n, count, rows, columns, NULL, found, 0);
+        memcpy(columns + 1, net->indices + start, (size_t)count * sizeof *columns);
+        memcpy(out_indices + start, columns + 1, (size_t)count * sizeof *columns);
+        if (net->weights) memcpy(out_values + start, net->weights + start, (size_t)count * sizeof *out_values);
+        if (net->weights) check((uint32_t)net->n, count, rows, columns, out_values + start, found, 1);
+        else check((uint32_t)net->n, count, rows, columns, NULL, found, 0);
         rows[0] = rows[count];
         columns[0] = columns[count];
     }
 }
 
 VARIANTS(scan,
-         (int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
-          double *out_values, findings *found),
-         (n, indptr, indices, values, out_indices, out_values, found))
+         (const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values, findings *found),
+         (net, first, last, out_indices, out_values, found))
 
-/* Copies the entries and returns what it finds in them, as flags. Without `values` all entries are 1.
+/* Copies a range of the entries and returns what it finds in them, as flags. Only indptr must be valid.
  *
- * indptr must be valid. Each entry adds 64 bits of a hash of its value and its two nodes, with the sign of their
- * order. The total of a symmetric matrix is 0, so no transpose is needed.
+ * Each entry adds two hashes of its value and its nodes to `skew`, with the sign of their order. The totals of a
+ * symmetric matrix are 0, so no transpose is needed.
  */
-int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
-            double *out_values, int simd) {
+int kf_scan(const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values,
+            uint32_t *skew, int simd) {
     findings found = {{0, 0}, 0, 0, 0};
-    scan_variants[simd](n, indptr, indices, values, out_indices, out_values, &found);
+    scan_variants[simd](net, first, last, out_indices, out_values, &found);
+    memcpy(skew, found.skew, sizeof found.skew);
     return (found.outside ? KF_OUT_OF_RANGE : 0) | (found.unsorted ? KF_UNSORTED : 0) |
-           (found.skew[0] | found.skew[1] ? KF_ASYMMETRIC : 0) | (found.dropped ? KF_LOOPS_OR_ZEROS : 0);
+           (found.dropped ? KF_LOOPS_OR_ZEROS : 0);
 }
 
 /* Takes out the zeros, and moves the entries on the diagonal to `diagonal`, which is zero. */

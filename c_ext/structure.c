@@ -4,6 +4,7 @@
 /* Nodes polled to guess the giant component, and neighbours tried for a twin. A miss costs time only. */
 #define POLLED 1024
 #define TRIED 128
+#define FEW 5
 
 INLINE int32_t find(int32_t *up, int32_t x) {
     while (up[x] != x) x = up[x] = up[up[x]];
@@ -17,8 +18,8 @@ INLINE void join(int32_t *up, int32_t x, int32_t y) {
 }
 
 /* Numbers the components by their first nodes and returns how many there are.
- * Each row's first and last edges are joined, and then the giant component is guessed. Rows already inside
- * it are skipped: their edges are met from the other end. */
+ * Each row's first edge is joined. If that leaves few trees, a few edges of their roots follow, and else each
+ * row's last. Then the giant component is guessed. Rows already inside it are skipped: their edges are met from the other end. */
 int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
     int32_t n = net->n, giant = 0, votes = 0, count = 0, firsts = 0;
@@ -30,7 +31,10 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
         firsts += y >= x;
     }
     if (firsts == 1) return 1; /* Every other node leads down to node 0. */
-    for (int32_t x = 0; x < n; x++) {
+    for (int32_t x = 0; x < n && firsts < n / FEW; x++)
+        for (int64_t e = indptr[x], end = label[x] == x ? indptr[x + 1] : e; e < end && e < indptr[x] + FEW; e++)
+            join(label, x, net->indices[e]);
+    for (int32_t x = 0; x < n && firsts >= n / FEW; x++) {
         if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
         if (x + 16 < n && indptr[x + 16]) PREFETCH(label + net->indices[indptr[x + 16] - 1]);
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x + 1] - 1] : x;

@@ -19,8 +19,8 @@ int kf_simd_level(void);
 
 enum { KF_OUT_OF_RANGE = 1, KF_UNSORTED = 2, KF_ASYMMETRIC = 4, KF_LOOPS_OR_ZEROS = 8 };
 
-int kf_scan(int32_t n, const int64_t *indptr, const int32_t *indices, const double *values, int32_t *out_indices,
-            double *out_values, int simd);
+int kf_scan(const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values,
+            uint32_t *skew, int simd);
 void kf_drop_loops(int32_t n, int64_t *indptr, int32_t *indices, double *values, double *diagonal);
 void kf_row_sums(const kf_network *net, double *absolute, double *negative);
 void kf_row_variances(const kf_network *net, double unit, double *variances);

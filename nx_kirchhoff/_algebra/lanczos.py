@@ -9,15 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _compiled
-from .._compiled import Flag, Floats, GaveUp, LanczosBlock, Nodes
-from .._compiled.buffers import Share, alone
+from .._compiled import Flag, Floats, GaveUp, LanczosBlock, Nodes, Share, alone
 from .._compiled.single import SingleLanczos
 from .._input import EPSILON, Network, Opaque, distinct
 from .._runtime import TASK_WORK, Job
@@ -224,7 +223,7 @@ class Lanczos:
         if job:
             job.progress.plan(max(steps - self.steps, 0) * self.step_work)
         threads = min(job.workers, int(self.step_work / SHARED_WORK) + 1) if job else 1
-        share = partial(_shared, job, threads) if job and threads > 1 else alone
+        share = partial(job.share, threads) if job and threads > 1 else alone
         if isinstance(self._block, np.ndarray):
             self._block = self._started(self._block, share)
         while self.steps < steps and not self.exhausted:
@@ -244,10 +243,6 @@ class Lanczos:
             Jacobi(self._alphas[:end, j].copy(), self._betas[:end, j].copy(), unit, lightest)
             for j, end in enumerate(ends)
         ]
-
-
-def _shared(job: Job, threads: int, function: Callable[[int, int], object], count: int) -> None:
-    job.together(function, list(pairwise(count * i // threads for i in range(threads + 1))))
 
 
 def _chunks(network: Network, work: float) -> Nodes:

@@ -1,12 +1,13 @@
 """The only folder that touches the C extension. It allocates, checks dtypes, and calls."""
 
 from .blocks import BlockInverse, merged_blocks
-from .buffers import Counts, Flag, Floats, GaveUp, Hashes, KeepsConstants, Nodes, Rows
+from .buffers import Counts, Flag, Floats, GaveUp, Hashes, KeepsConstants, Nodes, Rows, Share, alone
 from .forests import MAX_LEVELS, MAX_ORDER, TILE, UNLIMITED, Jumps, Replicas, Walk, alias_tables
 from .lanczos import LanczosBlock, add_masses, tridiagonal_eigen
 from .structure import (
     ASYMMETRIC,
     OUT_OF_RANGE,
+    SHARED_ENTRIES,
     UNSORTED,
     adjacent_twins,
     branches,
@@ -24,6 +25,7 @@ __all__ = [
     "MAX_LEVELS",
     "MAX_ORDER",
     "OUT_OF_RANGE",
+    "SHARED_ENTRIES",
     "TILE",
     "UNLIMITED",
     "UNSORTED",
@@ -39,10 +41,12 @@ __all__ = [
     "Nodes",
     "Replicas",
     "Rows",
+    "Share",
     "Walk",
     "add_masses",
     "adjacent_twins",
     "alias_tables",
+    "alone",
     "branches",
     "components",
     "count_twinned",

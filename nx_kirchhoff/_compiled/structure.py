@@ -15,21 +15,26 @@ from .buffers import (
     Hashes,
     Nodes,
     Rows,
+    Share,
     _doubles,
     _field,
     _int32s,
     _int64s,
     _network,
+    _pointer,
     _uint64s,
+    alone,
 )
 
 OUT_OF_RANGE: int = lib.KF_OUT_OF_RANGE
 UNSORTED: int = lib.KF_UNSORTED
 ASYMMETRIC: int = lib.KF_ASYMMETRIC
+# Entries that are worth a thread's while.
+SHARED_ENTRIES = 2**20
 
 
 def scan(
-    indptr: NDArray[Any], indices: Nodes, values: Floats | None
+    indptr: NDArray[Any], indices: Nodes, values: Floats | None, share: Share = alone
 ) -> tuple[int, Counts, Nodes, Floats | None, Floats]:
     """Flags, then copies of indptr, indices and values off the diagonal, and the diagonal.
 
@@ -37,10 +42,22 @@ def scan(
     """
     n, starts = len(indptr) - 1, indptr.astype(np.int64)
     columns, kept = np.empty(starts[-1], np.int32), None if values is None else np.empty(starts[-1])
-    given, copies = (_int32s(indices), _doubles(values)), (_int32s(columns), _doubles(kept))
-    flags = lib.kf_scan(n, _int64s(starts), *given, *copies, buffers.SIMD)
+    zeros, parts = np.broadcast_to(0.0, n), len(columns) // SHARED_ENTRIES + 1
+    network = _network(Rows(starts, indices, values, zeros, zeros, zeros))
+    copies, found, skews = (
+        (_int32s(columns), _doubles(kept)),
+        np.zeros(parts, int),
+        np.zeros((parts, 2), np.uint32),
+    )
+
+    def scan_parts(first: int, last: int) -> None:
+        span = (len(columns) * part // parts for part in (first, last))
+        found[first] = lib.kf_scan(network, *span, *copies, _pointer("uint32_t", skews[first]), buffers.SIMD)
+
+    share(scan_parts, parts)
+    flags = int(np.bitwise_or.reduce(found)) | ASYMMETRIC * bool(skews.sum(axis=0, dtype=np.uint32).any())
     if not flags & lib.KF_LOOPS_OR_ZEROS:
-        return flags, starts, columns, kept, np.broadcast_to(0.0, n)
+        return flags, starts, columns, kept, zeros
     lib.kf_drop_loops(n, _int64s(starts), *copies, _doubles(diagonal := np.zeros(n)))
     return flags, starts, columns[: starts[-1]], None if kept is None else kept[: starts[-1]], diagonal
 

@@ -130,7 +130,8 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         >>> nxk.Estimator.from_adjacency([[0, 3], [3, 0]]).spectral_cdf().atoms
         (array([0., 6.]), array([1, 1]))
         """
-        return cls(Subject.of_adjacency(W, matrix), Resources(rng, workers, executor, progress))
+        resources = Resources(rng, workers, executor, progress)
+        return cls(Subject.of_adjacency(W, matrix, share=resources.share), resources)
 
     @classmethod
     def from_matrix(
@@ -162,8 +163,6 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         >>> nxk.Estimator.from_matrix([[0, 3], [3, 0]]).spectral_cdf().atoms
         (array([-3.,  3.]), array([1, 1]))
         """
-        subject = Subject.of_matrix(A)
-        return cls(
-            subject if mass is None else subject.with_masses(mass),
-            Resources(rng, workers, executor, progress),
-        )
+        resources = Resources(rng, workers, executor, progress)
+        subject = Subject.of_matrix(A, resources.share)
+        return cls(subject if mass is None else subject.with_masses(mass), resources)

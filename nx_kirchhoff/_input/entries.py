@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .. import _compiled
-from .._compiled import Counts, Floats, Nodes
+from .._compiled import Counts, Floats, Nodes, Share
 from .rules import Rules
 from .symmetry import symmetrized
 
@@ -197,12 +197,18 @@ def _compressed(matrix: Any, rules: Rules) -> tuple[NDArray[Any], NDArray[Any], 
     return _compressed(sp.csr_array(matrix), rules)
 
 
-def _common_value(values: NDArray[Any]) -> float | None:
+def _common_value(values: NDArray[Any], share: Share) -> float | None:
     """The value of every entry, if they have one."""
     if not len(values):
         return 1.0
-    starts = range(0, len(values), STRIDE)
-    return float(values[0]) if all((values[i : i + STRIDE] == values[0]).all() for i in starts) else None
+    differing, size = list[bool](), _compiled.SHARED_ENTRIES
+
+    def compare(first: int, last: int) -> None:
+        starts = range(first * size, min(last * size, len(values)), STRIDE)
+        differing.append(any((values[i : i + STRIDE] != values[0]).any() for i in starts))
+
+    share(compare, len(values) // size + 1)
+    return None if any(differing) else float(values[0])
 
 
 def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules) -> None:
@@ -223,16 +229,18 @@ def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[A
 def _scan(
     indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules
 ) -> tuple[int, Entries]:
-    common = _common_value(values)
+    common = _common_value(values, rules.share)
     weights = None if common else np.ascontiguousarray(values, np.float64)
     _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, rules)
     flags, starts, columns, weights, diagonal = _compiled.scan(
-        indptr, np.ascontiguousarray(indices, np.int32), weights
+        indptr, np.ascontiguousarray(indices, np.int32), weights, rules.share
     )
     if flags & _compiled.OUT_OF_RANGE:
         _check_range(indices, len(diagonal), rules)
     if weights is None and common != 1:
         diagonal = diagonal * (common or 1.0)
-    elif weights is not None and (common := _common_value(weights)):  # Only the diagonal differed.
+    elif weights is not None and (
+        common := _common_value(weights, rules.share)
+    ):  # Only the diagonal differed.
         weights = None
     return flags, Entries(starts, columns, weights, common or 1.0, diagonal)

@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+from .._compiled import Share, alone
+
 
 @dataclass(frozen=True)
 class Rules:
-    """If `transposed`, it is read by columns."""
+    """If `transposed`, it is read by columns. `share` lends threads."""
 
     noun: str
     nodes: Sequence[Hashable] | None = None
     nonnegative: bool = False
     transposed: bool = False
     sparse: bool = True
+    share: Share = alone
 
     def entry(self, row: int, column: int) -> str:
         if self.transposed:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._algebra import Solvers
-from .._compiled import Floats
+from .._compiled import Floats, Share, alone
 from .._forests import Orientation, Sampler
 from .._input import (
     EPSILON,
@@ -69,9 +69,11 @@ class Subject:
         return cls.of_adjacency(adjacency, kind, nodes)
 
     @classmethod
-    def of_adjacency(cls, adjacency: Any, kind: str, nodes: Sequence[Hashable] | None = None) -> Subject:
+    def of_adjacency(
+        cls, adjacency: Any, kind: str, nodes: Sequence[Hashable] | None = None, share: Share = alone
+    ) -> Subject:
         arguments.choice(kind, "matrix", GRAPH_MATRICES)
-        rules = Rules("adjacency", nodes, nonnegative=kind not in ("signed", "adjacency"))
+        rules = Rules("adjacency", nodes, nonnegative=kind not in ("signed", "adjacency"), share=share)
         adjacency = checked_array(adjacency, rules)
         if kind == "magnetic" or is_complex(adjacency):
             network = complex_graph_network(adjacency, rules, kind)
@@ -80,7 +82,7 @@ class Subject:
         return cls(graph_network(entries, kind), kind, nodes, entries.diagonal)
 
     @classmethod
-    def of_matrix(cls, matrix: Any) -> Subject:
+    def of_matrix(cls, matrix: Any, share: Share = alone) -> Subject:
         # aslinearoperator(M) still holds M. Other operators have an attribute A that means something else.
         if type(matrix).__name__ == "MatrixLinearOperator" and type(matrix).__module__.startswith("scipy."):
             matrix = matrix.A
@@ -88,7 +90,7 @@ class Subject:
             return inner
         if hasattr(matrix, "matvec"):
             return cls.of_real_form(Opaque(matrix), "operator", range(matrix.shape[0]))
-        array = checked_array(matrix, rules := Rules("matrix"))
+        array = checked_array(matrix, rules := Rules("matrix", share=share))
         network = (
             hermitian_network(array, rules)
             if is_complex(array)

@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -50,6 +50,17 @@ def _place_of(executor: Executor) -> Place:
     return Cluster(executor) if is_client(executor) else Pool(executor)
 
 
+def _share(
+    pool: ThreadPoolExecutor, threads: int, function: Callable[[int, int], object], count: int
+) -> None:
+    threads = max(min(threads, count), 1)
+    own, *ranges = pairwise(count * i // threads for i in range(threads + 1))
+    others = [pool.submit(function, *bounds) for bounds in ranges]
+    function(*own)
+    for future in others:
+        future.result()
+
+
 class Resources:
     """What an estimator's calls share: the generator, and where to run if not on local threads.
 
@@ -69,6 +80,11 @@ class Resources:
     def place(self) -> Place | None:
         """An executor stays in its process: a forked child has none of the threads that serve it."""
         return self._place if os.getpid() == self._process else None
+
+    def share(self, function: Callable[[int, int], object], count: int) -> None:
+        """As `Job.share`, outside any call."""
+        with ThreadPoolExecutor(workers := self.workers or usable_cores(), "nx_kirchhoff") as pool:
+            _share(pool, workers, function, count)
 
     def stream(self) -> np.random.Generator:
         """A generator for one call."""
@@ -120,12 +136,9 @@ class Job:
             except TimeoutError:
                 self.progress.advance(0)
 
-    def together(self, function: Callable[..., object], arguments: list[tuple[Any, ...]]) -> None:
-        """Brief calls side by side, the first on this thread."""
-        others = [self._pool.submit(function, *own) for own in arguments[1:]]
-        function(*arguments[0])
-        for future in others:
-            future.result()
+    def share(self, threads: int, function: Callable[[int, int], object], count: int) -> None:
+        """Brief calls side by side on ranges that make up range(count), the first on this thread."""
+        _share(self._pool, threads, function, count)
 
     def map_here(
         self, task: Task[T], shared: object, arguments: Iterable[tuple[Any, ...]], count: int, work: float
