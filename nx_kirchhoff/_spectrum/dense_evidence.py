@@ -12,6 +12,8 @@ from .target import Target
 
 # Round-off would swamp the low end of a matrix that is to be resolved below this share of its norm.
 FINEST = 1e-18
+# It also spares the probes that the noise would take, at least this counted work.
+SPARED = 1.2e8
 
 
 class DenseEvidence:
@@ -21,8 +23,9 @@ class DenseEvidence:
         self._target = target
 
     def offers(self, need: Need) -> Iterator[Offer]:
-        if self.eigenvalues is None and self._target.clues.finest > FINEST:
-            yield Offer(self._target.reduction.dense_work, 0 * need.errors, self._diagonalise)
+        work = self._target.reduction.dense_work
+        if self.eigenvalues is None and self._target.clues.finest > FINEST and work <= need.left:
+            yield Offer(max(work - SPARED, 1), 0 * need.errors, self._diagonalise)
 
     def _diagonalise(self) -> float:
         self.eigenvalues = diagonalise(self._target.core)

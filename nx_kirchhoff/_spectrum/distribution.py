@@ -59,7 +59,7 @@ class Aim:
 
     def __call__(self, sketch: Sketch) -> list[Checks]:
         low = [] if self.rtol is None else [low_checks(self.target, sketch, self.rtol)]
-        return [*low, mean_checks(self.target, sketch, self.tol)]
+        return [mean_checks(self.target, sketch, self.tol), *low]
 
     @property
     def probes(self) -> float:
@@ -186,7 +186,7 @@ def fitted_cdf(
         sketch, evidence = _by_probes(subject, aims, method, samples, qs, job)
     if isinstance(dense := evidence[-1], DenseEvidence) and dense.eigenvalues is not None:
         return SpectralCDF(subject.n, method, (reduction.exact + dense.eigenvalues).atoms())
-    *low, error = (checks.shortfall(sketch.at(checks.x).error) for checks in aims[-1](sketch))
+    error, *low = (checks.shortfall(sketch.at(checks.x).error) for checks in aims[-1](sketch))
     error *= aims[-1].tol
     poor = POOR if samples is None and method != "forest" else math.inf
     _warn_if_short("tol", error, aims[-1].tol, CLEARLY * tol if tol else poor)

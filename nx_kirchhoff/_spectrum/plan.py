@@ -20,6 +20,8 @@ Goal = Callable[[Sketch], list[Checks]]
 BIAS_SHARE = 0.7
 # For that it may use this share of the budget.
 BIAS_BUDGET = 0.8
+# A bias this near to what is allowed is worth so many times the work so far, and this much more.
+NEARLY, LAST_EFFORT, SMALL_CHANGE = 1.3, 1.5, 1e9
 # An offer gains nothing by going below this share of what is allowed, and must gain this share of the error.
 ENOUGH, LEAST_GAIN = 0.25, 0.01
 
@@ -46,8 +48,10 @@ def _next(
     parts: list[tuple[Part, float]] = [("bias", BIAS_BUDGET * budget), ("noise", budget)]
     for part, limit in parts:
         for checks, now in unmet:
-            wanted = part == "noise" or checks.shortfall(now.bias) > BIAS_SHARE
-            if wanted and (offer := _best(evidence, Need(part, sketch, checks, now, spent, limit - spent))):
+            bias, left = checks.shortfall(now.bias), limit - spent
+            if part == "bias" and bias < NEARLY:
+                left = min(left, LAST_EFFORT * spent + SMALL_CHANGE) * (bias > BIAS_SHARE)
+            if left > 0 and (offer := _best(evidence, Need(part, sketch, checks, now, spent, left))):
                 return offer
     return None
 

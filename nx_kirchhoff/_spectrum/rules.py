@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from .._algebra import Jacobi, Rule
 from .._compiled import Floats
@@ -149,7 +148,8 @@ def _at_nodes(plain: Profile, x: Floats, excused: float) -> tuple[Floats, Floats
 def _running_mean(values: Floats, shares: Floats, most: Floats, size: int) -> Floats:
     """Over the eigenvalues between knots that are `size` apart. A jump counts as no more than `most`."""
     mass = np.minimum(np.gradient(shares), most / 4) + 1e-12
-    sums = uniform_filter1d(np.array([values * mass, mass]), max(size, 1), mode="nearest")
+    totals = np.cumsum(np.pad([values * mass, mass], ((0, 0), (size // 2 + 1, size // 2)), "edge"), axis=1)
+    sums = totals[:, -len(mass) :] - totals[:, : len(mass)]
     return (sums[0] / sums[1].clip(1e-13)).clip(0, 1)
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from numpy.typing import ArrayLike
 
 from .._compiled import Floats
 from .._input import Network
@@ -39,6 +39,16 @@ ROUND_WORK, SLICE_WORK = 3e6, 1e5
 INNER = np.arange(1, 6) / 6
 # Where, in a margin beside a slice, its count ceases to tell.
 NEAR = np.array([0.4, 0.7])
+# Which knots of an interval are left open: of both margins, and the inner ones.
+OPEN = np.array([0, 1, 0, 1, *np.ones(len(INNER))])
+
+
+def _between(low: ArrayLike, high: ArrayLike, centre: ArrayLike, shares: Floats | float) -> Floats:
+    """Points spread evenly in the logarithm of the distance to a centre, down to 1 / ZOOM² of it."""
+    ends = abs(np.subtract([low, high], centre))
+    far, rising = ends.max(axis=0), np.less_equal(centre, low)
+    near = np.maximum(ends.min(axis=0) / far, ZOOM**-2)
+    return np.clip(centre + np.where(rising, far * near ** (1 - shares), -far * near**shares), low, high)
 
 
 class SliceEvidence:
@@ -58,14 +68,16 @@ class SliceEvidence:
         target, known = self._target, self._target.known
         values = (self._in_probe_shares(self._counts[:, 0]) - known(self._x)) / (1 - known.y[-1])
         widths = self._counts[:, 2] - self._counts[:, 1]
-        if len(values):
+        if np.any(np.diff(values) < 0):
+            from scipy.optimize import isotonic_regression  # It is slow to import.
+
             values = isotonic_regression(values, weights=(widths + 1 / target.count) ** -2.0).x
         ends = np.array([target.floor, target.ceiling])
         low, high = ends + np.array([-2, 2]) * target.nudge(ends)
         return np.r_[low, self._x, high], np.r_[0, values.clip(0, 1), 1], np.r_[0, widths, 0]
 
-    def _flank(self, centre: float) -> float:
-        return float(self._target.nudge(np.array(centre))) / 2 if centre else self._zero_flank / 2
+    def _flank(self, centres: Floats | float) -> Floats:
+        return np.where(centres, self._target.nudge(np.asarray(centres)), self._zero_flank) / 2
 
     def _centre(self, low: float, high: float, near: float) -> float:
         """The likely cluster that an interval holds, or else lies beside."""
@@ -74,21 +86,15 @@ class SliceEvidence:
         chosen = inside if inside.size else candidates
         return float(chosen[np.argmin(abs(chosen - near))])
 
-    def _between(self, low: float, high: float, centre: float, shares: Floats) -> Floats:
-        """Points spread evenly in the logarithm of the distance to the centre, down to 1 / ZOOM² of it."""
-        far = max(abs(low - centre), abs(high - centre)) * (1 if centre <= low else -1)
-        near = max(min(abs(low - centre), abs(high - centre)) / abs(far), ZOOM**-2)
-        return (centre + far * near ** (1 - shares if far > 0 else shares)).clip(low, high)
-
     def _cuts(self, low: float, high: float, worst: float, guessed: bool) -> list[float]:
         """The bias is centred on `worst`, a point that may only be `guessed` from the slices themselves."""
         centre = self._centre(low, high, worst)
-        flank, margin = self._flank(centre), (high - low) / ZOOM**2
+        flank, margin = float(self._flank(centre)), (high - low) / ZOOM**2
         if not low < centre < high:
             end = low if worst - low < high - worst else high
             # Beside a slice the estimate is steep for no better reason than that slice.
             stuck = abs(worst - end) < (margin if guessed else min(margin, abs(end - centre)))
-            return [float(self._between(low, high, centre, np.array(0.5))) if stuck else worst]
+            return [float(_between(low, high, centre, 0.5)) if stuck else worst]
         if abs(worst - centre) > max(8 * flank, min(high - centre, centre - low) / ZOOM**2):
             return [worst]
         if self._exact:
@@ -154,24 +160,24 @@ class SliceEvidence:
     def _drawn(self) -> Sketch:
         """From the slices alone."""
         x, values, widths = self._points()
-        knots, rises, biases = [x], [values], [SLICE_ERROR * widths]
-        for i, (low, high, mass) in enumerate(zip(x, x[1:], np.diff(values), strict=False)):
-            centre = self._centre(low, high, (low + high) / 2)
-            if not low < centre < high:
-                at, shares = self._between(low, high, centre, INNER), INNER
-            elif high - low < 4 * self._flank(centre):  # Closed in from both sides: an atom.
-                at, shares = np.array([just_before(np.array(centre)), centre]), np.array([0.0, 1.0])
-            else:
-                at, shares = low + (high - low) * INNER, INNER
-            # Beyond a nudge from a slice, a cluster can already have lifted the count.
-            margins = np.minimum([at[0] - low, high - at[-1]], 2 * self._target.nudge(x[i : i + 2]))
-            edges = np.r_[low + margins[0] * NEAR, high - margins[1] * NEAR]
-            knots.append(np.r_[edges, at])
-            rises.append(values[i] + mass * np.interp(knots[-1], np.r_[low, at, high], np.r_[0, shares, 1]))
-            open_ = np.r_[0, 1, 0, 1, np.ones(len(at))]
-            biases.append(INTERVAL_ERROR * mass * open_ + SLICE_ERROR * max(widths[i : i + 2]))
-        at, first = np.unique(np.concatenate(knots), return_index=True)
-        value, bias = np.concatenate(rises)[first], np.concatenate(biases)[first]
+        low, high, mass = x[:-1, None], x[1:, None], np.diff(values)[:, None]
+        candidates = self._target.clues.candidates
+        centre = candidates[abs(candidates - (low + high) / 2).argmin(axis=1), None]
+        inside = (low < centre) & (centre < high)
+        at = np.where(inside, low + (high - low) * INNER, _between(low, high, centre, INNER))
+        # An interval that is closed in on its centre from both sides holds an atom.
+        atom = inside & (high - low < 4 * self._flank(centre))
+        at = np.where(atom, np.where(INNER < 0.5, just_before(centre), centre), at)
+        shares = np.where(atom, INNER >= 0.5, INNER)
+        # Beyond a nudge from a slice, a cluster can already have lifted the count.
+        rooms = np.array([at[:, :1] - low, high - at[:, -1:]])
+        left, right = NEAR * np.minimum(1, 2 * self._target.nudge(np.array([low, high])) / rooms.clip(1e-300))
+        knots = np.hstack([low + left * rooms[0], high - right * rooms[1], at])
+        shares = np.hstack([left * shares[:, :1], 1 - right * (1 - shares[:, -1:]), shares])
+        rises = values[:-1, None] + mass * shares
+        biases = INTERVAL_ERROR * mass * OPEN + SLICE_ERROR * np.maximum(widths[:-1], widths[1:])[:, None]
+        at, first = np.unique(np.append(x, knots), return_index=True)
+        value, bias = np.append(values, rises)[first], np.append(SLICE_ERROR * widths, biases)[first]
         return Sketch(at, value, bias, self._noise(value, value), 2 * bias)
 
     def _noise(self, low: Floats, high: Floats) -> Floats:

@@ -31,7 +31,7 @@ CAP_PRODUCTS, SOLVE_PRODUCTS = 4, 8
 OPENING_RUNG, INVERTED_ERROR = 6, 0.03
 # The resolvent's shift is this many times below the point that it is aimed at; it sees so many times further.
 SHIFT_GAP, REACH = 8, 100
-# Lenses agree within so many of their errors. What is beyond that fades below as this power of x.
+# Lenses agree within so many of their errors. The rest fades below as this power of x, too.
 AGREEMENT, FADING = 1.5, 0.8
 
 
@@ -88,20 +88,14 @@ class ZoomEvidence:
         nearest = min(
             [self._outer, *self._zooms], key=lambda zoom: np.interp(aim, zoom.sketch.x, zoom.sketch.bias)
         )
+        building = CAP_PRODUCTS * core.product_work
         for cap in (headroom * aim for headroom in HEADROOMS):
             gain = min(nearest.ceiling, self._outer.ceiling) / self._ceiling_under(cap)
             if gain > LEAST_GAIN and all(abs(math.log(cap / other)) > 1 for other in self._caps):
-                flaw = self._flaw(need, cap)
-                lens, building = (
-                    partial(Shortened, self._target, self._hubs, cap),
-                    CAP_PRODUCTS * core.product_work,
-                )
-                errors = need.errors * gain ** (-CONVERGENCE / 2) + flaw
-                yield Offer(
-                    building + self._outer.work_to(nearest.rung),
-                    errors,
-                    partial(self._open, lens, self._caps, cap, building),
-                )
+                errors = need.errors * gain ** (-CONVERGENCE / 2) + self._flaw(need, cap)
+                lens = partial(Shortened, self._target, self._hubs, cap)
+                take = partial(self._open, lens, self._caps, cap, building)
+                yield Offer(building + self._outer.work_to(nearest.rung), errors, take)
 
     def _flaw(self, need: Need, cap: float) -> Floats:
         return np.interp(
@@ -143,7 +137,7 @@ class ZoomEvidence:
 
 
 def _contradiction(zoom: Sketch, outer: Sketch) -> Floats:
-    """How far a zoom is from what is known, beyond both their errors. That fades only slowly below."""
-    known, powers = outer.at(zoom.x), zoom.x.clip(1e-200) ** FADING
+    """How far a zoom is from what is known, beyond both their errors. It fades below, with the count."""
+    known, powers = outer.at(zoom.x), zoom.x.clip(1e-200) ** FADING * (zoom.value + 1e-12)
     excess = abs(zoom.value - known.value) - AGREEMENT * (zoom.error + known.error) - zoom.doubt - known.doubt
     return powers * np.maximum.accumulate((excess.clip(0) / powers)[::-1])[::-1]
