@@ -360,7 +360,7 @@ class SpectralCDF(Immutable):
         log : bool or {"x", "y", "xy"}, default False
             The logarithmic axes; True is "x", that of the eigenvalues. It is symmetric around zero if some
             are negative, and makes the density per decade. With "y" the CDF starts where its band is
-            within a factor of 2: ``spectral_cdf(rtol=...)`` takes that further down.
+            within a factor of 2, or at 1%: ``spectral_cdf(rtol=...)`` takes that further down.
 
         Returns
         -------

@@ -26,8 +26,8 @@ POINTS = 600
 MIN_BINS, MAX_BINS = 10, 70
 # A repeated eigenvalue gets a stem from this share of n on; lighter ones would be a thicket.
 STEM_SHARE = 0.004
-# A logarithmic count starts where its band stays within this factor of the estimate.
-MEANINGFUL = 2.0
+# A logarithmic count starts where its band stays within this factor of the estimate, or else at this share.
+MEANINGFUL, LATEST_START = 2.0, 0.01
 # matplotlib's default of 15 makes the labels of a symlog axis overlap.
 SYMLOG_TICKS = 6
 # The paper's colours and symbols for 0 to 4 valid moments (it draws nothing for 0).
@@ -140,8 +140,8 @@ def _prepared(cdf: Spectrum, ax: Axes | None, log: LogAxes, counting: bool) -> t
 
 
 def _meaningful_start(cdf: Spectrum) -> float:
-    """The lowest x from which the band is mostly narrow on a logarithmic scale; the median at the latest."""
-    x = np.asarray(cdf.quantile(np.geomspace(0.5 / cdf.n, 0.5, POINTS)))
+    """The lowest x from which the band is mostly narrow on a logarithmic scale."""
+    x = np.asarray(cdf.quantile(np.geomspace(min(0.5 / cdf.n, LATEST_START), LATEST_START, POINTS)))
     (low, high), shares = cdf.confidence_interval(x), np.asarray(cdf(x))
     narrow = (MEANINGFUL * np.asarray(low) >= shares) & (high <= MEANINGFUL * shares)
     # The start that shows most points with a narrow band, less those with a wide one.

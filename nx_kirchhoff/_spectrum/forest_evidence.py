@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,8 @@ FLAT_SHARE = 1e-4
 NODE_SAMPLES, SAMPLES, GROWTH = 2e6, (2, 2000), 4
 # The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
 DOUBT_FACTOR = 0.2
+# The share of the largest atom that the measurements permit that is taken to be there.
+ATOM_SHARE = 0.25
 
 
 class ForestEvidence:
@@ -83,7 +86,9 @@ class ForestEvidence:
             self._growing = False
         else:
             self._bracket, (x, y) = fitted.bracket(), (fitted.curve.x, fitted.curve.y)
-            self.sketch = Sketch(x, y, DOUBT_FACTOR * fitted.doubt, fitted.noise, self._bracket.high - y)
+            # No fit sees within one cell, or between two single eigenvalues.
+            bias = DOUBT_FACTOR * np.maximum(fitted.doubt, np.gradient(y)) + 0.25 / self._target.count
+            self.sketch = Sketch(x, y, bias, fitted.noise, self._bracket.high - y)
             self._errors.append(fitted.mean(self.sketch.error))
         return len(added) * self._counter.sample_work
 
@@ -98,7 +103,11 @@ class ForestEvidence:
                 yield Offer(work, pace * need.errors, partial(self._fill, GROWTH * self._tally.count))
 
     def joined(self, sketch: Sketch) -> Sketch:
-        return sketch if sketch is self.sketch else blend(sketch, self.sketch)
+        """Beside other evidence it must allow for the atoms that a fit smooths over."""
+        own = self.sketch
+        return (
+            sketch if sketch is own else blend(sketch, replace(own, bias=own.bias + ATOM_SHARE * own.doubt))
+        )
 
     def brackets(self) -> Iterator[Bracket]:
         yield self._bracket

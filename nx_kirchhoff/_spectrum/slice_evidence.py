@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._compiled import Floats
 from .._input import Network
@@ -20,6 +19,8 @@ from .counters import Counter
 from .evidence import Need, Offer
 from .sketch import Sketch, blend, just_before
 from .target import Target
+
+Points = Floats | float
 
 # A cut comes at most this many times closer to a likely cluster.
 ZOOM = 6
@@ -43,9 +44,9 @@ NEAR = np.array([0.4, 0.7])
 OPEN = np.array([0, 1, 0, 1, *np.ones(len(INNER))])
 
 
-def _between(low: ArrayLike, high: ArrayLike, centre: ArrayLike, shares: Floats | float) -> Floats:
+def _between(low: Points, high: Points, centre: Points, shares: Points) -> Floats:
     """Points spread evenly in the logarithm of the distance to a centre, down to 1 / ZOOM² of it."""
-    ends = abs(np.subtract([low, high], centre))
+    ends = abs(np.array([low, high]) - centre)
     far, rising = ends.max(axis=0), np.less_equal(centre, low)
     near = np.maximum(ends.min(axis=0) / far, ZOOM**-2)
     return np.clip(centre + np.where(rising, far * near ** (1 - shares), -far * near**shares), low, high)
@@ -76,7 +77,7 @@ class SliceEvidence:
         low, high = ends + np.array([-2, 2]) * target.nudge(ends)
         return np.r_[low, self._x, high], np.r_[0, values.clip(0, 1), 1], np.r_[0, widths, 0]
 
-    def _flank(self, centres: Floats | float) -> Floats:
+    def _flank(self, centres: Points) -> Floats:
         return np.where(centres, self._target.nudge(np.asarray(centres)), self._zero_flank) / 2
 
     def _centre(self, low: float, high: float, near: float) -> float:
