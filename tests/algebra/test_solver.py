@@ -84,7 +84,7 @@ def test_each_column_of_a_block_is_solved_to_its_own_size(width):
     sizes = np.resize([1, 1e-200, 0, 1e200], width)
     right, inverse = np.asfortranarray(RIGHT[:, :width] * sizes), nxk.pseudoinverse(GRAPH)
     right.flags.writeable = False
-    truth = np.linalg.pinv(dense_matrix(GRAPH), hermitian=True) @ RIGHT[:, :width]
+    truth = np.linalg.pinv(dense_matrix(GRAPH), 1e-12, hermitian=True) @ RIGHT[:, :width]
     np.testing.assert_allclose((inverse @ right) / np.where(sizes, sizes, 1), truth * (sizes > 0), 0, 1e-7)
 
 

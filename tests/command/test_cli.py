@@ -136,7 +136,8 @@ def test_logarithmic_axes(run, monkeypatch, flags, logarithmic):
 def test_rows_hold_every_value_by_label(run, monkeypatch, command):
     monkeypatch.setattr(row_reports, "PIECE", 7)
     nx.write_edgelist(G := nx.les_miserables_graph(), "novel.txt")
-    inverse, at = np.linalg.pinv(nx.laplacian_matrix(G).toarray()), {node: i for i, node in enumerate(G)}
+    inverse = np.linalg.pinv(nx.laplacian_matrix(G).toarray(), 1e-12)
+    at = {node: i for i, node in enumerate(G)}
     result = json.loads(run(f"{command} novel.txt --seed 0 --format json")[1])
     if command == "nodes":
         names, exact = ["node"], inverse.diagonal()[[at[node] for node in result["node"]]]

@@ -98,7 +98,7 @@ def test_products(form):
     np.testing.assert_allclose(op.rmatvec(x), SMALL @ x)
     np.testing.assert_allclose(VECTORS.T @ op, VECTORS.T @ SMALL)
     np.testing.assert_allclose((2 * op @ op - op) @ x, (2 * SMALL @ SMALL - SMALL) @ x)
-    with pytest.raises(ValueError, match="dimension"):
+    with pytest.raises(ValueError, match=r"[Dd]imension"):
         op @ x[1:]
 
 

@@ -175,7 +175,7 @@ def test_a_large_graph_with_one_extreme_edge(weight):
 
 def test_edges_are_in_the_tree_as_often_as_their_resistance_says():
     G = with_weights(nx.grid_2d_graph(5, 6))
-    W, inverse = dense_matrix(G, "adjacency"), np.linalg.pinv(dense_matrix(G))
+    W, inverse = dense_matrix(G, "adjacency"), np.linalg.pinv(dense_matrix(G), 1e-12)
     u, v = np.nonzero(np.triu(W))
     estimator = Estimator.from_graph(G, rng=0)
     parents = np.array([estimator.random_spanning_tree().parent for _ in range(600)])

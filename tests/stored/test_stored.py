@@ -11,12 +11,15 @@ import networkx as nx
 import numpy as np
 import pytest
 from record import KINDS, looped, objects, readings
+from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
 
 FOLDER = Path(__file__).parent
 STORED = {version: pickle.loads((FOLDER / f"version_{version}.pickle").read_bytes()) for version in (1, 2)}
 each_object = pytest.mark.parametrize("name", STORED[1])
+# These hold a user's operator of scipy 1.17, which scipy itself cannot open from 1.18 on.
+BEYOND_SCIPY = ("opaque", "opaque resolvent") if hasattr(LinearOperator, "__setstate__") else ()
 
 
 class PublicOnly(pickle.Unpickler):
@@ -41,6 +44,8 @@ def fresh():
 @each_object
 @pytest.mark.parametrize("version", STORED)
 def test_what_was_stored_opens_whole_and_can_be_stored_again(version, name):
+    if name in BEYOND_SCIPY:
+        pytest.skip("this scipy does not open the operators that older ones pickled")
     thing = opened(version, name)
     for same in (thing, PublicOnly(io.BytesIO(pickle.dumps(thing))).load()):
         np.testing.assert_allclose(readings(same), STORED[version][name][1], rtol=1e-7, atol=1e-10)
@@ -59,8 +64,9 @@ def test_a_new_pickle_names_only_public_classes(fresh, name, protocol):
 
 
 def test_an_old_pickle_opens_before_anything_is_imported():
-    code = "import pickle, sys; [pickle.loads(data) for data, _ in pickle.load(sys.stdin.buffer).values()]"
-    done = subprocess.run([sys.executable, "-c", code], input=(FOLDER / "version_1.pickle").read_bytes())
+    code = "import pickle, sys; [pickle.loads(data) for data in pickle.load(sys.stdin.buffer)]"
+    pickles = [data for name, (data, _) in STORED[1].items() if name not in BEYOND_SCIPY]
+    done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(pickles))
     assert done.returncode == 0
 
 
