@@ -9,11 +9,12 @@ from cffi import FFI
 HERE = Path("c_ext")
 # No fused multiply-adds, so that every instruction set gives the same bits.
 FLAGS = ["/O2", "/std:c11"] if sys.platform == "win32" else ["-O3", "-std=c11", "-ffp-contract=off"]
-# The code that cffi 1.17 generates calls memset and alloca, which the limited API does not declare.
+# The code that cffi 1.17 generates calls alloca, and memset even before the prelude.
+# The limited API declares neither.
+FLAGS += ["/FIstring.h"] if sys.platform == "win32" else ["-include", "string.h"]
 PRELUDE = """
 #include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 #if defined(_WIN32)
 #include <malloc.h>
 #elif defined(__GNUC__) && !defined(alloca)

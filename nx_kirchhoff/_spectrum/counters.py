@@ -86,15 +86,17 @@ class ByPivots:
     probes = math.inf
 
     def __init__(self, network: Network, solvers: Solvers, job: Job) -> None:
-        self._network, self._solvers, self._job, self._refused = network, solvers, job, False
+        self._network, self._solvers, self._job = network, solvers, job
+        self._work: float | None = None
 
     def work(self) -> float:
-        return math.inf if self._refused else self._solvers.factor_price(self._network)
+        return self._work or self._solvers.factor_price(self._network)
 
     def __call__(self, x: Floats, limit: float) -> Floats:
         if (ordering := self._solvers.ordering(self._network, limit)) is None:
-            self._refused = True
+            self._work = math.inf
             return np.full((len(x), 3), math.nan)
+        self._work = ordering.factor_work
         self._job.progress.plan(len(x) * ordering.factor_work)
         counts, doubtful = np.transpose([ordering.count_below(at) for at in x]) / self._network.n
         self._job.progress.advance(len(x) * ordering.factor_work)

@@ -24,8 +24,10 @@ class DenseEvidence:
 
     def offers(self, need: Need) -> Iterator[Offer]:
         work = self._target.reduction.dense_work
-        if self.eigenvalues is None and self._target.clues.finest > FINEST and work <= need.left:
-            yield Offer(max(work - SPARED, 1), 0 * need.errors, self._diagonalise)
+        # Once the rest has cost as much, it is taken at any price: that at most doubles the work.
+        due = need.spent >= work
+        if self.eigenvalues is None and self._target.clues.finest > FINEST and (due or work <= need.left):
+            yield Offer(1 if due else max(work - SPARED, 1), 0 * need.errors, self._diagonalise)
 
     def _diagonalise(self) -> float:
         self.eigenvalues = diagonalise(self._target.core)

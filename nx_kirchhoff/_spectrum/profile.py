@@ -20,7 +20,7 @@ CONVERGED = 0.01
 # Nodes on either side that show the weight of the continuous part.
 NEIGHBOURS = 3
 # Weight above this many times that background, close enough to a likely value, is a repeated eigenvalue.
-PROMINENCE, CLOSENESS = 2.0, 1.0
+PROMINENCE, CLOSENESS = 6.0, 1.0
 # Points of the cubic that are kept in all, or at least so many a node.
 POINTS, NODE_POINTS = 300, 3
 # The χ², of two degrees, up to which a miss of the mean and variance is taken for ordinary noise.
