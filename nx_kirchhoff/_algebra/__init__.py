@@ -1,7 +1,7 @@
 """Products, factors and solves: Lanczos, orderings, resolvents and extreme eigenpairs."""
 
 from .eigenpairs import extreme_eigenpairs
-from .factors import INVERSE_FACTORS, Factors
+from .factors import INVERSE_FACTORS, Factors, Ordering
 from .lanczos import (
     LANES,
     Jacobi,
@@ -28,6 +28,7 @@ __all__ = [
     "Lanczos",
     "NotConverged",
     "NullSpace",
+    "Ordering",
     "Probing",
     "Pseudoinverse",
     "Resolvent",

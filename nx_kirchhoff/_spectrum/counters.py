@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._algebra import LANES, Probing, Rule, Solvers, lanes_for, probe
+from .._algebra import LANES, Ordering, Probing, Rule, Solvers, lanes_for, probe
 from .._compiled import Floats
 from .._input import Network
 from .._runtime import Job
@@ -32,10 +32,10 @@ class Counter(Protocol):
     def work(self) -> float:
         """That of one count; a guess until the first."""
 
-    def __call__(self, x: Floats, limit: float) -> Floats:
+    def __call__(self, x: Floats, limit: float) -> Floats | None:
         """For each point: the share of eigenvalues below it, then bounds on that. NaN where it failed.
 
-        It may fail at once if a count would cost over `limit`.
+        None if it finds that a count would cost over `limit`.
         """
 
 
@@ -87,16 +87,19 @@ class ByPivots:
 
     def __init__(self, network: Network, solvers: Solvers, job: Job) -> None:
         self._network, self._solvers, self._job = network, solvers, job
-        self._work: float | None = None
+        self._ordering: Ordering | None = None
+        self._least = 0.0  # What a refusal has shown of the price.
 
     def work(self) -> float:
-        return self._work or self._solvers.factor_price(self._network)
+        if self._ordering is not None:
+            return self._ordering.factor_work
+        return max(self._solvers.factor_price(self._network), self._least)
 
-    def __call__(self, x: Floats, limit: float) -> Floats:
-        if (ordering := self._solvers.ordering(self._network, limit)) is None:
-            self._work = math.inf
-            return np.full((len(x), 3), math.nan)
-        self._work = ordering.factor_work
+    def __call__(self, x: Floats, limit: float) -> Floats | None:
+        ordering = self._ordering = self._ordering or self._solvers.ordering(self._network, limit)
+        if ordering is None:
+            self._least = 2 * max(limit, self._least)
+            return None
         self._job.progress.plan(len(x) * ordering.factor_work)
         counts, doubtful = np.transpose([ordering.count_below(at) for at in x]) / self._network.n
         self._job.progress.advance(len(x) * ordering.factor_work)

@@ -149,7 +149,8 @@ class SliceEvidence:
         return len(cuts) * min(each, self._counter.work()) + ROUND_WORK + SLICE_WORK * len(self._x)
 
     def _count(self, cuts: Floats, limit: float) -> None:
-        counts = self._counter(cuts / self._target.unit, limit)
+        if (counts := self._counter(cuts / self._target.unit, limit)) is None:
+            return
         good = np.isfinite(counts[:, 0])
         near = ~good & (abs(cuts) == self._zero_flank / 2)
         self._zero_flank *= RETREAT if near.any() else 1

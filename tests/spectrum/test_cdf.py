@@ -191,6 +191,14 @@ def test_graded_matrix_with_a_zero_diagonal(G):
     assert coverage(F, eigenvalues) >= 0.95
 
 
+@pytest.mark.parametrize("edges", [2, 3])
+def test_an_adjacency_with_weights_over_twelve_decades(edges):
+    G = with_weights(nx.barabasi_albert_graph(1500, edges, seed=1), 12)
+    F, eigenvalues = nxk.spectral_cdf(G, matrix="adjacency", rng=0), dense_spectrum(G, "adjacency")
+    assert mean_error(F, eigenvalues) < 0.004
+    assert coverage(F, eigenvalues) >= 0.95
+
+
 @pytest.mark.usefixtures("dear_to_factor")
 def test_graded_matrix_that_is_dear_to_factor():
     W, scale = random_adjacency(1200, 3), sp.diags_array(np.geomspace(0.03, 30, 1200))
