@@ -31,7 +31,7 @@ DEFAULT_TOL = 0.0018
 # Where a product is as cheap as SMALL_WORK, it first aims at FINE_TOL, for CHEAP_WORK.
 FINE_TOL, SMALL_WORK, CHEAP_WORK = 0.0007, 3e6, 3e8
 # Elsewhere at this bias, for so many steps: the shortest rules are the least sure of their own error.
-SAFE_BIAS, CHEAP_STEPS = 0.0013, 70
+SAFE_BIAS, CHEAP_STEPS = 0.001, 70
 # The default's budget: this counted work, plus so many products. It warns above POOR.
 DEFAULT_WORK, DEFAULT_PRODUCTS, POOR = 4e9, 600, 0.005
 # A short rule cannot see clusters, nor its own error. So the first is as long as this counted work allows.

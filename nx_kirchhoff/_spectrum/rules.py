@@ -28,6 +28,8 @@ CHANGE_FACTOR, ROUGH_FACTOR = 0.6, 0.15
 SMOOTH, CONTINUOUS = 0.5, 0.25
 # An extension's bias from coefficients that swing beyond CALM; and a fall of beta that foretells its end.
 SWING_FACTOR, CALM, FALLING = 0.2, 0.03, 0.015
+# Squares of beta within these shares of a normal law's may come from so many parts.
+NORMAL, MOST_PARTS = (0.68, 1.1), 30
 # Noise alone changes a rule by this many times its share in one node.
 NOISE_CHANGE = 0.4
 # At a known eigenvalue the rest is off by this share of a node's weight: clusters gather there.
@@ -123,10 +125,14 @@ class Rules:
 def _unsettled(jacobi: Jacobi, steps: int) -> float:
     """The bias of an extension, in weights of a node, that the later coefficients themselves show.
 
-    They oscillate where the density is singular, and beta falls ever faster where only atoms are left.
+    They swing where the density is singular, and beta falls ever faster where only atoms are left. Squares of
+    beta that start as 1, 2, 3, 4 are those of a sum of many small parts, such as a hypercube,
+    whose atoms show late.
     """
     rows = np.array([jacobi.alpha[:steps] / 2, jacobi.beta[:steps]])[:, -max(steps // 2, 6) :]
-    if np.all(np.diff(rows[1, -4:], 2) < 0) and rows[1, -1] < (1 - FALLING) * rows[1, -4]:
+    falling = np.all(np.diff(rows[1, -4:], 2) < 0) and rows[1, -1] < (1 - FALLING) * rows[1, -4]
+    growth = (jacobi.beta[:4] / jacobi.beta[0]) ** 2 / np.arange(1, 5)
+    if falling or (steps < MOST_PARTS and np.all((growth > NORMAL[0]) & (growth < NORMAL[1]))):
         return 1.0
     _, squares, *_ = np.polyfit(np.arange(rows.shape[1]), rows.T, 2, full=True)
     swing = np.sqrt(squares.sum() / (rows.shape[1] - 3)) / rows[1].mean()

@@ -91,11 +91,13 @@ class SliceEvidence:
         """The bias is centred on `worst`, a point that may only be `guessed` from the slices themselves."""
         centre = self._centre(low, high, worst)
         flank, margin = float(self._flank(centre)), (high - low) / ZOOM**2
+        end, candidates = low if worst - low < high - worst else high, self._target.clues.candidates
+        # Beside a slice the estimate is steep for no better reason than that slice.
+        stuck = abs(worst - end) < (margin if guessed else min(margin, abs(candidates - end).min()))
         if not low < centre < high:
-            end = low if worst - low < high - worst else high
-            # Beside a slice the estimate is steep for no better reason than that slice.
-            stuck = abs(worst - end) < (margin if guessed else min(margin, abs(end - centre)))
             return [float(_between(low, high, centre, 0.5)) if stuck else worst]
+        if stuck and abs(worst - end) < abs(worst - centre) / ZOOM:
+            return [(end + centre) / 2]
         if abs(worst - centre) > max(8 * flank, min(high - centre, centre - low) / ZOOM**2):
             return [worst]
         if self._exact:

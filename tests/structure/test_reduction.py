@@ -35,7 +35,7 @@ def assert_splits(reduction, eigenvalues):
     np.testing.assert_allclose(reduction.core.degree + reduction.core.excess, np.diag(core), atol=tolerance)
     null = np.sqrt(reduction.core.mass)[:, None] * (reduction.null @ np.eye(reduction.nullity))
     assert np.all(abs(core @ null) <= tolerance * np.linalg.norm(null, axis=0))
-    assert np.linalg.matrix_rank(null) == reduction.nullity
+    assert (np.linalg.matrix_rank(null) if null.size else 0) == reduction.nullity
     claimed = np.append(reduction.embedded.values, np.zeros(reduction.nullity))
     for value in np.unique(claimed):
         assert np.sum(abs(claimed - value) <= tolerance) <= np.sum(abs(left - value) <= 2 * tolerance)
