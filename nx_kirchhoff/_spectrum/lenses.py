@@ -22,7 +22,7 @@ from .sketch import Sketch, monotone
 from .target import Target
 
 # Hubs are slowed if that shortens the spectrum this many times. A hub has at least this many edges' worth.
-HUB_GAIN, HUB_EDGES = 1.5, 8
+HUB_GAIN, HUB_EDGES = 2.5, 8
 # Among the hubs' eigenvalues the error is this share of their number.
 HUB_ERROR = 0.2
 # Capping moves eigenvalues by this much of x / cap, and adds this much of (x / cap)^slope slow modes.
