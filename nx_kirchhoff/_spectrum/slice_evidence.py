@@ -137,7 +137,8 @@ class SliceEvidence:
         at, gains = need.checks.x[order], gains[order]
         interval = np.searchsorted(x, at).clip(1, len(x) - 1) - 1
         totals, cuts = np.bincount(interval, gains), []
-        for i in [i for i in np.argsort(-totals)[:ROUND] if totals[i] > totals.max() / 4]:
+        most = ROUND + int(min(2 * ROUND_WORK / each, 3 * ROUND))  # Cheap cuts should not wait for rounds.
+        for i in [i for i in np.argsort(-totals)[:most] if totals[i] > totals.max() / 4]:
             worst = float(at[np.searchsorted(np.cumsum(gains * (interval == i)), totals[i] / 2)])
             guessed = self._sketch is not None and bool(
                 np.interp(worst, self._sketch.x, self._sketch.bias)
