@@ -27,7 +27,7 @@ def describe(F: nxk.SpectralCDF) -> None:
         low, high = F.confidence_interval(x)
         print(f"  {p:8.1%}  {x:10.4g}  {low:.2%} to {high:.2%}")
     values, multiplicities = F.atoms
-    print(f"\n{multiplicities.sum():,} eigenvalues are known exactly.")
+    print(f"\nEigenvalues that are known exactly: {multiplicities.sum():,}")
     for i in np.argsort(-multiplicities, kind="stable")[:5]:
         print(f"  {values[i]:10.6g}  × {multiplicities[i]:,}")
 
