@@ -34,7 +34,7 @@ def last_report(work: Callable[..., Iterator[T]], *arguments: Any, cap: float) -
     """The last thing that `work(*arguments)` yields before it ends, or falls silent for `cap` seconds."""
     # A child of the fork server inherits neither our threads nor our record of peak memory.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["nx_kirchhoff._doors.estimator"])
+    context.set_forkserver_preload(["nx_kirchhoff._api.estimator"])
     reader, writer = context.Pipe(duplex=False)
     child = context.Process(target=_report, args=(writer, work, arguments))
     child.start()

@@ -12,33 +12,33 @@ import typing as _typing
 
 from ._forking import NO_FORK as _NO_FORK
 from ._legacy import register as _register_old_names
+from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
-    from ._doors import (
-        Estimator,
-        SpectralOperator,
+    from ._api.estimator import Estimator
+    from ._api.functions.entries import (
         edge_resistances,
-        extreme_eigenvalues,
-        forest_trajectory,
         function_diagonal,
+        pseudoinverse_diagonal,
+        resolvent_diagonal,
+    )
+    from ._api.functions.forests import forest_trajectory, random_forest, random_spanning_tree
+    from ._api.functions.inverses import pseudoinverse, resolvent
+    from ._api.functions.spectrum import extreme_eigenvalues, spectral_cdf, stieltjes_moments
+    from ._api.functions.traces import (
         heat_trace,
         kemeny_constant,
         kirchhoff_index,
         log_spanning_trees,
         logdet,
-        pseudoinverse,
-        pseudoinverse_diagonal,
-        random_forest,
-        random_spanning_tree,
-        resolvent,
-        resolvent_diagonal,
-        spectral_cdf,
-        stieltjes_moments,
         trace_function,
     )
-    from ._files import read_adjacency
-    from ._results import Estimate, Forest, Moments, SpectralCDF, Trajectory
-    from ._runtime import AccuracyWarning
+    from ._api.operator import SpectralOperator
+    from ._io.read import read_adjacency
+    from ._results.cdf import SpectralCDF
+    from ._results.estimate import Estimate, Moments
+    from ._results.forest import Forest, Trajectory
+    from ._runtime.warning import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",
@@ -70,15 +70,17 @@ __all__ = [
     "trace_function",
 ]
 
-# Where each name lives, if not in _doors.
-_FOLDERS = {
-    "AccuracyWarning": "_runtime",
-    "Estimate": "_results",
-    "Forest": "_results",
-    "Moments": "_results",
-    "SpectralCDF": "_results",
-    "Trajectory": "_results",
-    "read_adjacency": "_files",
+# Where each name lives, if not among the functions of a graph.
+_MODULES = {
+    "AccuracyWarning": "_runtime.warning",
+    "Estimate": "_results.estimate",
+    "Estimator": "_api.estimator",
+    "Forest": "_results.forest",
+    "Moments": "_results.estimate",
+    "SpectralCDF": "_results.cdf",
+    "SpectralOperator": "_api.operator",
+    "Trajectory": "_results.forest",
+    "read_adjacency": "_io.read",
 }
 
 
@@ -95,5 +97,5 @@ if not _typing.TYPE_CHECKING:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         with _NO_FORK:
-            module = _importlib.import_module(f".{_FOLDERS.get(name, '_doors')}", __name__)
+            module = _importlib.import_module(f".{_MODULES.get(name, '_api.functions')}", __name__)
         return globals().setdefault(name, getattr(module, name))

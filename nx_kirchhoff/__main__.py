@@ -1,6 +1,6 @@
 """``python -m nx_kirchhoff``."""
 
-from ._command import main
+from ._cli.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

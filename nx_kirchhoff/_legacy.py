@@ -36,7 +36,7 @@ def resources(rng: object, workers: object, executor: None, progress: object) ->
 
 
 def resolvent(matrix: Record, q: float) -> object:
-    from ._doors import Estimator
+    from ._api.estimator import Estimator
 
     subject, estimator, known = Record(), object.__new__(Estimator), vars(matrix)
     kind = "matrix" if "indptr" in known else "operator"
@@ -50,7 +50,6 @@ FUNCTIONS = """forest_trajectory heat_trace log_spanning_trees logdet random_for
 # By old module: what stands for each name, or where it is now. "" is the public name.
 NAMES: dict[str, dict[str, object]] = {
     "_band": {"Bracket": Record, "FittedBand": Record},
-    "_cdf": {"SpectralCDF": ""},
     "_curve": {"Curve": curve},
     "_dense": {"Exact": Record},
     "_estimate": {"AccuracyWarning": "", "Estimate": "", "Moments": ""},
@@ -59,7 +58,6 @@ NAMES: dict[str, dict[str, object]] = {
     "_forest": {"Forest": "", "Trajectory": ""},
     "_functions": dict.fromkeys(FUNCTIONS.split(), ""),
     "_jobs": {"Resources": resources},
-    "_kernels": {"Walk": Record},
     "_network": {"Network": Record},
     "_opaque": {"Opaque": Record},
     "_operator": {"SpectralOperator": ""},

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import networkx as nx
 
-from .._input import all_real
+from .._input.entries import all_real
 from . import resistances, spectral, trees
 from .info import EXACT_NODES, NOTES
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._doors import Estimator
-from .._input import graph_adjacency
-from .._nodes import pairs
+from .._api.estimator import Estimator
+from .._diagonals import pairs
+from .._input.graphs import graph_adjacency
 
 ByNode = dict[Hashable, float]
 

@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 import scipy.sparse as sp
 
-from .._compiled import Floats
-from .._doors import Estimator
-from .._input import graph_adjacency
+from .._api.estimator import Estimator
+from .._input.graphs import graph_adjacency
+from .._kernels.buffers import Floats
 from .info import EXACT_NODES
 from .resistances import ByNode, is_connected
 from .trees import entropy

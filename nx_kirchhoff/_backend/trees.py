@@ -7,8 +7,8 @@ from typing import Any
 
 import networkx as nx
 
-from .._doors import Estimator
-from .._input import is_misspelt
+from .._api.estimator import Estimator
+from .._input.graphs import is_misspelt
 
 
 def declined(G: nx.Graph, multiplicative: bool) -> str | None:

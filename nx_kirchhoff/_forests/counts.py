@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiled import Flag, Floats, Nodes, Replicas, Walk
-from .._runtime import Halves, Job, Tally
+from .._kernels.buffers import Flag, Floats, Nodes
+from .._kernels.forests import Replicas, Walk
+from .._runtime.jobs import Job
+from .._runtime.tally import Halves, Tally
 from .sampler import FEW_STEPS, Sampler, orderings
 
 # Numbers that one call of the kernel may write: 8 MB.
@@ -51,7 +53,7 @@ def _joint_task(walk: Walk, stop: Flag, plan: _Plan, samples: range) -> Tally:
     )
 
 
-class Counter:
+class RootCounter:
     """Samples at the falling `qs`. Each gives a count by q and k = 1 to `order`, then the number of roots.
 
     `refined` counts use visits and several orderings of the replicas; the others are the paper's.

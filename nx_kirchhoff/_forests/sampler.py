@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import _compiled
-from .._compiled import UNLIMITED, Counts, Floats, GaveUp, Nodes, Replicas, Walk
-from .._input import Network, compact, constant, distinct
-from .._runtime import TASK_WORK, Job
+from .._input.network import SparseMatrix, compact, constant, distinct
+from .._kernels.buffers import Counts, Floats, GaveUp, Nodes
+from .._kernels.forests import UNLIMITED, Replicas, Walk, alias_tables
+from .._runtime.jobs import TASK_WORK, Job
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ class Orientation:
     cover: bool
 
     @classmethod
-    def of(cls, network: Network) -> Orientation:
+    def of(cls, network: SparseMatrix) -> Orientation:
         if network.floor >= 0:
             return cls(1, 0.0, network.signed)
         all_negative = network.signed and np.array_equal(network.negative, network.degree)
@@ -53,11 +53,11 @@ class Orientation:
             return cls(-1, max(0.0, lacking), bool(len(network.indices)) and not all_negative)
         return cls(1, -network.floor, network.signed)
 
-    def leaks(self, network: Network) -> Floats:
+    def leaks(self, network: SparseMatrix) -> Floats:
         excess = distinct(network.excess if self.sign > 0 else network.reflected_excess)
         return compact(np.broadcast_to(np.maximum(excess + self.shift, 0), network.n))
 
-    def describe(self, network: Network) -> str:
+    def describe(self, network: SparseMatrix) -> str:
         leaks = self.shift > 0 or distinct(self.leaks(network)).any()
         parts = ["signed, by double cover" if self.cover else "sub-Laplacian" if leaks else "Laplacian"]
         parts += ["reflected"] * (self.sign < 0) + [f"shifted by {self.shift:.3g}"] * (self.shift > 0)
@@ -75,12 +75,12 @@ class Pace:
 class Sampler:
     """The forests of B = sign·A + shift·I. Its q is B's."""
 
-    def __init__(self, network: Network, orientation: Orientation | None = None) -> None:
+    def __init__(self, network: SparseMatrix, orientation: Orientation | None = None) -> None:
         self.network = network
         self.orientation = orientation = orientation or Orientation.of(network)
         flip, leak = orientation.sign < 0, orientation.leaks(network)
         total = compact(network.degree + leak) if distinct(leak).any() else network.degree
-        slots = None if network.weights is None else _compiled.alias_tables(network, orientation.cover, flip)
+        slots = None if network.weights is None else alias_tables(network, orientation.cover, flip)
         self.walk = Walk(
             network.indptr, network.indices if slots is None else None, slots, total, leak, orientation.cover
         )

@@ -15,10 +15,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra, minimum_spanning_tree
 
-from .. import _compiled
-from .._compiled import Counts, Floats, GaveUp, Jumps, Nodes, Replicas
-from .._input import Network, Rules, graph_network, read_entries
-from .._runtime import Job
+from .._input.entries import read_entries
+from .._input.network import SparseMatrix, graph_network
+from .._input.spec import InputSpec
+from .._kernels.buffers import Counts, Floats, GaveUp, Nodes
+from .._kernels.forests import Jumps, Replicas
+from .._kernels.structure import branches, components
+from .._runtime.jobs import Job
 from .sampler import EASY_STEPS, MANY_STEPS, STEP_WORK, OutOfReach, Sampler
 
 # Steps, beyond the easy ones, after which a first attempt looks for another way; too few to need a thread.
@@ -39,7 +42,7 @@ def forest_parents(sampler: Sampler, q: float, limit: float, job: Job) -> Nodes:
     return np.where((parent == size) | (forest.root[0, :size] == np.arange(size)), -1, parent)
 
 
-def conductances(network: Network) -> sp.csr_array:
+def conductances(network: SparseMatrix) -> sp.csr_array:
     """The weights of the graph whose plain or normalized Laplacian this is."""
     weights = network.rates()
     weights.data *= np.repeat(network.mass, np.diff(network.indptr))
@@ -47,12 +50,12 @@ def conductances(network: Network) -> sp.csr_array:
 
 
 def laplacian_sampler(weights: sp.csr_array) -> Sampler:
-    return Sampler(graph_network(read_entries(weights, Rules("adjacency")), "laplacian"))
+    return Sampler(graph_network(read_entries(weights, InputSpec("adjacency")), "laplacian"))
 
 
-def hubs(network: Network) -> Counts:
+def hubs(network: SparseMatrix) -> Counts:
     """The heaviest node of each component: walks find it soonest."""
-    labels, weight = _compiled.components(network), network.degree * network.mass
+    labels, weight = components(network), network.degree * network.mass
     heaviest = np.zeros(labels.max() + 1)
     np.maximum.at(heaviest, labels, weight)
     chosen = np.flatnonzero(weight == heaviest[labels])
@@ -62,7 +65,7 @@ def hubs(network: Network) -> Counts:
 def without_branches(sampler: Sampler) -> tuple[Sampler, Counts, Nodes]:
     """Hanging trees are part of every spanning tree. Returns the rest, its nodes, and the trees' parents."""
     network = sampler.network
-    parent = _compiled.branches(network, network.n)[0]
+    parent = branches(network, network.n)[0]
     kept = np.flatnonzero(parent < 0)
     inner = sampler if len(kept) == network.n else laplacian_sampler(conductances(network)[kept][:, kept])
     return inner, kept, parent
@@ -98,7 +101,7 @@ class Chains:
         self.contracted = laplacian_sampler(half + half.T)
 
     @classmethod
-    def of(cls, network: Network) -> Chains | None:
+    def of(cls, network: SparseMatrix) -> Chains | None:
         """None unless they are long. The network has no hanging trees."""
         inner, worth = np.diff(network.indptr) == 2, CHAIN_STEPS + EASY_STEPS * network.n
         if float(inner.sum()) ** 2 <= worth:
@@ -145,7 +148,7 @@ class Narrowed:
         return float(np.exp(min(self.least - self.lifts[children, parent[children]].sum(), 0)))
 
 
-def narrowings(network: Network) -> Iterator[Narrowed]:
+def narrowings(network: SparseMatrix) -> Iterator[Narrowed]:
     """With ever wider ratios, up to the gaps as they are; nothing if there are none."""
     weights = conductances(network)
     weights = sp.csr_array(weights.maximum(weights.T))  # Undoes the round-off of a normalization.
@@ -165,7 +168,7 @@ def narrowings(network: Network) -> Iterator[Narrowed]:
         ratio += np.log(WIDENING)
 
 
-def _least_steps(network: Network, roots: Counts) -> float:
+def _least_steps(network: SparseMatrix, roots: Counts) -> float:
     """Nash-Williams: the resistance to the roots is at least that of the cuts between their layers."""
     weights = conductances(network).tocoo()
     layer = dijkstra(weights, indices=roots, unweighted=True, min_only=True).astype(np.int64)

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .. import _compiled
-from .._compiled import Counts, Floats, Nodes, Share
-from .rules import Rules
+from .._kernels.buffers import Counts, Floats, Nodes, Share
+from .._kernels.structure import ASYMMETRIC, OUT_OF_RANGE, SHARED_ENTRIES, UNSORTED, scan
+from .spec import InputSpec
 from .symmetry import symmetrized
 
 # A double cover and its sink must be numbered in 31 bits. Entries are numbered in 63.
@@ -42,44 +42,44 @@ class Entries:
         return sp.csr_array(off + sp.diags_array(self.diagonal))
 
 
-def read_entries(matrix: Any, rules: Rules) -> Entries:
+def read_entries(matrix: Any, spec: InputSpec) -> Entries:
     """Checks a real symmetric matrix, leaves it unchanged, and shares no memory with it."""
-    matrix, rules = checked_array(matrix, rules), _rules_for(matrix, rules)
-    indptr, indices, values = _compressed(matrix, rules)
-    flags, entries = _scan(indptr, indices, values, rules)
-    if flags & _compiled.UNSORTED:
+    matrix, spec = checked_array(matrix, spec), _spec_for(matrix, spec)
+    indptr, indices, values = _compressed(matrix, spec)
+    flags, entries = _scan(indptr, indices, values, spec)
+    if flags & UNSORTED:
         copy = sp.csr_array((values, indices, indptr), matrix.shape, _wide(values), copy=True)
         copy.sum_duplicates()
-        flags, entries = _scan(copy.indptr, copy.indices, copy.data, rules)
-    if flags & _compiled.ASYMMETRIC:
-        mended = symmetrized(entries.matrix(), _round_off(matrix), rules)
-        _, entries = _scan(mended.indptr, mended.indices, mended.data, rules)
+        flags, entries = _scan(copy.indptr, copy.indices, copy.data, spec)
+    if flags & ASYMMETRIC:
+        mended = symmetrized(entries.matrix(), _round_off(matrix), spec)
+        _, entries = _scan(mended.indptr, mended.indices, mended.data, spec)
     return entries
 
 
-def read_square(matrix: Any, rules: Rules) -> sp.csr_array:
+def read_square(matrix: Any, spec: InputSpec) -> sp.csr_array:
     """A checked copy, with duplicates summed, of a matrix that may be complex and need not be symmetric."""
-    matrix, rules = checked_array(matrix, rules), _rules_for(matrix, rules)
-    indptr, indices, values = _compressed(matrix, rules)
-    _check_range(indices, matrix.shape[0], rules)
+    matrix, spec = checked_array(matrix, spec), _spec_for(matrix, spec)
+    indptr, indices, values = _compressed(matrix, spec)
+    _check_range(indices, matrix.shape[0], spec)
     copy = sp.csr_array((values, indices, indptr), matrix.shape, _wide(values), copy=True)
     copy.sum_duplicates()
     copy = copy.astype(np.result_type(copy.dtype, np.float64), copy=False)
-    _check_values(copy.indptr, copy.indices, abs(copy.data) if is_complex(copy) else copy.data, rules)
-    return sp.csr_array(copy.T) if rules.transposed else copy
+    _check_values(copy.indptr, copy.indices, abs(copy.data) if is_complex(copy) else copy.data, spec)
+    return sp.csr_array(copy.T) if spec.transposed else copy
 
 
-def read_hermitian(matrix: Any, rules: Rules) -> sp.csr_array:
+def read_hermitian(matrix: Any, spec: InputSpec) -> sp.csr_array:
     return symmetrized(
-        read_square(matrix, rules), _round_off(matrix), replace(rules, sparse=sp.issparse(matrix))
+        read_square(matrix, spec), _round_off(matrix), replace(spec, sparse=sp.issparse(matrix))
     )
 
 
-def checked_array(matrix: Any, rules: Rules) -> Any:
+def checked_array(matrix: Any, spec: InputSpec) -> Any:
     """A square array of numbers, sparse or dense. It is no copy."""
-    matrix = matrix if sp.issparse(matrix) else _dense(matrix, rules)
-    check_shape(matrix.shape, rules.noun)
-    _check_dtype(matrix, rules)
+    matrix = matrix if sp.issparse(matrix) else _dense(matrix, spec)
+    check_shape(matrix.shape, spec.noun)
+    _check_dtype(matrix, spec)
     return matrix.astype(np.float64) if matrix.dtype == object else matrix
 
 
@@ -87,9 +87,9 @@ def is_complex(matrix: Any) -> bool:
     return bool(matrix.dtype.kind == "c")
 
 
-def _rules_for(matrix: Any, rules: Rules) -> Rules:
+def _spec_for(matrix: Any, spec: InputSpec) -> InputSpec:
     sparse = sp.issparse(matrix)
-    return replace(rules, sparse=sparse, transposed=sparse and matrix.format == "csc")
+    return replace(spec, sparse=sparse, transposed=sparse and matrix.format == "csc")
 
 
 def _round_off(matrix: Any) -> float:
@@ -116,31 +116,31 @@ def _wide(values: Any) -> type:
     return bool if values.dtype == bool else np.complex128 if is_complex(values) else np.float64
 
 
-def _dense(matrix: Any, rules: Rules) -> NDArray[Any]:
+def _dense(matrix: Any, spec: InputSpec) -> NDArray[Any]:
     if hasattr(matrix, "adjacency"):
-        raise TypeError(f"the {rules.noun} must be an array, not a graph; use Estimator.from_graph")
+        raise TypeError(f"the {spec.noun} must be an array, not a graph; use Estimator.from_graph")
     if hasattr(matrix, "matvec"):
         raise TypeError(
-            f"the {rules.noun} needs its entries, which an operator hides; use Estimator.from_matrix"
+            f"the {spec.noun} needs its entries, which an operator hides; use Estimator.from_matrix"
         )
     if np.ma.is_masked(matrix):
-        raise ValueError(f"the {rules.noun} has masked entries; say what they are with .filled(0)")
+        raise ValueError(f"the {spec.noun} has masked entries; say what they are with .filled(0)")
     array = np.asarray(matrix)
     if array.dtype == object and array.ndim == 0:
         raise TypeError(
-            f"the {rules.noun} must be a scipy sparse or a dense array, not {type(matrix).__name__}"
+            f"the {spec.noun} must be a scipy sparse or a dense array, not {type(matrix).__name__}"
         )
     return array
 
 
-def _check_dtype(matrix: Any, rules: Rules) -> None:
+def _check_dtype(matrix: Any, spec: InputSpec) -> None:
     if matrix.dtype == object and not sp.issparse(matrix):
         for (row, column), value in np.ndenumerate(matrix):
             if not all_real([value]):
-                raise TypeError(f"{rules.entry(row, column)} is {value!r}, which is not a real number")
+                raise TypeError(f"{spec.entry(row, column)} is {value!r}, which is not a real number")
     elif matrix.dtype.kind not in "biufc":
         cure = "divide durations by one unit of time" if matrix.dtype.kind in "mM" else "convert it to float"
-        raise TypeError(f"the {rules.noun} must hold real numbers, not {matrix.dtype}; {cure}")
+        raise TypeError(f"the {spec.noun} must hold real numbers, not {matrix.dtype}; {cure}")
 
 
 def _is_real(kind: type) -> bool:
@@ -156,52 +156,52 @@ def all_real(values: Sequence[object]) -> bool:
     return all(map(_is_real, kinds))
 
 
-def _corrupt(rules: Rules, cause: str) -> NoReturn:
-    raise ValueError(f"the {rules.noun} has a corrupt sparse structure: {cause}; rebuild it from its entries")
+def _corrupt(spec: InputSpec, cause: str) -> NoReturn:
+    raise ValueError(f"the {spec.noun} has a corrupt sparse structure: {cause}; rebuild it from its entries")
 
 
-def _check_range(indices: NDArray[Any], size: int, rules: Rules) -> None:
+def _check_range(indices: NDArray[Any], size: int, spec: InputSpec) -> None:
     if indices.dtype.kind not in "iu":
-        _corrupt(rules, f"its indices are {indices.dtype}, not integers")
+        _corrupt(spec, f"its indices are {indices.dtype}, not integers")
     if indices.size and (indices.min() < 0 or indices.max() >= size):
-        _corrupt(rules, f"an index is out of range for size {size}")
+        _corrupt(spec, f"an index is out of range for size {size}")
 
 
-def _check_indptr(matrix: Any, rows: int, rules: Rules) -> None:
+def _check_indptr(matrix: Any, rows: int, spec: InputSpec) -> None:
     indptr = matrix.indptr
     if indptr.dtype.kind not in "iu" or indptr.shape != (rows + 1,) or indptr[0] != 0:
-        _corrupt(rules, f"indptr must be {rows + 1} integers that start at 0")
+        _corrupt(spec, f"indptr must be {rows + 1} integers that start at 0")
     if np.any(indptr[1:] < indptr[:-1]):
-        _corrupt(rules, "indptr decreases")
+        _corrupt(spec, "indptr decreases")
     if matrix.indices.ndim != 1 or len(matrix.indices) != len(matrix.data) or indptr[-1] > len(matrix.data):
-        _corrupt(rules, "indptr, indices and data disagree on the number of entries")
+        _corrupt(spec, "indptr, indices and data disagree on the number of entries")
 
 
-def _compressed(matrix: Any, rules: Rules) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _compressed(matrix: Any, spec: InputSpec) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """CSR arrays with a valid indptr. scipy's converters trust their input, so it is checked first."""
     n, layout = matrix.shape[0], matrix.format if sp.issparse(matrix) else "dense"
     if layout in ("csr", "csc"):  # Of a symmetric matrix, these are the same arrays.
-        _check_indptr(matrix, n, rules)
+        _check_indptr(matrix, n, spec)
         if matrix.indices.dtype != np.int32:  # The scan checks those.
-            _check_range(matrix.indices[: matrix.indptr[-1]], n, rules)
+            _check_range(matrix.indices[: matrix.indptr[-1]], n, spec)
         return matrix.indptr, matrix.indices[: matrix.indptr[-1]], matrix.data[: matrix.indptr[-1]]
     if layout == "bsr":
-        _check_indptr(matrix, n // matrix.blocksize[0], rules)
-        _check_range(matrix.indices, n // matrix.blocksize[1], rules)
+        _check_indptr(matrix, n // matrix.blocksize[0], spec)
+        _check_range(matrix.indices, n // matrix.blocksize[1], spec)
     elif layout == "coo":
         for coordinates in matrix.coords:
-            _check_range(coordinates, n, rules)
+            _check_range(coordinates, n, spec)
         matrix = sp.coo_array((matrix.data.astype(_wide(matrix), copy=False), matrix.coords), matrix.shape)
     elif layout == "dense":
         matrix = matrix.astype(np.complex128 if is_complex(matrix) else np.float64, copy=False)
-    return _compressed(sp.csr_array(matrix), rules)
+    return _compressed(sp.csr_array(matrix), spec)
 
 
 def _common_value(values: NDArray[Any], share: Share) -> float | None:
     """The value of every entry, if they have one."""
     if not len(values):
         return 1.0
-    differing, size = list[bool](), _compiled.SHARED_ENTRIES
+    differing, size = list[bool](), SHARED_ENTRIES
 
     def compare(first: int, last: int) -> None:
         starts = range(first * size, min(last * size, len(values)), STRIDE)
@@ -211,36 +211,36 @@ def _common_value(values: NDArray[Any], share: Share) -> float | None:
     return None if any(differing) else float(values[0])
 
 
-def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules) -> None:
+def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], spec: InputSpec) -> None:
     lowest = values.min(initial=0)
     if not np.isfinite([lowest, values.max(initial=0)]).all():
         at, cause = np.argmin(np.isfinite(values)), "must be finite; replace or remove it"
-    elif rules.nonnegative and lowest < 0:
+    elif spec.nonnegative and lowest < 0:
         at, cause = np.argmin(values), 'must not be negative; for a graph with signs use matrix="signed"'
     else:
         return
-    _check_range(indices, len(indptr) - 1, rules)
+    _check_range(indices, len(indptr) - 1, spec)
     row, value = int(np.searchsorted(indptr, at, "right")) - 1, values[at]
     raise ValueError(
-        f"{rules.entry(row, int(indices[at]))} is {'NaN' if np.isnan(value) else value}, but {cause}"
+        f"{spec.entry(row, int(indices[at]))} is {'NaN' if np.isnan(value) else value}, but {cause}"
     )
 
 
 def _scan(
-    indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], rules: Rules
+    indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], spec: InputSpec
 ) -> tuple[int, Entries]:
-    common = _common_value(values, rules.share)
+    common = _common_value(values, spec.share)
     weights = None if common else np.ascontiguousarray(values, np.float64)
-    _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, rules)
-    flags, starts, columns, weights, diagonal = _compiled.scan(
-        indptr, np.ascontiguousarray(indices, np.int32), weights, rules.share
+    _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, spec)
+    flags, starts, columns, weights, diagonal = scan(
+        indptr, np.ascontiguousarray(indices, np.int32), weights, spec.share
     )
-    if flags & _compiled.OUT_OF_RANGE:
-        _check_range(indices, len(diagonal), rules)
+    if flags & OUT_OF_RANGE:
+        _check_range(indices, len(diagonal), spec)
     if weights is None and common != 1:
         diagonal = diagonal * (common or 1.0)
     elif weights is not None and (
-        common := _common_value(weights, rules.share)
+        common := _common_value(weights, spec.share)
     ):  # Only the diagonal differed.
         weights = None
     return flags, Entries(starts, columns, weights, common or 1.0, diagonal)

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._forking import NO_FORK
-from .._runtime import warn
+from .._runtime.warning import warn
 from .entries import all_real
-from .rules import Rules
+from .spec import InputSpec
 
 
 def graph_adjacency(
@@ -45,7 +45,7 @@ def graph_adjacency(
             values = _floats(found)
         except (TypeError, OverflowError):
             at = next(i for i, value in enumerate(found) if not _is_float(value))
-            edge = Rules("graph", nodes).entry(int(np.searchsorted(indptr, at, "right")) - 1, indices[at])
+            edge = InputSpec("graph", nodes).entry(int(np.searchsorted(indptr, at, "right")) - 1, indices[at])
             raise TypeError(
                 f"{edge} is {found[at]!r:.60}, which is not a real number that a float can hold; "
                 f"convert the attribute {weight!r} to numbers, all in one unit, or pass weight=None"

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._compiled import Floats
+from .._kernels.buffers import Floats
 from .entries import Entries, is_complex, read_entries, read_hermitian, read_square
-from .network import EPSILON, Network, graph_network, matrix_network
-from .rules import Rules
+from .network import EPSILON, SparseMatrix, graph_network, matrix_network
+from .spec import InputSpec
 
 # Multiplication by i, on a real and an imaginary part.
 QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -39,7 +39,7 @@ def _real_form(matrix: sp.csr_array) -> Entries:
         part.eliminate_zeros()
     if imaginary.nnz:
         real = sp.kron(real, sp.eye_array(2), "csr") + sp.kron(imaginary, sp.coo_array(QUARTER_TURN), "csr")
-    return read_entries(real, Rules("matrix"))
+    return read_entries(real, InputSpec("matrix"))
 
 
 def _magnetic_adjacency(arcs: sp.csr_array) -> sp.csr_array:
@@ -49,24 +49,24 @@ def _magnetic_adjacency(arcs: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(phases.multiply(arcs / 2 + arcs.T / 2))
 
 
-def hermitian_network(matrix: Any, rules: Rules) -> Network:
-    return matrix_network(_real_form(read_hermitian(matrix, rules)))
+def hermitian_network(matrix: Any, spec: InputSpec) -> SparseMatrix:
+    return matrix_network(_real_form(read_hermitian(matrix, spec)))
 
 
-def complex_graph_network(adjacency: Any, rules: Rules, kind: str) -> Network:
+def complex_graph_network(adjacency: Any, spec: InputSpec, kind: str) -> SparseMatrix:
     """The magnetic Laplacian of a real adjacency, or one of the GRAPH_MATRICES of a complex one."""
-    if is_complex(adjacency) and rules.nonnegative:
+    if is_complex(adjacency) and spec.nonnegative:
         raise TypeError(
             f'the adjacency is complex, but matrix="{kind}" needs real weights; a Hermitian one is taken by '
             'matrix="adjacency", and by matrix="signed", whose degrees sum the moduli'
         )
     if kind == "magnetic":
-        arcs = read_square(adjacency, rules)
-        if rules.nodes is None:  # A graph tells an arc of weight 0 from none, and an array does not.
+        arcs = read_square(adjacency, spec)
+        if spec.nodes is None:  # A graph tells an arc of weight 0 from none, and an array does not.
             arcs.eliminate_zeros()
         # Each entry is real or imaginary, so the real form has the same degrees.
         return graph_network(_real_form(_magnetic_adjacency(arcs)), "signed")
-    matrix = read_hermitian(adjacency, rules)
+    matrix = read_hermitian(adjacency, spec)
     if kind == "signed":
         matrix = sp.csr_array(sp.diags_array(abs(matrix).sum(axis=1)) - matrix)
     return matrix_network(_real_form(matrix))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._compiled import Floats
-from .._runtime import real_array
+from .._kernels.buffers import Floats
+from .._runtime.arguments import real_array
 from .entries import read_square
-from .rules import Rules
+from .spec import InputSpec
 
 
 def read_masses(mass: Any, n: int) -> Floats:
@@ -18,7 +18,7 @@ def read_masses(mass: Any, n: int) -> Floats:
     if np.ma.is_masked(mass):
         raise ValueError("mass has masked entries; say what they are")
     if sp.issparse(mass) and mass.shape == (n, n):
-        values = _diagonal(read_square(mass, Rules("mass matrix")))
+        values = _diagonal(read_square(mass, InputSpec("mass matrix")))
     else:
         vector = not sp.issparse(mass) or mass.shape in ((n,), (n, 1), (1, n))
         values = real_array(mass.toarray() if sp.issparse(mass) else mass, "mass") if vector else mass

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .. import _compiled
-from .._compiled import Counts, Floats, Rows
-from .._runtime import cached_property
+from .._kernels.buffers import Counts, Floats, Rows
+from .._kernels.structure import row_sums
+from .._runtime.caching import cached_property
 from .entries import Entries
 
 GRAPH_MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed", "magnetic")
@@ -45,7 +45,7 @@ def unit_for(size: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Network(Rows):
+class SparseMatrix(Rows):
     """Rows with their sums. Conductances are mass(x)·R(x, y), and leaks mass(x)·excess(x).
 
     `degree` sums |R| over a row, and `negative` where R < 0. `excess` is diagonal − degree, kept apart
@@ -116,7 +116,7 @@ class Network(Rows):
             rates.data *= np.repeat(root, np.diff(self.indptr)) / root[self.indices]
         return sp.csr_array(sp.diags_array(np.array(self.diagonal)) - rates)
 
-    def restricted(self, nodes: NDArray[Any]) -> Network:
+    def restricted(self, nodes: NDArray[Any]) -> SparseMatrix:
         """The principal submatrix on the sorted `nodes`: rates to other nodes become leaks."""
         ones = np.ones(len(self.indices), np.int8) if self.weights is None else self.weights
         index = np.int32 if len(ones) < 2**31 else np.int64
@@ -131,7 +131,7 @@ class Network(Rows):
         sums = absolute_sums(part)
         return assemble(part, sums, self.excess[nodes] + np.where(whole, 0, self.degree[nodes] - sums[0]))
 
-    def rescaled(self, weights: Floats, shift: float = 0.0) -> Network:
+    def rescaled(self, weights: Floats, shift: float = 0.0) -> SparseMatrix:
         """The pencil (matrix + shift, diag(weights)). By Sylvester's law it has the same inertia."""
         diagonal, degree = (self.diagonal + shift) / weights, self.degree / weights
         return replace(
@@ -160,16 +160,18 @@ def _excess(diagonal: Floats, degree: Floats, indptr: Counts) -> Floats:
 def absolute_sums(rows: Rows) -> tuple[Floats, Floats]:
     """The `degree` and `negative` of a network."""
     if rows.weights is not None:
-        return _compiled.row_sums(rows)
+        return row_sums(rows)
     degree = np.subtract(rows.indptr[1:], rows.indptr[:-1], dtype=np.float64)
     degree = compact(np.multiply(degree, abs(distinct(rows.gain)), out=degree))
     return degree, degree if rows.gain[0] < 0 else constant(0, rows.n)
 
 
-def assemble(rows: Rows, sums: tuple[Floats, Floats], excess: Floats) -> Network:
+def assemble(rows: Rows, sums: tuple[Floats, Floats], excess: Floats) -> SparseMatrix:
     fields = map(compact, (rows.gain, rows.diagonal, rows.mass, *sums, excess))
     gain, diagonal, mass, degree, negative, excess = fields
-    return Network(rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess)
+    return SparseMatrix(
+        rows.indptr, rows.indices, rows.weights, gain, diagonal, mass, degree, negative, excess
+    )
 
 
 def _rows(entries: Entries, sign: int) -> Rows:
@@ -179,7 +181,7 @@ def _rows(entries: Entries, sign: int) -> Rows:
     return Rows(entries.indptr, entries.indices, entries.weights, gain, entries.diagonal, mass)
 
 
-def _in_range(network: Network) -> Network:
+def _in_range(network: SparseMatrix) -> SparseMatrix:
     size = max(-network.floor, network.ceiling)
     if size and not (SIZES[0] < size < SIZES[1] and np.isfinite(distinct(network.mass)).all()):
         raise ValueError(
@@ -189,7 +191,7 @@ def _in_range(network: Network) -> Network:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def matrix_network(entries: Entries) -> Network:
+def matrix_network(entries: Entries) -> SparseMatrix:
     """The matrix itself."""
     rows = _rows(entries, 1)
     degree, negative = absolute_sums(rows)
@@ -198,7 +200,7 @@ def matrix_network(entries: Entries) -> Network:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def pencil_network(network: Network, masses: Floats) -> Network:
+def pencil_network(network: SparseMatrix, masses: Floats) -> SparseMatrix:
     """M^(−1/2)·A·M^(−1/2), as rates with these masses: the null vectors of A stay as they are."""
     pencil = network.rescaled(masses)
     if distinct(pencil.mass).min() < SIZES[0]:
@@ -207,7 +209,7 @@ def pencil_network(network: Network, masses: Floats) -> Network:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def graph_network(entries: Entries, matrix: str) -> Network:
+def graph_network(entries: Entries, matrix: str) -> SparseMatrix:
     """One of the real GRAPH_MATRICES of an adjacency. Self-loops count once in a degree, as in networkx."""
     if matrix == "adjacency":
         return matrix_network(entries)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from .._compiled import Floats
+from .._kernels.buffers import Floats
 from .entries import check_shape
 from .hermitian import joined, split
 from .network import EPSILON, constant, unit_for
@@ -20,7 +20,7 @@ MAX_SKEW = 1e-5
 CALL_WORK, ROW_WORK = 20_000, 25
 
 
-class Manner(NamedTuple):
+class CallingConvention(NamedTuple):
     """Whether an operator takes complex vectors, and whether only as columns."""
 
     is_complex: bool = False
@@ -43,7 +43,7 @@ def _image(operator: Any, vector: NDArray[Any], by_column: bool) -> NDArray[Any]
     return image.ravel()
 
 
-def _manner_of(operator: Any) -> Manner:
+def _manner_of(operator: Any) -> CallingConvention:
     declared = np.iscomplexobj(operator) if isinstance(getattr(operator, "dtype", None), np.dtype) else False
     trial, by_column = np.ones(operator.shape[0], complex if declared else float), _from_csgraph(operator)
     try:
@@ -53,10 +53,10 @@ def _manner_of(operator: Any) -> Manner:
             image, by_column = _image(operator, trial, True), True
         except Exception:
             raise flat_failure from None
-    return Manner(declared or image.dtype.kind == "c", by_column)
+    return CallingConvention(declared or image.dtype.kind == "c", by_column)
 
 
-class Opaque:
+class UserOperator:
     """One vector of doubles is multiplied at a time: an operator's dtype and matmat cannot be trusted.
 
     It stands for S·A·S, where S is diag(`scale`) if given, and A the real form of the operator.
@@ -69,7 +69,7 @@ class Opaque:
         self,
         operator: Any,
         measured: tuple[float, float] | None = None,
-        manner: Manner | None = None,
+        manner: CallingConvention | None = None,
         scale: Floats | None = None,
     ) -> None:
         """An operator is tested, unless its `unit` and `precision` were `measured` before."""
@@ -80,10 +80,10 @@ class Opaque:
         self.product_work = float(CALL_WORK + ROW_WORK * self.n)
         self.unit, self.precision = measured or self._tested()
 
-    def rescaled(self, weights: Floats) -> Opaque:
+    def rescaled(self, weights: Floats) -> UserOperator:
         """The pencil (operator, diag(weights))."""
         scale = (1 if self.scale is None else self.scale) / np.sqrt(weights)
-        pencil = Opaque(self.given, None, self.manner, scale)
+        pencil = UserOperator(self.given, None, self.manner, scale)
         pencil.precision = max(pencil.precision, self.precision)
         return pencil
 

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .._compiled import Floats
-from .rules import Rules
+from .._kernels.buffers import Floats
+from .spec import InputSpec
 
 # Relative differences below this may come from entries that were written with few digits.
 SLIGHT = 1e-4
 
 
-def symmetrized(matrix: sp.csr_array, tolerance: float, rules: Rules) -> sp.csr_array:
+def symmetrized(matrix: sp.csr_array, tolerance: float, spec: InputSpec) -> sp.csr_array:
     """The mean of the matrix and its adjoint, if they differ by at most `tolerance` of a row's size."""
     half = matrix / 2
     adjoint = half.conj().T
@@ -26,24 +26,24 @@ def symmetrized(matrix: sp.csr_array, tolerance: float, rules: Rules) -> sp.csr_
         return mean
     worst = beyond[np.argmax(gaps[beyond])]
     row, column = int(skew.row[worst]), int(skew.col[worst])
-    other = "not real" if row == column else f"{rules.entry(column, row)} is {matrix[column, row]:.12g}"
+    other = "not real" if row == column else f"{spec.entry(column, row)} is {matrix[column, row]:.12g}"
     raise ValueError(
-        f"the {rules.noun} is not {'Hermitian' if matrix.dtype.kind == 'c' else 'symmetric'}: "
-        f"{rules.entry(row, column)} is {matrix[row, column]:.12g}, but {other}. "
-        + _cure(matrix, bool((gaps <= SLIGHT * scale).all()), rules)
+        f"the {spec.noun} is not {'Hermitian' if matrix.dtype.kind == 'c' else 'symmetric'}: "
+        f"{spec.entry(row, column)} is {matrix[row, column]:.12g}, but {other}. "
+        + _cure(matrix, bool((gaps <= SLIGHT * scale).all()), spec)
     )
 
 
-def _cure(matrix: sp.csr_array, slight: bool, rules: Rules) -> str:
+def _cure(matrix: sp.csr_array, slight: bool, spec: InputSpec) -> str:
     real = matrix.dtype.kind != "c"
     adjoint = "A.T" if real else "A.conj().T"
-    directed = '. For a directed graph, use matrix="magnetic"' if real and rules.noun != "matrix" else ""
+    directed = '. For a directed graph, use matrix="magnetic"' if real and spec.noun != "matrix" else ""
     if slight:
         return f"If that is noise, use (A + {adjoint}) / 2, which changes the eigenvalues by about as much"
     if _scaling_makes_symmetric(matrix):
         same = (
             "A.sign().multiply(abs(A.multiply(A.T)).sqrt())"
-            if rules.sparse
+            if spec.sparse
             else "np.sign(A) * np.sqrt(abs(A * A.T))"
         )
         return (

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._compiled import Floats
-from .._input import joined, split
-from .._results import Estimate, SpectralCDF
+from .._input.hermitian import joined, split
+from .._kernels.buffers import Floats
+from .._results.cdf import SpectralCDF
+from .._results.estimate import Estimate
 
 
 class Embedding:
@@ -43,7 +44,7 @@ class Embedding:
         return operator @ columns
 
 
-class Doubling(Embedding):
+class ComplexEmbedding(Embedding):
     """A Hermitian matrix acts on real and imaginary parts as a symmetric one of twice the size.
 
     Each eigenvector z gives two, from z and i·z, and each entry of a function's diagonal comes twice.

@@ -1,15 +1,16 @@
-"""A `Subject` as plain data, without anything that was prepared from it."""
+"""A `PreparedMatrix` as plain data, without anything that was prepared from it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._compiled import Floats
-from .._input import Manner, Network, Opaque, constant
-from .._runtime import State
-from .._structure import Matrix
-from .embedding import Doubling
-from .subject import Subject
+from .._input.network import SparseMatrix, constant
+from .._input.opaque import CallingConvention, UserOperator
+from .._kernels.buffers import Floats
+from .._runtime.storage import State
+from .._structure.reduction import Matrix
+from .embedding import ComplexEmbedding
+from .matrix import PreparedMatrix
 
 ROWS, BY_NODE = ("indptr", "indices", "weights"), ("gain", "diagonal", "mass", "degree", "negative", "excess")
 
@@ -36,28 +37,31 @@ def _matrix_state(attributes: State) -> State:
 
 def _matrix_from(state: State) -> Matrix:
     if "operator" in state:
-        return Opaque(
-            state["operator"], state["measured"], Manner(*state.get("manner", ())), state.get("scale")
+        return UserOperator(
+            state["operator"],
+            state["measured"],
+            CallingConvention(*state.get("manner", ())),
+            state.get("scale"),
         )
     indptr, indices, weights = (state[name] for name in ROWS)
     by_node = {name: _restored(state[name], len(indptr) - 1) for name in BY_NODE}
-    return Network(indptr, indices, weights, **by_node)
+    return SparseMatrix(indptr, indices, weights, **by_node)
 
 
-def subject_state(subject: Subject) -> State:
-    own = {"kind": subject.kind, "nodes": subject.nodes, "precision": subject.precision}
-    if isinstance(subject.embedding, Doubling):
-        own["complex_nodes"] = subject.embedding.nodes
-    return {**own, "loops": _stored(subject.loops), "matrix": _matrix_state(vars(subject.matrix))}
+def prepared_state(prepared: PreparedMatrix) -> State:
+    own = {"kind": prepared.kind, "nodes": prepared.nodes, "precision": prepared.precision}
+    if isinstance(prepared.embedding, ComplexEmbedding):
+        own["complex_nodes"] = prepared.embedding.nodes
+    return {**own, "loops": _stored(prepared.loops), "matrix": _matrix_state(vars(prepared.matrix))}
 
 
-def subject_from(state: State) -> Subject:
+def prepared_from(state: State) -> PreparedMatrix:
     matrix = _matrix_from(state["matrix"])
-    subject = Subject(matrix, state["kind"], state["nodes"], _restored(state["loops"], matrix.n))
-    subject.precision = state["precision"]
+    prepared = PreparedMatrix(matrix, state["kind"], state["nodes"], _restored(state["loops"], matrix.n))
+    prepared.precision = state["precision"]
     if "complex_nodes" in state:
-        subject.embedding = Doubling(state["complex_nodes"])
-    return subject
+        prepared.embedding = ComplexEmbedding(state["complex_nodes"])
+    return prepared
 
 
 def _loops_shown(matrix: State, kind: str) -> float | Floats:
@@ -70,7 +74,7 @@ def _loops_shown(matrix: State, kind: str) -> float | Floats:
     return matrix["diagonal"] if kind == "adjacency" else 0.0
 
 
-def subject_state_from_version_1(attributes: State) -> State:
+def prepared_state_from_version_1(attributes: State) -> State:
     matrix, kind = dict(vars(attributes["matrix"])), attributes["kind"]
     own = {name: attributes[name] for name in ("kind", "nodes", "precision")}
     stored = _matrix_state({**matrix, "given": matrix.get("_operator")})

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._compiled import Floats
-from .._runtime import State
+from .._kernels.buffers import Floats
+from .._runtime.storage import State
 from .curve import Band, Curve
 from .estimate import critical_value
 from .moment_band import MomentBand

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compiled import Floats
-from .._runtime import State, public, real_array
+from .._kernels.buffers import Floats
+from .._runtime.arguments import real_array
+from .._runtime.storage import State, public
 from .band import band_from_state
 from .curve import ATOM_TOLERANCE, Band, Curve, interpolate
 from .estimate import Immutable, check_confidence_level, unwrap

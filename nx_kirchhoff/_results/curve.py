@@ -8,8 +8,8 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiled import Floats
-from .._runtime import State
+from .._kernels.buffers import Floats
+from .._runtime.storage import State
 
 # A query this close to an atom, relatively, is at the atom: both went through a few roundings.
 ATOM_TOLERANCE = 1e-12

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.special import ndtri, stdtrit
 
-from .._compiled import Counts, Floats
-from .._runtime import State, Stored, public, real_array
+from .._kernels.buffers import Counts, Floats
+from .._runtime.arguments import real_array
+from .._runtime.storage import State, Stored, public
 
 # Longer arrays are abridged in a repr, so that it fits in a few lines.
 REPR_ENTRIES = 8

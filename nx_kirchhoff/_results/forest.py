@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._compiled import Counts, Floats, Nodes
 from .._forking import NO_FORK
-from .._runtime import State, public, real_array
+from .._kernels.buffers import Counts, Floats, Nodes
+from .._runtime.arguments import real_array
+from .._runtime.storage import State, public
 from .estimate import Immutable
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiled import Floats
-from .._runtime import State
+from .._kernels.buffers import Floats
+from .._runtime.storage import State
 from .estimate import critical_value
 
 # The paper's number of replicas, hence of moments.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compiled import Floats
+from .._kernels.buffers import Floats
 from .curve import ATOM_TOLERANCE
 
 if TYPE_CHECKING:

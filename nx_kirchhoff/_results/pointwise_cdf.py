@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compiled import Floats
-from .._runtime import State
+from .._kernels.buffers import Floats
+from .._runtime.storage import State
 from .cdf import SpectralCDF
 from .curve import Curve
 from .moment_band import MomentBand

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiled import Floats
+from .._kernels.buffers import Floats
 
 
 def _is_real(value: object) -> bool:

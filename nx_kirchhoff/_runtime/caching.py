@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property
+else:
 
+    class cached_property:
+        """As `functools.cached_property`. Threads that race may each compute it, but all get the same value.
 
-class cached_property(Generic[T]):
-    """Threads that race may each compute the value, but all get the first one that was stored.
+        Up to Python 3.11, that of functools holds one lock for all instances. A child that is forked while
+        another thread holds it would wait for ever.
+        """
 
-    Up to Python 3.11, that of functools holds one lock for all instances. A child that is forked while
-    another thread holds it would wait for ever.
-    """
+        def __init__(self, compute: Callable[[Any], object]) -> None:
+            self._compute, self.__doc__ = compute, compute.__doc__
 
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        def __set_name__(self, owner: type, name: str) -> None:
+            self._name = name
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    @overload
-    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
-    @overload
-    def __get__(self, instance: object, owner: type | None = None) -> T: ...
-    def __get__(self, instance: object, owner: type | None = None) -> T | Self:
-        return self if instance is None else vars(instance).setdefault(self._name, self._compute(instance))
+        def __get__(self, instance: object, owner: type | None = None) -> object:
+            return (
+                self if instance is None else vars(instance).setdefault(self._name, self._compute(instance))
+            )

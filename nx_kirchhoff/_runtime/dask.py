@@ -7,8 +7,9 @@ from concurrent.futures import CancelledError
 from typing import Any, Generic, Protocol, TypeGuard, TypeVar
 from weakref import WeakKeyDictionary
 
-from .._compiled import Flag
+from .._kernels.buffers import Flag
 from .places import Batch, Executor, Pending, Pool, Task, run_batch
+from .report import Report
 
 T = TypeVar("T")
 
@@ -56,7 +57,7 @@ class _Sent(Generic[T]):
         arguments = self._task, self._handle, self._stop, self._batch
         self._future = self._cluster.client.submit(run_batch, *arguments, pure=False)
 
-    def result(self) -> list[T]:
+    def result(self) -> tuple[list[T], Report]:
         """A timeout would cancel Dask's transfer under way, and with it the next that shares it."""
         for _ in range(RESENDS):
             try:

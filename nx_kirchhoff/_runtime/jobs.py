@@ -10,17 +10,20 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import copy_context
 from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._compiled import Flag
 from .._forking import NO_FORK
+from .._kernels.buffers import Flag
 from . import arguments
 from .dask import Cluster, is_client
 from .places import POLL, Executor, Pending, Place, Pool, Task, Threads
 from .progress import Progress
+from .report import record_all, reporting
 from .storage import State
 
 T = TypeVar("T")
@@ -114,9 +117,12 @@ class Job:
         self._place = resources.place or Threads(self._pool, self.workers)
 
     def __enter__(self) -> Job:
+        self._reporting = ExitStack()
+        self.report = self._reporting.enter_context(reporting())
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._reporting.close()
         self.stop[0] = 1
         self._pool.shutdown(cancel_futures=True)
         self.progress.close()
@@ -129,7 +135,7 @@ class Job:
         """Calls a function that heeds `stop`: off this thread, unless it is sure to be brief."""
         if work <= TASK_WORK:
             return function()
-        future = self._pool.submit(function)
+        future = self._pool.submit(copy_context().run, function)
         while True:
             try:
                 return future.result(POLL)
@@ -163,8 +169,9 @@ class Job:
                     flying.append(place.submit(task, shared, self.stop, batch))
                 if not flying:
                     return
-                results = flying[0].result()
+                results, report = flying[0].result()
                 flying.popleft()
+                record_all(report)
                 self.progress.advance(len(results) * work)
                 yield from results
         finally:

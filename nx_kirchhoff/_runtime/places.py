@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
-from .._compiled import Flag
+from .._kernels.buffers import Flag
+from .report import Report, reporting
 
 T = TypeVar("T")
 Task = Callable[..., T]  # task(shared, stop, *arguments)
@@ -30,7 +31,7 @@ class Executor(Protocol):
 class Pending(Protocol[T]):
     """A batch under way."""
 
-    def result(self) -> list[T]: ...
+    def result(self) -> tuple[list[T], Report]: ...
     def cancel(self) -> None: ...
 
 
@@ -45,8 +46,10 @@ class Place(Protocol):
     def submit(self, task: Task[T], shared: object, stop: Flag, batch: Batch) -> Pending[T]: ...
 
 
-def run_batch(task: Task[T], shared: object, stop: Flag, batch: Batch) -> list[T]:
-    return [task(shared, stop, *arguments) for arguments in batch]
+def run_batch(task: Task[T], shared: object, stop: Flag, batch: Batch) -> tuple[list[T], Report]:
+    """The results of the tasks, and a report of the operations that they took."""
+    with reporting() as report:
+        return [task(shared, stop, *arguments) for arguments in batch], report
 
 
 def awaited(future: Future[T]) -> T:
@@ -60,9 +63,9 @@ def awaited(future: Future[T]) -> T:
 
 @dataclass(frozen=True)
 class _Polled(Generic[T]):
-    future: Future[list[T]]
+    future: Future[tuple[list[T], Report]]
 
-    def result(self) -> list[T]:
+    def result(self) -> tuple[list[T], Report]:
         return awaited(self.future)
 
     def cancel(self) -> None:

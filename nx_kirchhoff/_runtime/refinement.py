@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._compiled import Floats
-from .accuracy import warn_short
+from .._kernels.buffers import Floats
+from .report import fall_short
 from .tally import ENOUGH
 
 # The budget of a call: this counted work, about ten seconds, plus so many products.
@@ -27,7 +27,7 @@ OPENING_SAMPLES, OPENING_WORK = 64, 5e7
 
 
 @dataclass(frozen=True)
-class Reading:
+class Approximation:
     """`doubt` is what could not be ruled out, and no standard error can allow for."""
 
     value: Floats
@@ -36,11 +36,11 @@ class Reading:
     doubt: str = ""
 
     @classmethod
-    def exact(cls, value: Floats | float) -> Reading:
+    def exact(cls, value: Floats | float) -> Approximation:
         return cls(np.asarray(value), np.zeros(np.shape(value)))
 
     @classmethod
-    def joined(cls, parts: Sequence[Reading]) -> Reading:
+    def joined(cls, parts: Sequence[Approximation]) -> Approximation:
         """The rows of the parts, one after another."""
         value, error = np.concatenate([p.value for p in parts]), np.concatenate([p.error for p in parts])
         return cls(value, error, min(part.dof for part in parts))
@@ -58,7 +58,7 @@ class Goal:
             ratio = np.where(error == 0, 0, error / self.allowed(value))
         return float(self.typical(np.nan_to_num(ratio, nan=1e100, posinf=1e100).clip(max=1e100)))
 
-    def missed_by(self, reading: Reading) -> float:
+    def missed_by(self, reading: Approximation) -> float:
         """The shortfall, which is clear while a doubt remains."""
         return max(self.shortfall(reading.value, reading.error), 2 * CLEARLY * bool(reading.doubt))
 
@@ -75,7 +75,7 @@ def allowed_error(
 class Source(ABC):
     """Evidence that more work makes more precise."""
 
-    reading: Reading | None = None
+    reading: Approximation | None = None
     work = 0.0
 
     @abstractmethod
@@ -97,10 +97,10 @@ class Sampled(Source):
     bounded_when_few = True
 
     @abstractmethod
-    def draw(self, samples: range) -> Reading:
+    def draw(self, samples: range) -> Approximation:
         """Adds the samples, and returns the reading of all so far."""
 
-    def add(self, count: int) -> Reading:
+    def add(self, count: int) -> Approximation:
         self.reading = self.draw(range(self.count, self.count + count))
         self.count += count
         self.work += count * self.sample_work
@@ -133,11 +133,13 @@ def budget_for(matrix: Priced) -> float:
     return BUDGET_WORK + BUDGET_PRODUCTS * matrix.product_work
 
 
-def warn_of_doubt(reading: Reading, what: str) -> None:
-    warn_short(f"{what} stopped at its budget of work, and could not rule out {reading.doubt}")
+def warn_of_doubt(reading: Approximation, what: str) -> None:
+    fall_short(f"{what} stopped at its budget of work, and could not rule out {reading.doubt}")
 
 
-def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str, reserve: float = 0.0) -> Reading:
+def refine(
+    sources: Sequence[Source], goal: Goal, budget: float, what: str, reserve: float = 0.0
+) -> Approximation:
     """The first reading to meet the goal, or the best one, with a warning, when the budget is spent.
 
     The `reserve` is added to the budget only while that promises to meet the goal.
@@ -160,7 +162,7 @@ def refine(sources: Sequence[Source], goal: Goal, budget: float, what: str, rese
         warn_of_doubt(reading, what)
     elif shortfall > CLEARLY:
         times = f"{shortfall:.3g} times" if shortfall < 1e6 else "far above"
-        warn_short(
+        fall_short(
             f"{what} stopped at its budget of work with a standard error {times} the tolerance "
             f"(the largest is {np.max(reading.error):.3g}); the result reports the error that was reached"
         )

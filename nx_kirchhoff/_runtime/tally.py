@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Floats
+from .._kernels.buffers import Floats
 
 # Fewer samples do not show their own spread.
 ENOUGH = 8

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._compiled import Counts, Floats, Nodes
-from .._input import EPSILON, Network
-from .._runtime import unstoppable
+from .._input.network import EPSILON, SparseMatrix
+from .._kernels.buffers import Counts, Floats, Nodes
+from .._runtime.waiting import unstoppable
 
 # Numbers in one batch of dense blocks: 32 MB.
 BATCH = 2**22
@@ -25,27 +25,27 @@ FALLBACK_MEMORY = 8 * 2**30
 
 
 @dataclass(frozen=True, eq=False)
-class Exact:
+class KnownEigenvalues:
     """Eigenvalues, repeated and unsorted, each with a bound on its round-off."""
 
     values: Floats = field(default_factory=lambda: np.empty(0))
     errors: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, values: Floats) -> Exact:
+    def of(cls, values: Floats) -> KnownEigenvalues:
         """Values that went through a few roundings only."""
         return cls(values, 8 * EPSILON * abs(values))
 
     @classmethod
-    def joined(cls, parts: list[Exact]) -> Exact:
+    def joined(cls, parts: list[KnownEigenvalues]) -> KnownEigenvalues:
         parts = [cls(), *parts]
         return cls(np.concatenate([p.values for p in parts]), np.concatenate([p.errors for p in parts]))
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __add__(self, other: Exact) -> Exact:
-        return Exact.joined([self, other])
+    def __add__(self, other: KnownEigenvalues) -> KnownEigenvalues:
+        return KnownEigenvalues.joined([self, other])
 
     def atoms(self) -> tuple[Floats, Counts]:
         """The distinct values and their multiplicities. Values within round-off of each other are one."""
@@ -74,14 +74,14 @@ def block_work(size: int) -> float:
     return (CUBE_WORK * size + SQUARE_WORK) * size**2 if size**2 <= BATCH or fits(size) else math.inf
 
 
-def block_eigenvalues(blocks: Floats, precision: float = EPSILON) -> Exact:
+def block_eigenvalues(blocks: Floats, precision: float = EPSILON) -> KnownEigenvalues:
     """The eigenvalues of a stack of symmetric matrices. Those within round-off of zero are zero."""
     size = blocks.shape[1]
     work = len(blocks) * block_work(size)
     values = unstoppable(lambda: np.linalg.eigvalsh(blocks).astype(np.float64, copy=False), work)
     errors = (2 + 2 * np.sqrt(size)) * precision * abs(values).max(axis=1, keepdims=True)
     values[abs(values) <= errors] = 0
-    return Exact(values.ravel(), np.repeat(errors, size))
+    return KnownEigenvalues(values.ravel(), np.repeat(errors, size))
 
 
 def _memory() -> int:
@@ -107,7 +107,7 @@ def check_fits(size: int) -> None:
         )
 
 
-def component_eigenvalues(network: Network, labels: Nodes, chosen: Counts) -> Exact:
+def component_eigenvalues(network: SparseMatrix, labels: Nodes, chosen: Counts) -> KnownEigenvalues:
     """The spectrum of the `chosen` components; those of one size are diagonalised together."""
     all_sizes = np.bincount(labels)
     chosen = chosen[np.argsort(all_sizes[chosen], kind="stable")]
@@ -125,10 +125,10 @@ def component_eigenvalues(network: Network, labels: Nodes, chosen: Counts) -> Ex
             nodes = members[first : min(first + step, end)]
             parts.append(block_eigenvalues(_blocks(network, nodes, place, int(size))))
         start = end
-    return Exact.joined(parts)
+    return KnownEigenvalues.joined(parts)
 
 
-def _blocks(network: Network, nodes: Counts, place: Counts, size: int) -> Floats:
+def _blocks(network: SparseMatrix, nodes: Counts, place: Counts, size: int) -> Floats:
     rows, entries = network.entries_of(nodes)
     columns, own = network.indices[entries], np.arange(len(nodes))
     rates = network.gain[nodes[rows]] * (1.0 if network.weights is None else network.weights[entries])

@@ -10,14 +10,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from .. import _compiled
-from .._compiled import Counts, Floats, KeepsConstants, Nodes
-from .._input import Network, Opaque, distinct
-from .._runtime import cached_property
+from .._input.network import SparseMatrix, distinct
+from .._input.opaque import UserOperator
+from .._kernels.buffers import Counts, Floats, KeepsConstants, Nodes
+from .._kernels.structure import components
+from .._runtime.caching import cached_property
 from . import twins
-from .dense import Exact, block_eigenvalues, block_work, check_fits, component_eigenvalues
+from .dense import KnownEigenvalues, block_eigenvalues, block_work, check_fits, component_eigenvalues
 
-Matrix = Network | Opaque
+Matrix = SparseMatrix | UserOperator
 # Columns, dense or sparse.
 Vectors: TypeAlias = "Floats | sp.csr_array"
 Core = TypeVar("Core", bound=Matrix | None, covariant=True)
@@ -45,7 +46,7 @@ class Reduction(KeepsConstants, Generic[Core]):
     `labels` are its components, and `sizes` the nodes that they had at first.
     """
 
-    exact: Exact
+    exact: KnownEigenvalues
     core: Core
     labels: Nodes = field(default_factory=lambda: np.empty(0, np.int32))
     sizes: Counts = field(default_factory=lambda: np.empty(0, np.int64))
@@ -53,31 +54,31 @@ class Reduction(KeepsConstants, Generic[Core]):
     @cached_property
     def null(self) -> Vectors:
         """Columns of 0 and ±1, dense or sparse: null vectors of the core, at most one a component."""
-        if isinstance(self.core, Network):
+        if isinstance(self.core, SparseMatrix):
             return null_vectors(self.core, self.labels)
-        return np.empty((self.core.n if isinstance(self.core, Opaque) else 0, 0))
+        return np.empty((self.core.n if isinstance(self.core, UserOperator) else 0, 0))
 
     @staticmethod
-    def connected(network: Network) -> Reduction[Network]:
+    def connected(network: SparseMatrix) -> Reduction[SparseMatrix]:
         """A connected network as it is."""
-        return Reduction(Exact(), network, np.zeros(network.n, np.int32), np.array([network.n]))
+        return Reduction(KnownEigenvalues(), network, np.zeros(network.n, np.int32), np.array([network.n]))
 
     @property
     def nullity(self) -> int:
         return int(self.null.shape[1])
 
     @cached_property
-    def embedded(self) -> Exact:
+    def embedded(self) -> KnownEigenvalues:
         """Eigenvalues of the core that are known, beyond those of its null vectors."""
-        if not isinstance(self.core, Network):
-            return Exact()
+        if not isinstance(self.core, SparseMatrix):
+            return KnownEigenvalues()
         matched = twins.matched_eigenvalues(self.core)
-        return Exact.of(matched[(matched != 0) | (self.nullity == 0)])
+        return KnownEigenvalues.of(matched[(matched != 0) | (self.nullity == 0)])
 
     @cached_property
     def dense_work(self) -> float:
         """The counted work of diagonalising the core. An operator's entries take a product a column."""
-        if isinstance(self.core, Opaque):
+        if isinstance(self.core, UserOperator):
             return self.core.n * self.core.product_work + block_work(self.core.n)
         sizes = np.bincount(self.labels) if len(self.sizes) > 1 else np.array([len(self.labels)])
         return sum(map(block_work, sizes.tolist()))
@@ -85,9 +86,11 @@ class Reduction(KeepsConstants, Generic[Core]):
     @cached_property
     def solved(self) -> Reduced:
         """This, with the largest component diagonalised too if that is cheap."""
-        if isinstance(self.core, Opaque) and self.core.n <= MAX_DENSE:
+        if isinstance(self.core, UserOperator) and self.core.n <= MAX_DENSE:
             return Reduction(diagonalise(self.core), None)
-        return _split(self, _cheap(self, spare_largest=False)) if isinstance(self.core, Network) else self
+        return (
+            _split(self, _cheap(self, spare_largest=False)) if isinstance(self.core, SparseMatrix) else self
+        )
 
 
 Reduced = Reduction[Matrix | None]
@@ -97,15 +100,15 @@ def has_core(reduction: Reduced) -> TypeGuard[Reduction[Matrix]]:
     return reduction.core is not None
 
 
-def has_network(reduction: Reduced) -> TypeGuard[Reduction[Network]]:
-    return isinstance(reduction.core, Network)
+def has_network(reduction: Reduced) -> TypeGuard[Reduction[SparseMatrix]]:
+    return isinstance(reduction.core, SparseMatrix)
 
 
-def diagonalise(matrix: Matrix) -> Exact:
-    if isinstance(matrix, Opaque):
+def diagonalise(matrix: Matrix) -> KnownEigenvalues:
+    if isinstance(matrix, UserOperator):
         check_fits(matrix.n)
         return block_eigenvalues(matrix.dense()[None], matrix.precision)
-    labels = _compiled.components(matrix)
+    labels = components(matrix)
     sizes = np.bincount(labels)
     check_fits(int(sizes.max()))
     return component_eigenvalues(matrix, labels, np.arange(len(sizes)))
@@ -113,11 +116,15 @@ def diagonalise(matrix: Matrix) -> Exact:
 
 def reduce(matrix: Matrix) -> Reduced:
     """Solves small components, and merges twins and equal branches. It spares the largest component."""
-    if isinstance(matrix, Opaque):
-        return Reduction(diagonalise(matrix), None) if matrix.n <= CLOSED_FORM else Reduction(Exact(), matrix)
-    labels = _compiled.components(matrix)
+    if isinstance(matrix, UserOperator):
+        return (
+            Reduction(diagonalise(matrix), None)
+            if matrix.n <= CLOSED_FORM
+            else Reduction(KnownEigenvalues(), matrix)
+        )
+    labels = components(matrix)
     sizes = np.bincount(labels) if labels.any() else np.array([matrix.n])
-    whole = Reduction(Exact(), matrix, labels, sizes)
+    whole = Reduction(KnownEigenvalues(), matrix, labels, sizes)
     tiny = (sizes <= TINY) & ((np.arange(len(sizes)) != sizes.argmax()) | (sizes <= CLOSED_FORM))
     reduction = _merge_all(_split(whole, tiny))
     return reduction if reduction.core is None else _split(reduction, _cheap(reduction, spare_largest=True))
@@ -139,7 +146,7 @@ def _cheap(reduction: Reduced, *, spare_largest: bool) -> NDArray[np.bool_]:
 def _split(reduction: Reduced, chosen: NDArray[np.bool_]) -> Reduced:
     """Diagonalises the components where `chosen` is true."""
     core, labels = reduction.core, reduction.labels
-    if not isinstance(core, Network) or not chosen.any():
+    if not isinstance(core, SparseMatrix) or not chosen.any():
         return reduction
     exact = reduction.exact + component_eigenvalues(core, labels, np.flatnonzero(chosen))
     if chosen.all():
@@ -152,7 +159,7 @@ def _split(reduction: Reduced, chosen: NDArray[np.bool_]) -> Reduced:
 def _merge_all(reduction: Reduced) -> Reduced:
     """Merges twins, then branches, until none are left or a round no longer pays."""
     core, labels, freed, work = reduction.core, reduction.labels, [reduction.exact], 0.0
-    if not isinstance(core, Network):
+    if not isinstance(core, SparseMatrix):
         return reduction
     while core.n > 1:
         work += ROUND_PRODUCTS * core.product_work + ROUND_WORK
@@ -162,15 +169,15 @@ def _merge_all(reduction: Reduced) -> Reduced:
         core, kept = twins.merged(core, found[0])
         labels = labels[kept]
         freed.append(found[1])
-    return replace(reduction, exact=Exact.joined(freed), core=core, labels=labels)
+    return replace(reduction, exact=KnownEigenvalues.joined(freed), core=core, labels=labels)
 
 
-def _next_merge(core: Network, least: float) -> tuple[twins.Merge, Exact] | None:
+def _next_merge(core: SparseMatrix, least: float) -> tuple[twins.Merge, KnownEigenvalues] | None:
     """One that frees more than the share `least` of the eigenvalues, with those. A sample comes first."""
     if not least or twins.twin_share(core) > least:
         merge = twins.find_twins(core)
         if len(merge.nodes) > least * core.n:
-            return merge, Exact.of(twins.twin_eigenvalues(core, merge))
+            return merge, KnownEigenvalues.of(twins.twin_eigenvalues(core, merge))
     # Equal branches take a leaf each, and few of all leaves are on one.
     if not least or twins.leaf_share(core) > LEAVES_A_BRANCH * least:
         merge = twins.find_branches(core)
@@ -179,7 +186,7 @@ def _next_merge(core: Network, least: float) -> tuple[twins.Merge, Exact] | None
     return None
 
 
-def null_vectors(network: Network, labels: Nodes) -> Vectors:
+def null_vectors(network: SparseMatrix, labels: Nodes) -> Vectors:
     """A component is singular if it has no excess and its signs can be undone by flipping nodes.
 
     So is one whose rows all sum to 0, as a mesh's do. That one is not dominant, and may be indefinite.
@@ -202,7 +209,7 @@ def null_vectors(network: Network, labels: Nodes) -> Vectors:
     )
 
 
-def _gauge(network: Network) -> Floats:
+def _gauge(network: SparseMatrix) -> Floats:
     """±1 by node, making all rates positive; 0 in components where the double cover is connected."""
     rates = network.rates()
     same, crossed = rates > 0, rates < 0

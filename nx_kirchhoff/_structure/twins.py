@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from .. import _compiled
-from .._compiled import Counts, Floats, Hashes, Nodes, Rows
-from .._input import Network, absolute_sums, assemble, constant, distinct
+from .._input.network import SparseMatrix, absolute_sums, assemble, constant, distinct
+from .._kernels.buffers import Counts, Floats, Hashes, Nodes, Rows
+from .._kernels.structure import adjacent_twins, branches, count_twinned, row_hashes, scan, suspects
 
 # Equal branches are diagonalised, so they must be small. Larger ones shrink as their own parts merge.
 MAX_BRANCH = 32
@@ -38,35 +38,35 @@ class Merge:
 
 def _repeats(keys: Hashes) -> tuple[Counts, Counts]:
     """The places whose key came before, and where it first did."""
-    places = _compiled.suspects(keys)
+    places = suspects(keys)
     _, first, group = np.unique(keys[places], return_index=True, return_inverse=True)
     again = places[first[group]] != places
     return places[again], places[first[group]][again]
 
 
-def _polled(network: Network) -> Counts:
+def _polled(network: SparseMatrix) -> Counts:
     """An odd stride, lest it keep step with a mesh."""
     return np.arange(0, network.n, network.n // SAMPLED | 1)
 
 
-def twin_share(network: Network) -> float:
+def twin_share(network: SparseMatrix) -> float:
     """About the share of the nodes that have a twin, from a sample."""
-    return _compiled.count_twinned(network, nodes := _polled(network)) / len(nodes)
+    return count_twinned(network, nodes := _polled(network)) / len(nodes)
 
 
-def leaf_share(network: Network) -> float:
+def leaf_share(network: SparseMatrix) -> float:
     nodes = _polled(network)
     return float(np.mean(network.indptr[nodes + 1] - network.indptr[nodes] == 1))
 
 
-def find_twins(network: Network) -> Merge:
+def find_twins(network: SparseMatrix) -> Merge:
     """Nodes whose rows have the same sum, and the same rates to every third node.
 
     Their masses may differ: the centre of a star is the twin of its merged leaves.
     """
-    hashes = _compiled.row_hashes(network, network.row_sums)
+    hashes = row_hashes(network, network.row_sums)
     apart, apart_into = _repeats(hashes)
-    first = _compiled.adjacent_twins(network, hashes)
+    first = adjacent_twins(network, hashes)
     joined = np.flatnonzero(first != np.arange(network.n))
     joined_into = first[joined].astype(np.int64)
     nodes, at = np.unique(np.concatenate([apart, joined]), return_index=True)
@@ -75,7 +75,7 @@ def find_twins(network: Network) -> Merge:
     return Merge(nodes[direct], into[direct])
 
 
-def twin_eigenvalues(network: Network, twins: Merge) -> Floats:
+def twin_eigenvalues(network: SparseMatrix, twins: Merge) -> Floats:
     """One for each merged twin x of y: diagonal(x) + R(y, x)."""
     rows, columns = twins.into, twins.nodes
     low, high = network.indptr[rows], network.indptr[rows + 1]
@@ -91,11 +91,11 @@ def twin_eigenvalues(network: Network, twins: Merge) -> Floats:
     return network.diagonal[columns] + np.where((low < ends) & (network.indices[at] == columns), rates, 0)
 
 
-def find_branches(network: Network) -> Merge:
+def find_branches(network: SparseMatrix) -> Merge:
     """Equal trees that hang from one node. The eigenvalues that merging frees are those of the copies."""
     if not np.any(np.diff(network.indptr) == 1):
         return Merge(np.empty(0, np.int64), np.empty(0, np.int64))
-    parent, _, shape = _compiled.branches(network, MAX_BRANCH)
+    parent, _, shape = branches(network, MAX_BRANCH)
     heads = np.flatnonzero(parent >= 0)
     copies, originals = _repeats(shape[heads] + parent[heads].astype(np.uint64))
     nodes, into = heads[copies], heads[originals]
@@ -114,7 +114,7 @@ def _descendants(parent: Nodes, hanging: Counts, tops: Counts) -> NDArray[np.boo
     return below
 
 
-def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
+def merged(network: SparseMatrix, merge: Merge) -> tuple[SparseMatrix, Counts]:
     """The quotient, with masses and rates summed over each class, and the nodes that stand for them."""
     n, stays = network.n, np.ones(network.n, bool)
     stays[merge.nodes] = False
@@ -128,7 +128,7 @@ def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
     rates = sp.csr_array((rates.data, place[rates.indices], rates.indptr), (len(kept),) * 2)
     rates.sum_duplicates()
     inner = rates.diagonal()
-    _, indptr, indices, weights, _ = _compiled.scan(
+    _, indptr, indices, weights, _ = scan(
         rates.indptr, rates.indices.astype(np.int32, copy=False), rates.data
     )
     rows = Rows(indptr, indices, weights, constant(1, len(kept)), network.diagonal[kept] - inner, mass[kept])
@@ -138,16 +138,16 @@ def merged(network: Network, merge: Merge) -> tuple[Network, Counts]:
     return assemble(rows, sums, excess), kept
 
 
-def _spread_down(network: Network, mass: Floats) -> Floats:
+def _spread_down(network: SparseMatrix, mass: Floats) -> Floats:
     """Scales the masses in each hanging branch as its head's was scaled."""
-    parent = _compiled.branches(network, MAX_BRANCH)[0]
+    parent = branches(network, MAX_BRANCH)[0]
     factor, hanging = mass / network.mass, np.flatnonzero(parent >= 0)
     while (stale := hanging[factor[parent[hanging]] > factor[hanging]]).size:
         factor[stale] = factor[parent[stale]]
     return np.maximum(mass, network.mass * factor)
 
 
-def frequent_diagonal(network: Network) -> Floats:
+def frequent_diagonal(network: SparseMatrix) -> Floats:
     """The values that fill much of the diagonal, the most frequent first."""
     polled = distinct(network.diagonal)[:: network.n // POLLED + 1]
     values, counts = np.unique(polled, return_counts=True)
@@ -155,7 +155,7 @@ def frequent_diagonal(network: Network) -> Floats:
     return values[order[counts[order] >= max(MATCHED_SHARE * len(polled), min(2, len(polled)))]]
 
 
-def _crowding(network: Network, value: float) -> float:
+def _crowding(network: SparseMatrix, value: float) -> float:
     """From a sample: about the share of the nodes that a matching at this diagonal value would miss.
 
     Each short row with it, and with no neighbour like itself, asks its columns for one in all.
@@ -184,7 +184,7 @@ def _crowding(network: Network, value: float) -> float:
     return float(asked[asked > 0][rows] @ (1 - 1 / loads.clip(1))) / len(polled)
 
 
-def matched_eigenvalues(network: Network) -> Floats:
+def matched_eigenvalues(network: SparseMatrix) -> Floats:
     """Eigenvalues, repeated, that the pattern alone forces: v occurs n − structural_rank(A − vI) times.
 
     In a symmetric pattern the rows that a matching misses can be taken among those with diagonal v.

@@ -12,9 +12,9 @@ import pytest
 from oracles import random_adjacency, with_weights
 
 from nx_kirchhoff import AccuracyWarning, Estimate, Estimator
-from nx_kirchhoff._backend import Backend, backend_info
-from nx_kirchhoff._backend.info import EXACT_NODES
-from nx_kirchhoff._nodes import pairs
+from nx_kirchhoff._backend.dispatch import Backend
+from nx_kirchhoff._backend.info import EXACT_NODES, backend_info
+from nx_kirchhoff._diagonals import pairs
 
 NAMES = sorted(backend_info()["functions"])
 WEIGHTS = [{}, {"weight": "weight"}, {"weight": None}]

@@ -21,10 +21,13 @@ from oracles import (
     with_weights,
 )
 
-from nx_kirchhoff._compiled import UNLIMITED, GaveUp, LanczosBlock, Replicas, buffers
-from nx_kirchhoff._forests.counts import Counter
+from nx_kirchhoff._forests.counts import RootCounter
 from nx_kirchhoff._forests.sampler import Sampler, orderings
-from nx_kirchhoff._prepared.subject import Subject
+from nx_kirchhoff._kernels import buffers
+from nx_kirchhoff._kernels.buffers import GaveUp
+from nx_kirchhoff._kernels.forests import UNLIMITED, Replicas
+from nx_kirchhoff._kernels.lanczos import LanczosBlock
+from nx_kirchhoff._prepared.matrix import PreparedMatrix
 from nx_kirchhoff._runtime.jobs import Job, Resources
 
 KEY = 20250725
@@ -43,7 +46,7 @@ class Model:
         self.n = len(self.W)
         self.mass, self.leak = np.full(self.n, self.mass, float), np.full(self.n, self.leak, float)
         self.matrix = np.diag(abs(self.W).sum(axis=1) + self.leak) - self.W
-        self.sampler = Sampler(Subject.of_matrix(self.matrix).matrix.rescaled(self.mass))
+        self.sampler = Sampler(PreparedMatrix.of_matrix(self.matrix).matrix.rescaled(self.mass))
         self.eigenvalues = np.linalg.eigvalsh(self.matrix / np.sqrt(np.outer(self.mass, self.mass)))
 
     def walked(self):
@@ -120,7 +123,7 @@ def rows(array):
 
 def counted(model, order, samples, refined):
     with Job(Resources(KEY, 1, None, False)) as job:
-        counter = Counter(model.sampler, QS, order, job, samples=samples, refined=refined)
+        counter = RootCounter(model.sampler, QS, order, job, samples=samples, refined=refined)
         return counter.halves(range(samples)).whole
 
 
@@ -151,7 +154,7 @@ def test_law_of_many_copies_in_one_network(model, shuffled, qs):
         order = np.random.default_rng(0).permutation(order)
     A = sp.kron(sp.eye_array(copies), model.matrix, format="csr")[order][:, order]
     replicas = replicas_of(
-        Sampler(Subject.of_matrix(A).matrix.rescaled(np.tile(model.mass, copies)[order])), visits=True
+        Sampler(PreparedMatrix.of_matrix(A).matrix.rescaled(np.tile(model.mass, copies)[order])), visits=True
     )
     own = (sheets * order[:, None] + np.arange(sheets)).ravel()  # Each node's number before the shuffle.
     size, back = sheets * model.n, np.argsort(own)
@@ -184,7 +187,7 @@ def test_alias_tables_hold_the_probabilities(decades, negative):
     G = nx.gnp_random_graph(200, 0.03, seed=2)
     G.add_edges_from((0, x) for x in range(1, 200))
     W = dense_matrix(with_weights(G, decades, negative=negative), "adjacency")
-    walk = Sampler(Subject.of_adjacency(W, "signed").matrix).walk
+    walk = Sampler(PreparedMatrix.of_adjacency(W, "signed").matrix).walk
     lengths, threshold = np.diff(walk.indptr), walk.slots["threshold"]
     row, found = np.repeat(np.arange(200), lengths), np.zeros((200, walk.size))
     np.add.at(found, (row, walk.slots["keep"]), threshold / 2.0**64 / lengths[row])
@@ -283,7 +286,7 @@ def sparse_network(n, kind, weighted):
     W = sp.triu(random_adjacency(n, 1))
     if weighted:
         W.data = np.random.default_rng(0).uniform(0.2, 2, W.nnz)
-    return Subject.of_adjacency(W + W.T, kind).matrix
+    return PreparedMatrix.of_adjacency(W + W.T, kind).matrix
 
 
 def kernel_outputs(network):
@@ -322,7 +325,7 @@ def test_every_instruction_set_gives_the_same_bits(monkeypatch, n, kind, weighte
 
 def test_counts_on_a_large_torus_match_its_known_spectrum():
     ring, waves = random_adjacency(190, 0), 2 - 2 * np.cos(2 * np.pi * np.arange(190) / 190)
-    sampler = Sampler(Subject.of_adjacency(sp.kronsum(ring, ring), "laplacian").matrix)
+    sampler = Sampler(PreparedMatrix.of_adjacency(sp.kronsum(ring, ring), "laplacian").matrix)
     counts = replicas_of(sampler, count=4, visits=True).count(
         QS, orderings(4, 1), 1, KEY, range(32), UNLIMITED
     )

@@ -427,7 +427,7 @@ def test_bad_arguments_of_the_cdf_are_refused_before_any_work(arguments, words):
 @pytest.mark.parametrize("fault", [None, "asymmetric", "unsorted", "outside", "loop", "weight"])
 @pytest.mark.parametrize("at", [0, 1023, 1024, 2047, 2048, 4095, 5999])
 def test_threads_that_share_the_check_miss_nothing_at_their_seams(monkeypatch, fault, at):
-    for module in ("nx_kirchhoff._compiled", "nx_kirchhoff._compiled.structure"):
+    for module in ("nx_kirchhoff._input.entries", "nx_kirchhoff._kernels.structure"):
         monkeypatch.setattr(f"{module}.SHARED_ENTRIES", 2048)
     monkeypatch.setattr("nx_kirchhoff._input.entries.STRIDE", 512)
     W = nx.to_scipy_sparse_array(nx.random_regular_graph(6, 1000, seed=0), dtype=float)
@@ -440,7 +440,7 @@ def test_threads_that_share_the_check_miss_nothing_at_their_seams(monkeypatch, f
     elif fault:
         W.indices[at] = {"asymmetric": (W.indices[at] + 500) % 1000, "outside": 1000, "loop": at // 6}[fault]
     if fault in (None, "unsorted"):
-        found = nxk.Estimator.from_adjacency(W, workers=3)._subject.matrix
+        found = nxk.Estimator.from_adjacency(W, workers=3)._prepared.matrix
         np.testing.assert_array_equal(found.indices, W.sorted_indices().indices)
     else:
         with pytest.raises(ValueError, match="out of range" if fault == "outside" else "symmetric"):

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from nx_kirchhoff._paper.pointwise import pointwise_cdf
+from nx_kirchhoff._cdf.pointwise.pointwise import pointwise_cdf
 from nx_kirchhoff._results.band import Envelope
 from nx_kirchhoff._results.cdf import SpectralCDF
 from nx_kirchhoff._results.curve import Curve

@@ -14,7 +14,7 @@ import pytest
 from oracles import random_adjacency
 
 from nx_kirchhoff import Estimator, SpectralOperator
-from nx_kirchhoff._prepared import subject
+from nx_kirchhoff._prepared import matrix as prepared
 
 GRID = nx.grid_2d_graph(12, 12)
 # Seconds after which a child is taken to hang.
@@ -73,7 +73,7 @@ def test_copies_of_an_unseeded_operator_differ():
 
 @needs_fork
 def test_a_fork_while_another_thread_prepares(monkeypatch):
-    inside, go_on, reduce = threading.Event(), threading.Event(), subject.reduce
+    inside, go_on, reduce = threading.Event(), threading.Event(), prepared.reduce
 
     def held(matrix):
         if not inside.is_set():
@@ -81,7 +81,7 @@ def test_a_fork_while_another_thread_prepares(monkeypatch):
             go_on.wait(2 * HUNG)
         return reduce(matrix)
 
-    monkeypatch.setattr(subject, "reduce", held)
+    monkeypatch.setattr(prepared, "reduce", held)
     estimator = Estimator.from_adjacency(random_adjacency(3000, 2), rng=0)
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(estimator.spectral_cdf)

@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from oracles import random_adjacency, same_bits
 
 from nx_kirchhoff import Estimator
-from nx_kirchhoff._compiled import Replicas
 from nx_kirchhoff._forests.sampler import Sampler
-from nx_kirchhoff._prepared.subject import Subject
+from nx_kirchhoff._kernels.forests import Replicas
+from nx_kirchhoff._prepared.matrix import PreparedMatrix
 from nx_kirchhoff._runtime.jobs import Job, Resources
 
 W = random_adjacency(3000, 2)
@@ -165,7 +165,7 @@ def test_ctrl_c_stops_the_work_and_leaves_the_estimator_usable(q, workers):
 @needs_signals
 @pytest.mark.parametrize("sampling", [Replicas.draw, Replicas.harmonic_loops])
 def test_ctrl_c_stops_one_very_long_walk(sampling):
-    walk = Sampler(Subject.of_adjacency(sp.csr_array([[0, 1], [1, 0]]), "laplacian").matrix).walk
+    walk = Sampler(PreparedMatrix.of_adjacency(sp.csr_array([[0, 1], [1, 0]]), "laplacian").matrix).walk
 
     def work():
         with Job(Resources(0, 1, None, False)) as job:

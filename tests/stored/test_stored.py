@@ -90,9 +90,9 @@ def test_a_version_from_the_future_is_refused(fresh, name):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_self_loops_are_kept(kind):
-    assert opened(2, kind)._subject.loops.tolist() == [0, 2, 0, 3]
+    assert opened(2, kind)._prepared.loops.tolist() == [0, 2, 0, 3]
     shown = kind not in ("laplacian", "signed")
-    np.testing.assert_allclose(opened(1, kind)._subject.loops, np.array([0, 2, 0, 3]) * shown)
+    np.testing.assert_allclose(opened(1, kind)._prepared.loops, np.array([0, 2, 0, 3]) * shown)
 
 
 def test_whether_a_seed_was_given_is_kept():

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import KINDS, assert_same_spectrum, dense_matrix, dense_spectrum, with_weights
 
-from nx_kirchhoff._prepared.subject import Subject
+from nx_kirchhoff._prepared.matrix import PreparedMatrix
 
 each_kind = pytest.mark.parametrize("kind", [*KINDS, "matrix"])
 # No twins, no hanging trees, and too large to be diagonalised in passing.
@@ -17,10 +17,10 @@ BASE = nx.random_regular_graph(4, 60, seed=1)
 def subject_of(G, kind):
     """The kind "matrix" is neither dominant nor definite, with a diagonal that twins share."""
     if kind != "matrix":
-        return Subject.of_graph(G, "weight", kind), dense_spectrum(G, kind)
+        return PreparedMatrix.of_graph(G, "weight", kind), dense_spectrum(G, kind)
     W = dense_matrix(G, "adjacency")
     A = W + np.diag(np.count_nonzero(W, axis=1) % 3 - 0.5)
-    return Subject.of_matrix(A), np.linalg.eigvalsh(A)
+    return PreparedMatrix.of_matrix(A), np.linalg.eigvalsh(A)
 
 
 def assert_splits(reduction, eigenvalues):
@@ -43,10 +43,10 @@ def assert_splits(reduction, eigenvalues):
 
 def reduced(G, kind="laplacian"):
     """The reduction, once it has been checked against the dense spectrum."""
-    subject, eigenvalues = subject_of(G, kind)
-    assert_splits(subject.reduction, eigenvalues)
-    assert_splits(subject.reduction.solved, eigenvalues)
-    return subject.reduction
+    prepared, eigenvalues = subject_of(G, kind)
+    assert_splits(prepared.reduction, eigenvalues)
+    assert_splits(prepared.reduction.solved, eigenvalues)
+    return prepared.reduction
 
 
 def add_twin(G, node, weight=None):
@@ -200,5 +200,5 @@ def symmetric_graphs(draw, signs):
 @given(data=st.data())
 def test_any_graph_splits_into_exact_values_and_a_core(kind, data):
     G = data.draw(symmetric_graphs(signs=kind in ("adjacency", "signed", "matrix")))
-    subject, eigenvalues = subject_of(G, kind)
-    assert_splits(subject.reduction, eigenvalues)
+    prepared, eigenvalues = subject_of(G, kind)
+    assert_splits(prepared.reduction, eigenvalues)

@@ -1,0 +1,1 @@
+"""The public calls. They check arguments, and hold no numerics."""

@@ -1,0 +1,1 @@
+"""The methods of `Estimator`, by prepared. They check arguments, open a job, and call the numerics."""

@@ -1,0 +1,130 @@
+"""The command ``nx-kirchhoff``. The library loads only once the flags are parsed, so help is quick."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import functools
+import io
+import os
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .flags import PROGRAM, make_parser, with_flags
+
+if TYPE_CHECKING:
+    from .._api.estimator import Estimator
+    from .report import GraphSummary
+
+# The last two are what a shell reports for SIGINT and SIGPIPE.
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command, and returns its exit status."""
+    options = make_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = functools.partial(_show_warning, options.command)
+            _run(options)
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, which would fail aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        _say(f"error: {_explain(error, options.command)}")
+        return BAD_INPUT
+    return 0
+
+
+def _say(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"{PROGRAM}: {message}", file=sys.stderr)
+
+
+def _show_warning(command: str, message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"note: {with_flags(str(message), command)}")
+
+
+def _explain(error: Exception, command: str) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this file"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'output'}: {error.strerror}"
+    return with_flags(" ".join(str(error).splitlines()), command)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from .._runtime.warning import AccuracyWarning
+    from . import figure, report, rows
+
+    warnings.simplefilter("always", AccuracyWarning)
+    if options.log is not None and options.plot is None:
+        raise ValueError("--log sets the axes of a picture, and needs --plot FILE")
+    if options.plot is not None:
+        figure.check_destination(options.plot, options.file)
+    estimator, source, W, nodes = _prepare(options)
+    if options.command == "cdf":
+        cdf = estimator.spectral_cdf(method=options.method, tol=options.tol, rtol=options.rtol)
+        _write([report.cdf_report(source, cdf, options.at, options.format, options.rtol is not None)])
+        if options.plot is not None:
+            figure.save_cdf(options.plot, source, cdf, options.log or ("xy" if options.rtol else None))
+    elif options.command == "moments":
+        moments = estimator.stieltjes_moments(options.q, rtol=options.tol)
+        _write([report.moments_report(source, moments, options.format)])
+        if options.plot is not None:
+            figure.save_moments(options.plot, source, moments)
+    else:
+        call = estimator.pseudoinverse_diagonal if options.command == "nodes" else estimator.edge_resistances
+        _write(rows.rows_report(source, W, nodes, call(rtol=options.rtol), options.format))
+
+
+def _prepare(options: argparse.Namespace) -> tuple[Estimator, GraphSummary, Any, list[Hashable]]:
+    from .._api.estimator import Estimator
+    from .._io.options import Options
+    from .._io.read import file_name, read_file
+    from .report import describe
+
+    as_is, file = options.matrix == "as-is", file_name(options.file)
+    keeps_directions = options.matrix == "magnetic" and options.symmetrize == "auto"
+    symmetrize = "none" if keeps_directions else options.symmetrize
+    table = options.layout, options.columns, options.header, options.bipartite
+    W, nodes, notes = read_file(options.file, Options(options.weight, symmetrize, *table, as_is))
+    if W.dtype.kind == "c" and not as_is:
+        raise ValueError(f"{file}: the matrix is complex, and so no adjacency; use --matrix as-is")
+    if options.matrix not in ("as-is", "signed", "adjacency"):
+        _refuse_negative_weights(file, W, nodes)
+    shared = {"rng": options.seed, "workers": options.workers}
+    if as_is:
+        estimator = Estimator.from_matrix(W, **shared)
+    else:
+        estimator = Estimator.from_adjacency(W, matrix=options.matrix, **shared)
+    for note in notes:
+        advice = "; --matrix as-is takes the matrix itself" * note.endswith("diagonal as self-loops")
+        _say(f"note: {with_flags(note)}{advice}")
+    return estimator, describe(Path(file).name, options.matrix, W), W, nodes
+
+
+def _refuse_negative_weights(file: str, W: Any, nodes: Sequence[object]) -> None:
+    """The library would too, but knows neither the file's labels nor that it may hold a matrix."""
+    if W.nnz and W.data.min() < 0:
+        at = W.data.argmin()
+        row, column = nodes[W.indptr.searchsorted(at, "right") - 1], nodes[W.indices[at]]
+        raise ValueError(
+            f"{file}: there are negative weights, such as {W.data[at]:g} between {row!r} and {column!r}; "
+            "use --matrix as-is if the file is itself the matrix, --matrix signed for a graph with signs, "
+            "or --weight none to ignore the values"
+        )
+
+
+def _write(pieces: Iterable[str]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Names and labels may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.stdout.writelines(pieces)
+    print(flush=True)

@@ -1,5 +1,0 @@
-"""The command nx-kirchhoff."""
-
-from .cli import main
-
-__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Entries of inverses, by node and by edge, and their sums: from factors, trees or solves, by price."""

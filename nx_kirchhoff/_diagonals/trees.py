@@ -1,0 +1,199 @@
+"""Values by node and by edge from spanning trees: the visits of Wilson's walks, and the arrows left."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from .._forests.sampler import STEP_WORK, Sampler
+from .._input.network import EPSILON
+from .._kernels.buffers import Counts, Flag, Floats, Rows
+from .._kernels.forests import Replicas, Walk
+from .._runtime.caching import cached_property
+from .._runtime.jobs import Job
+from .._runtime.refinement import Approximation
+from .circuit import Circuit
+from .sources import Sampling
+
+T = TypeVar("T")
+
+# Each entry must show its own law, which takes more samples than the median does: at least, and if cheap.
+LEAST_SAMPLES, OPENING_SAMPLES = 32, 2000
+# Forests in a task at least, since it returns several numbers a node.
+TASK_SAMPLES = 8
+# Counted work: a forest's call, and an entry of the matrix in the count by edge.
+FOREST_WORK, EDGE_WORK = 3e4, 5.0
+# All visits rise and fall with the time that the first walk takes to find a ground. So the grounds together
+# have the degree of so many average nodes.
+GROUNDS = 16
+# The share of a mode that the solves may miss.
+MISSED = 1e-3
+# The most that trees too rare to be drawn may add to an edge, relative to its value.
+UNSEEN = 0.25
+
+Plan = tuple[int, int]  # The key of the samples, and the limit of steps.
+
+
+def visit_variance(visits: Counts | Floats, samples: int) -> Floats:
+    """That of one forest, from the sum over many. Visits with the mean M are geometric: it is M(M − 1)."""
+    mean = (visits + 2) / samples  # Two more loops allow for those too rare to have been seen.
+    return mean * (mean - 1)
+
+
+class _Trees(Sampling):
+    least_samples, opening_samples = LEAST_SAMPLES, OPENING_SAMPLES
+    counting_work = 0.0
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
+        self._circuit, self._rtol, self._job = circuit, rtol, job
+        self._steps = 1.0  # By node: the least there can be, until pilots have been drawn.
+        self._price()
+
+    def _price(self) -> None:
+        self.sample_work = STEP_WORK * self._steps * self._circuit.n + self.counting_work + FOREST_WORK
+
+    @property
+    @abstractmethod
+    def grounds(self) -> Counts:
+        """Where the walks end."""
+
+    def open(self) -> None:
+        self._sampler = Sampler(self._circuit.network).absorbed(self.grounds)
+        pace = self._sampler.pace(0, OPENING_SAMPLES, self._job)
+        self._plan, self._steps = (self._job.key(), pace.limit), pace.steps / self._circuit.n
+        self._price()
+
+    def _drawn(self, task: Callable[..., T], samples: range) -> Iterator[T]:
+        return self._sampler.run(self._job, task, self._plan, samples, self.sample_work, TASK_SAMPLES)
+
+
+def _visits_task(walk: Walk, stop: Flag, plan: Plan, samples: range) -> Counts:
+    (key, limit), forest, visits = plan, Replicas(walk, stop, visits=True), np.zeros(walk.size, np.int64)
+    forest.spare_pairs()
+    for sample in samples:
+        forest.draw(0, key, sample, limit)
+        forest.add_visits(visits)
+    return visits
+
+
+class Visits(_Trees):
+    """The diagonal of A⁺.
+
+    Visits to x have the mean d(x)·G(x, x), where G inverts L without the grounds. One solve for each ground
+    gives the difference between G and L⁺.
+
+    A node's first step is answered by its neighbour's with a known chance p. That visit is not counted: p
+    stands in for it, which takes p·(1 + p) off the variance.
+    """
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
+        super().__init__(circuit, rtol, job)
+        self._visits = np.zeros(circuit.n, np.int64)
+        self._tolerance = circuit.tolerance(MISSED)
+
+    @cached_property
+    def grounds(self) -> Counts:
+        degree, most = self._circuit.degree, min(GROUNDS, self._circuit.n // 2)
+        heaviest = np.argpartition(-degree, most)[:most]
+        heaviest = heaviest[np.lexsort((heaviest, -degree[heaviest]))]
+        return heaviest[: 1 + np.searchsorted(np.cumsum(degree[heaviest]), GROUNDS * degree.mean())]
+
+    def opening_price(self) -> float:
+        degree = self._circuit.degree
+        together = degree.mean() / degree[self.grounds].sum()  # The share of all visits that move as one.
+        variance = max(together, 1 - 1 / self._steps)
+        solves = self._circuit.solve_price(len(self.grounds), self._tolerance)
+        return max(variance / self._rtol**2, self.least_samples) * self.sample_work + solves
+
+    @cached_property
+    def _rest(self) -> Floats:
+        """The diagonal of L⁺ − G."""
+        grounds, first = self.grounds, self.grounds[0]
+        currents = np.zeros((self._circuit.n, len(grounds)))
+        currents[first, 1:] = -1
+        currents[grounds, np.arange(len(grounds))] = 1
+        potentials = self._circuit.potentials(currents, self._tolerance, len(grounds))
+        # With only the first ground, the inverse has these columns K at the others, and is G + K·K_S⁻¹·Kᵀ.
+        columns = potentials[:, 1:] - potentials[first, 1:]
+        shares = np.einsum("xi,ij->xj", columns, np.linalg.inv(columns[grounds[1:]]))
+        return np.einsum("xi,xi->x", shares, columns) + 2 * potentials[:, 0] - potentials[first, 0]
+
+    @cached_property
+    def _holding(self) -> Floats:
+        """How long a visit lasts."""
+        holding = 1 / self._circuit.network.degree
+        holding[self.grounds] = 0
+        return holding
+
+    @cached_property
+    def _paired(self) -> Floats:
+        network = self._circuit.network
+        steps, lengths = network.rates(), np.diff(network.indptr)
+        # The step back has the same conductance, over the other end's degree.
+        back = steps.data * np.repeat(network.mass, lengths) * (self._holding / network.mass)[steps.indices]
+        return self._holding * np.add.reduceat(steps.data * back, network.indptr[:-1])
+
+    def draw(self, samples: range) -> Approximation:
+        network, count = self._circuit.network, samples.stop
+        rest = network.mass * self._rest
+        for visits in self._drawn(_visits_task, samples):
+            self._visits += visits
+        total = self._visits + count * self._paired
+        variance = visit_variance(total, count) - self._paired * (1 + self._paired)
+        error = self._holding * np.sqrt(variance / count) + self._tolerance * abs(rest)
+        return Approximation(rest + self._holding * (total / count), error)
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted(Walk):
+    """A walk with the weights that it was made from, so that a cluster receives them once."""
+
+    rows: Rows
+
+
+def _edges_task(walk: _Weighted, stop: Flag, plan: Plan, samples: range) -> Floats:
+    (key, limit), forest = plan, Replicas(walk, stop)
+    sums = np.zeros((len(walk.rows.indices) // 2, 2))
+    for sample in samples:
+        forest.draw(0, key, sample, limit)
+        forest.add_edges(walk.rows, sums)
+    return sums
+
+
+class Arrows(_Trees):
+    """Resistances. An edge is in a tree with probability w·R; trees.c counts its chance, not its presence."""
+
+    def __init__(self, circuit: Circuit, rtol: float, job: Job) -> None:
+        self.counting_work = EDGE_WORK * len(circuit.network.indices)
+        super().__init__(circuit, rtol, job)
+        self._sums = np.zeros((len(circuit.edges), 2))
+        self._least_chances = circuit.conductances * circuit.least_resistances
+        self.least_samples = math.ceil(max(LEAST_SAMPLES, 1 / (UNSEEN * self._least_chances.min() + EPSILON)))
+        self.opening_samples = max(OPENING_SAMPLES, self.least_samples)
+
+    @property
+    def grounds(self) -> Counts:
+        return np.array([self._circuit.degree.argmax()])
+
+    def open(self) -> None:
+        super().open()
+        self._sampler.walk = _Weighted(**vars(self._sampler.walk), rows=self._circuit.network)
+
+    def opening_price(self) -> float:
+        return max(1 / (self._rtol * self._least_chances.mean()), self.least_samples) * self.sample_work
+
+    def draw(self, samples: range) -> Approximation:
+        circuit, count = self._circuit, samples.stop
+        for sums in self._drawn(_edges_task, samples):
+            self._sums += sums
+        mean, squares = self._sums.T / count
+        # One more tree that holds the edge for certain allows for those too rare to have been drawn.
+        variance = np.maximum(squares - mean**2, 0) / max(count - 1, 1) + 1 / count**2
+        return Approximation(
+            circuit.possible(mean / circuit.conductances), np.sqrt(variance) / circuit.conductances
+        )

@@ -1,0 +1,1 @@
+"""The reader: from a file to a sparse matrix and its labels."""

@@ -1,0 +1,136 @@
+"""Tells formats apart, by their content wherever they have a signature."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from . import harwell_boeing
+from .archives import Contents
+from .arrays import read_mat, read_npy, read_npz
+from .dialects import PRINTED_ARRAY
+from .layout import read_table
+from .listing import Listing, Notes
+from .matrix_market import BANNER, read_matrix_market
+from .metis import read_metis
+from .node_link import COMMENTS, read_node_link
+from .options import Options
+from .pajek import read_pajek
+from .parquet import read_parquet
+from .text import clean_text, head
+
+BINARY: dict[bytes, Callable[[Contents, Options, Notes], Listing]] = {
+    rb"PK\x03\x04": read_npz,
+    rb"\x93NUMPY": read_npy,
+    rb"PAR1[\x00-\x08\x15]": read_parquet,
+    # Version 5 has a header of text. Version 4 starts with the type, the shape and the length of a name.
+    rb"(?s)MATLAB 5.0|.{124}(\0\x01IM|\x01\0MI)|[\0-\x34]\0\0\0.{8}[\0\x01]\0\0\0[\2-@]\0{3}\w": read_mat,
+}
+TO_EDGES = "as CSV, with a row for each edge"
+UNREAD_BINARY = {
+    rb"MATLAB 7\.3": ("a MATLAB file of version 7.3", "with save(..., '-v7')"),
+    rb"\x89HDF\r\n": ("HDF5", "with scipy.sparse.save_npz or numpy.save"),
+    rb"\x80[\x02-\x05]": ("a pickle, which could run any code", "with networkx.write_edgelist or numpy.save"),
+    rb"\xd0\xcf\x11\xe0": ("an Excel or other Office file", "as CSV"),
+    rb"RD[ABX][23]\n|X\n\0\0\0": ("R data", "with write.csv or Matrix::writeMM"),
+    rb"ARROW1\0|FEA1\0": ("Arrow or Feather", "as Parquet or CSV"),
+    rb"SQLite format 3\0": ("an SQLite database", TO_EDGES),
+    rb"\xe2\x9b\xbe gt": ("graph-tool's own format", "as GraphML"),
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18": ("a zstd, 7z, RAR or LZ4 archive", "unpacked"),
+    rb"%PDF-\d|\x89PNG|\xff\xd8\xff": ("a PDF or a picture", TO_EDGES),
+}
+# These would pass for edges between odd labels.
+UNREAD_TEXT = {
+    rb"\A\s*<(!doctype|html|\?xml)": ("a web page, or XML other than GraphML and GEXF", "as one of those"),
+    rb"\Aversion https://git-lfs": (
+        "a Git LFS pointer to a file that was not downloaded",
+        "with git lfs pull",
+    ),
+    rb"\A\s*(strict\s+)?(di)?graph\b.*\{(?!'|\})": ("Graphviz's DOT", "as GraphML or GML"),
+    rb"\A\s*(dl\s+n\s*=|dl\n|nodedef>)": ("UCINET's DL or GDF", "as Pajek or GraphML"),
+    rb"(?m)^p +[a-z]+ +\d+ +\d+[ \t]*$": ("a DIMACS challenge problem", TO_EDGES),
+    rb"\A\s*\{[^{}:\n]*:\s*[\[{]": ("a Python dictionary", "with networkx.write_adjlist"),
+    rb"\A>>(graph|sparse|digraph)6<<": ("graph6 or sparse6", "with networkx.write_edgelist"),
+    rb"\A(LEDA\.GRAPH|\(tlp )": ("LEDA's or Tulip's own format", "as GML"),
+    rb"\A(ply\nformat |OFF\n)": ("a mesh", "as the Matrix Market file of its Laplacian or adjacency"),
+}
+
+
+class _Format(NamedTuple):
+    name: str
+    layout: str
+    read: Callable[[bytes, Options, Notes], Listing]
+
+
+def parse(file: Contents, options: Options, notes: Notes) -> Listing:
+    for signature, read in BINARY.items():
+        if re.match(signature, file.data):
+            return read(file, options, notes)
+    _refuse(UNREAD_BINARY, file.data[:16], re.match)
+    if file.name.endswith((".npz", ".npy", ".parquet")):
+        raise ValueError("the file is damaged, or not what its name says; save it again")
+    text = clean_text(file.data, notes)
+    start = head(text)
+    if found := _by_signature(text, start) or _by_name(file.name, start, options):
+        _check_options(found, options)
+        return found.read(text, options, notes)
+    if options.stated_layout == "auto":
+        _refuse(UNREAD_TEXT, start, lambda pattern, text: re.search(pattern, text, re.IGNORECASE))
+    return read_table(file.name, text, options, notes)
+
+
+def _by_signature(text: bytes, start: bytes) -> _Format | None:
+    if BANNER.search(start):
+        return _Format("Matrix Market", "matrix", read_matrix_market)
+    if b"<graphml" in start:
+        return _markup("GraphML")
+    if b"<gexf" in start:
+        return _markup("GEXF")
+    if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start) and not PRINTED_ARRAY.fullmatch(start):
+        return _Format("JSON", "edges", read_node_link)
+    if re.search(rb'(?m)(^|["\d]\s)\s{0,80}graph\s{0,80}\[', re.sub(rb"(?m)^[ \t]*+[#%].*", b"", start)):
+        return _markup("GML")
+    if re.search(rb"(?im)^[ \t]*+\*(vertices|network)\b", start):
+        return _Format("Pajek", "edges", read_pajek)
+    if harwell_boeing.HEADER.match(text):
+        return _Format("Harwell-Boeing", "matrix", harwell_boeing.read_harwell_boeing)
+    return None
+
+
+def _by_name(name: str, start: bytes, options: Options) -> _Format | None:
+    """A suffix is only a hint, which yields to a stated layout."""
+    if name.endswith((".graph", ".metis")) and options.stated_layout in ("auto", "neighbours"):
+        return _Format("METIS", "neighbours", read_metis)
+    if options.stated_layout != "auto":
+        return None
+    if name.endswith(".mtx") and re.match(rb"(?:\s*+%.*+)*+\s*+(\d++)[ \t]+\1[ \t]+\d+[ \t]*\n", start):
+        return _Format("Matrix Market", "matrix", read_matrix_market)
+    kind = {"gml": "GML", "graphml": "GraphML", "gexf": "GEXF"}.get(name.rpartition(".")[2])
+    return _markup(kind) if kind and "." in name else None
+
+
+def _markup(kind: str) -> _Format:
+    from .markup import read_gexf, read_gml, read_graphml
+
+    return _Format(kind, "edges", {"GML": read_gml, "GraphML": read_graphml, "GEXF": read_gexf}[kind])
+
+
+def _check_options(found: _Format, options: Options) -> None:
+    misplaced = {
+        "layout": options.layout not in ("auto", found.layout),
+        "columns": options.columns is not None,
+        "header": options.header is not None,
+        "bipartite": options.bipartite and found.layout != "matrix",
+    }
+    for name in filter(misplaced.get, misplaced):
+        value = getattr(options, name)
+        raise ValueError(f"{name}={value!r} does not apply to {found.name}, which describes itself")
+
+
+def _refuse(
+    kinds: dict[bytes, tuple[str, str]], start: bytes, find: Callable[[bytes, bytes], object]
+) -> None:
+    for signature, (kind, how) in kinds.items():
+        if find(signature, start):
+            raise ValueError(f"this is {kind}, which is not a supported format; save it {how}")

@@ -1,0 +1,1 @@
+"""Products, factors and solves: Lanczos, orderings, resolvents and extreme eigenpairs."""

@@ -1,0 +1,1 @@
+"""Numbers with standard errors: traces, moments, determinants and diagonals."""

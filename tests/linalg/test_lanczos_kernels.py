@@ -1,0 +1,73 @@
+"""The recurrence in single precision against that in double, on each layout."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from oracles import random_adjacency
+
+from nx_kirchhoff._kernels import buffers
+from nx_kirchhoff._kernels.lanczos import add_masses
+from nx_kirchhoff._linalg.lanczos import Lanczos
+from nx_kirchhoff._prepared.matrix import PreparedMatrix
+from nx_kirchhoff._runtime.jobs import Job, Resources
+from nx_kirchhoff._structure.reduction import Reduction
+
+
+def with_hub(n):
+    spokes = sp.csr_array((np.ones(n - 3), (np.zeros(n - 3, int), np.arange(2, n - 1))), shape=(n, n))
+    return random_adjacency(n, 0) + spokes + spokes.T
+
+
+def mesh(first, second):
+    paths = (sp.diags_array([np.ones(n - 1)] * 2, offsets=[-1, 1]) for n in (first, second))
+    return sp.csr_array(sp.kronsum(*paths))
+
+
+GRAPHS = {
+    "a few rows": lambda: random_adjacency(61, 2),
+    "slices": lambda: random_adjacency(5003, 3),
+    "regular slices": lambda: mesh(67, 45),
+    "long rows": lambda: random_adjacency(700, 200),
+    "tiles": lambda: random_adjacency(140_001, 2),
+    "tiles for a hub": lambda: with_hub(3000),
+}
+
+
+def coefficients(name, kind, weighted, single, workers=1):
+    W = sp.triu(GRAPHS[name](), format="csr")
+    W.data = 1e-60 * np.random.default_rng(0).uniform(1, 1 + weighted, W.nnz)
+    reduction = Reduction.connected(PreparedMatrix.of_adjacency(W + W.T, kind).matrix)
+    run = Lanczos(reduction.core, reduction.null, (0, 0), 1, True, single)
+    with Job(Resources(0, workers, None, False)) as job:
+        run.extend(3 if "hub" in name else 8, job.stop, job)
+    [jacobi] = run.jacobis()
+    return np.array([jacobi.alpha, jacobi.beta])
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+@pytest.mark.parametrize("kind", ["laplacian", "normalized", "adjacency"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_single_precision_agrees_with_double(name, kind, weighted):
+    single, double = (coefficients(name, kind, weighted, single) for single in (True, False))
+    np.testing.assert_allclose(single[:, :3], double[:, :3], rtol=0, atol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["slices", "regular slices", "tiles"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_every_instruction_set_and_number_of_workers_gives_the_same_bits(monkeypatch, name, weighted):
+    monkeypatch.setattr("nx_kirchhoff._linalg.lanczos.SHARED_WORK", 1)
+    found = {coefficients(name, "normalized", weighted, True, workers).tobytes() for workers in (1, 4)}
+    for level in range(buffers.SIMD):
+        monkeypatch.setattr(buffers, "SIMD", level)
+        found.add(coefficients(name, "normalized", weighted, True).tobytes())
+    assert len(found) == 1
+
+
+@pytest.mark.parametrize("count", [6, 40])
+def test_added_masses_keep_their_moments(count):
+    nodes, weights = np.random.default_rng(0).random((2, count))
+    diagonal, squares = np.zeros((2, 10))
+    add_masses(diagonal, squares, nodes, weights)
+    J = np.diag(diagonal) + np.diag(np.sqrt(squares[1:]), 1) + np.diag(np.sqrt(squares[1:]), -1)
+    moments = [squares[0] * np.linalg.matrix_power(J, k)[0, 0] for k in range(20)]
+    np.testing.assert_allclose(moments, [weights @ nodes**k for k in range(20)], rtol=1e-10)

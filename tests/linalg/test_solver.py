@@ -1,0 +1,229 @@
+"""The solver on every route: pseudoinverses, blocks, kept set-ups, giving up, and Ctrl-C."""
+
+import math
+import os
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from oracles import dense_matrix, random_adjacency, with_weights
+from routing import ROUTES, prefer
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import LinearOperator
+
+import nx_kirchhoff as nxk
+from nx_kirchhoff._linalg.factors import fill as survey
+from nx_kirchhoff._linalg.factors import ldl as factors
+from nx_kirchhoff._linalg.solvers import approximate_cholesky as approximate
+from nx_kirchhoff._linalg.solvers import routes
+from nx_kirchhoff._linalg.solvers.krylov import Patience
+from nx_kirchhoff._linalg.solvers.system import System
+
+PARTS = nx.barabasi_albert_graph(120, 2, seed=0), nx.cycle_graph(30), nx.star_graph(9), nx.empty_graph(3)
+GRAPH = with_weights(nx.disjoint_union_all(PARTS))
+N = len(GRAPH)
+RIGHT = np.random.default_rng(0).standard_normal((N, 21))
+
+
+@pytest.fixture(params=ROUTES)
+def route(request, monkeypatch):
+    prefer(request.param, monkeypatch)
+
+
+def opaque(A):
+    return LinearOperator(A.shape, A.dot, dtype=A.dtype)
+
+
+def calls_of(owner, name, monkeypatch):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(arguments) or function(*arguments))
+    return calls
+
+
+def spread(W, decades):
+    half = sp.triu(W, format="csr")
+    half.data = 10 ** np.random.default_rng(0).uniform(-decades / 2, decades / 2, half.nnz)
+    return sp.csr_array(half + half.T)
+
+
+def check(operator, A, right=RIGHT):
+    truth = np.linalg.pinv(A, 1e-12, hermitian=True) @ right
+    np.testing.assert_allclose(operator @ right, truth, 0, 1e-8 * abs(truth).max())
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("kind", ["laplacian", "normalized", "signless", "signed"])
+def test_the_pseudoinverse_of_a_disconnected_graph(kind):
+    G = with_weights(GRAPH, negative=0.3) if kind == "signed" else GRAPH
+    check(nxk.pseudoinverse(G, matrix=kind), dense_matrix(G, kind))
+
+
+@pytest.mark.usefixtures("route")
+def test_masses():
+    A, mass = dense_matrix(GRAPH), np.random.default_rng(1).lognormal(0, 1, N)
+    check(nxk.SpectralOperator(A, mass=mass).pseudoinverse(), A / np.sqrt(np.outer(mass, mass)))
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("form", [np.asarray, opaque])
+@pytest.mark.parametrize("shift", [1, -0.7])
+def test_a_regular_hermitian_matrix(form, shift):
+    angles = np.triu(np.random.default_rng(1).normal(0, 1, (N, N)), 1)
+    A = dense_matrix(GRAPH) * np.exp(1j * (angles - angles.T)) + shift * np.eye(N)
+    check(nxk.SpectralOperator(form(A)).pseudoinverse(), A, RIGHT[:, :2] + 1j * RIGHT[:, 2:4])
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("G", [nx.empty_graph(1), nx.empty_graph(2), nx.path_graph(2)])
+def test_one_or_two_nodes(G):
+    check(nxk.pseudoinverse(G), dense_matrix(G), RIGHT[: len(G)])
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("width", [1, 3, 4, 8, 21])
+def test_each_column_of_a_block_is_solved_to_its_own_size(width):
+    sizes = np.resize([1, 1e-200, 0, 1e200], width)
+    right, inverse = np.asfortranarray(RIGHT[:, :width] * sizes), nxk.pseudoinverse(GRAPH)
+    right.flags.writeable = False
+    truth = np.linalg.pinv(dense_matrix(GRAPH), 1e-12, hermitian=True) @ RIGHT[:, :width]
+    np.testing.assert_allclose((inverse @ right) / np.where(sizes, sizes, 1), truth * (sizes > 0), 0, 1e-7)
+
+
+@pytest.mark.usefixtures("route")
+def test_null_vectors_go_to_zero():
+    np.testing.assert_allclose(nxk.pseudoinverse(GRAPH) @ np.ones(N), 0, atol=1e-11)
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("A", [opaque(dense_matrix(GRAPH)), nx.to_numpy_array(nx.star_graph(30))])
+def test_an_unknown_null_space_is_refused(A):
+    with pytest.raises(np.linalg.LinAlgError, match="null space is not known"):
+        nxk.SpectralOperator(A).pseudoinverse()
+
+
+def test_a_breakdown_of_conjugate_gradients_is_left_to_minres(monkeypatch):
+    prefer("diagonal", monkeypatch)
+    A = nx.to_numpy_array(nx.path_graph(10))  # A node's vector has no curvature.
+    check(nxk.SpectralOperator(A).pseudoinverse(), A, np.eye(10, 1))
+
+
+@pytest.mark.parametrize(
+    "name, owner, setup",
+    [("factors", factors.Ordering, "_eliminated"), ("approximate", approximate, "factored")],
+)
+def test_the_estimator_keeps_its_set_up_but_does_not_store_it(name, owner, setup, monkeypatch):
+    prefer(name, monkeypatch)
+    estimator, calls = nxk.Estimator.from_graph(GRAPH, rng=0), calls_of(owner, setup, monkeypatch)
+    stored, first = pickle.dumps(estimator), estimator.pseudoinverse() @ RIGHT
+    np.testing.assert_array_equal(estimator.pseudoinverse() @ RIGHT, first)
+    assert len(calls) == 1
+    assert len(pickle.dumps(estimator)) == len(stored)
+
+
+def test_each_kind_of_graph_takes_its_route():
+    def chosen(W):
+        prepared = nxk.Estimator.from_adjacency(W)._prepared
+        return type(prepared.solvers.solver(prepared.matrix, 0.0, 10).route)
+
+    expander = random_adjacency(20_000, 3)
+    assert chosen(nx.to_scipy_sparse_array(nx.ladder_graph(5000))) is routes.ByFactors
+    assert chosen(expander) is routes.ByDiagonal
+    assert chosen(spread(expander, 12)) is routes.ByApproximate
+
+
+def test_a_long_graph_is_spared_the_trial_of_the_diagonal(monkeypatch):
+    calls = calls_of(routes, "conjugate_gradients", monkeypatch)
+    nxk.pseudoinverse(nx.grid_2d_graph(400, 30)) @ np.arange(12_000)
+    assert not calls
+
+
+def test_a_hub_is_kept_from_minimum_degree(monkeypatch):
+    """It would take time quadratic in the degree."""
+    G, calls = nx.grid_2d_graph(60, 60), calls_of(survey, "_minimum_degree", monkeypatch)
+    G.add_edges_from((node, "hub") for node in list(G))
+    monkeypatch.setattr(survey, "USES", math.inf)
+    prefer("factors", monkeypatch)
+    right = np.arange(len(G)) - 1800.0
+    np.testing.assert_allclose(nx.laplacian_matrix(G) @ (nxk.pseudoinverse(G) @ right), right, atol=1e-7)
+    assert [len(nodes) for _, nodes in calls] == [3600]
+
+
+def test_factors_solve_weights_over_30_decades():
+    W = spread(nx.to_scipy_sparse_array(nx.path_graph(300), dtype=float), 30)
+    potentials = nxk.Estimator.from_adjacency(W).pseudoinverse() @ (np.eye(300)[0] - np.eye(300)[-1])
+    assert potentials[0] - potentials[-1] == pytest.approx(np.sum(1 / W.diagonal(1)), rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["approximate", "diagonal"])
+def test_iterations_give_up_early_on_weights_over_30_decades(name, monkeypatch):
+    prefer(name, monkeypatch)
+    monkeypatch.setattr(routes, "STALLED_WORK", 0)  # As on a large graph.
+    L = sp.csr_array(laplacian(spread(random_adjacency(5000, 3), 30)))
+    operator = nxk.SpectralOperator(L if name == "approximate" else opaque(L))
+    products = calls_of(System, "product", monkeypatch)
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        operator.resolvent(1e-9) @ np.random.default_rng(0).standard_normal(5000)
+    assert len(products) < routes.MAX_ITERATIONS / 20
+
+
+def test_a_diverging_iteration_is_not_blamed_on_the_operator(monkeypatch):
+    """Conjugate gradients overflow on a system with no solution, if they are left to."""
+    prefer("diagonal", monkeypatch)
+    operator = opaque(sp.diags_array(np.resize([0.0, 1, 2], 300), format="csr"))
+    with pytest.raises(np.linalg.LinAlgError, match="null space is not known"):
+        nxk.SpectralOperator(operator).pseudoinverse()
+
+
+def test_a_slow_start_is_no_stall(monkeypatch):
+    """On a chain the residual of a smooth load hardly falls before the last iteration."""
+    prefer("diagonal", monkeypatch)
+    monkeypatch.setattr(routes, "STALLED_WORK", 0)
+    n, x = 2000, np.arange(1, 2001)
+    chain = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    np.testing.assert_allclose(
+        nxk.SpectralOperator(opaque(chain)).resolvent(0) @ np.ones(n), x * (n + 1 - x) / 2
+    )
+
+
+def test_patience():
+    counts = np.arange(1.0, 202)
+    assert not Patience(1000, 100, 100).is_over(0.9**counts, 1e-12)
+    assert Patience(200, math.inf).is_over(0.9**counts, 1e-12)
+    assert Patience(1000, 100).is_over(0.999**counts, 1e-12)
+    assert not Patience(1000, math.inf, 100).is_over(counts**-0.5, 1e-12)
+    assert Patience(1000, math.inf, 100).is_over(counts**-0.1, 1e-12)
+
+
+@pytest.fixture
+def processes(monkeypatch):
+    """Every set-up counts as long."""
+    prefer("approximate", monkeypatch)
+    monkeypatch.setattr(approximate, "DEAF_WORK", 0)
+    return calls_of(approximate._Process, "__init__", monkeypatch)
+
+
+def test_a_long_set_up_runs_in_one_process_with_the_same_bits(processes, monkeypatch):
+    there = nxk.pseudoinverse(GRAPH) @ RIGHT
+    monkeypatch.setattr(approximate, "DEAF_WORK", math.inf)
+    np.testing.assert_array_equal(nxk.pseudoinverse(GRAPH) @ RIGHT, there)
+    assert len(processes) == 1
+
+
+def test_ctrl_c_ends_the_process_and_the_operator_still_works(processes, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    inverse = nxk.pseudoinverse(GRAPH)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(approximate._Process, "__call__", interrupted)
+        inverse @ RIGHT
+    assert processes[0][0]._process.poll() is not None
+    check(inverse, dense_matrix(GRAPH))
+
+
+@pytest.mark.usefixtures("processes")
+def test_where_no_process_can_start_the_set_up_runs_here(monkeypatch):
+    monkeypatch.setattr(approximate.sys, "executable", os.devnull)
+    check(nxk.pseudoinverse(GRAPH), dense_matrix(GRAPH))
