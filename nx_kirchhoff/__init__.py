@@ -16,23 +16,7 @@ from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from ._api.estimator import Estimator
-    from ._api.functions.entries import (
-        edge_resistances,
-        function_diagonal,
-        pseudoinverse_diagonal,
-        resolvent_diagonal,
-    )
-    from ._api.functions.forests import forest_trajectory, random_forest, random_spanning_tree
-    from ._api.functions.inverses import pseudoinverse, resolvent
-    from ._api.functions.spectrum import extreme_eigenvalues, spectral_cdf, stieltjes_moments
-    from ._api.functions.traces import (
-        heat_trace,
-        kemeny_constant,
-        kirchhoff_index,
-        log_spanning_trees,
-        logdet,
-        trace_function,
-    )
+    from ._api.functions import *  # noqa: F403
     from ._api.operator import SpectralOperator
     from ._io.read import read_adjacency
     from ._results.cdf import SpectralCDF
@@ -40,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from ._results.forest import Forest, Trajectory
     from ._runtime.warning import AccuracyWarning
 
+# ruff: noqa: F405
 __all__ = [
     "AccuracyWarning",
     "Estimate",
@@ -70,7 +55,7 @@ __all__ = [
     "trace_function",
 ]
 
-# Where each name lives, if not among the functions of a graph.
+# The module that defines each public name, other than the functions of a graph.
 _MODULES = {
     "AccuracyWarning": "_runtime.warning",
     "Estimate": "_results.estimate",
@@ -83,12 +68,11 @@ _MODULES = {
     "read_adjacency": "_io.read",
 }
 
-
 _register_old_names()
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]
 
 
 if not _typing.TYPE_CHECKING:
@@ -98,4 +82,6 @@ if not _typing.TYPE_CHECKING:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         with _NO_FORK:
             module = _importlib.import_module(f".{_MODULES.get(name, '_api.functions')}", __name__)
-        return globals().setdefault(name, getattr(module, name))
+        found = getattr(module, name)
+        found.__module__ = __name__  # A function is then pickled under its public name.
+        return globals().setdefault(name, found)

@@ -1,11 +1,12 @@
-"""A fork copies the locks that other threads hold, and nobody is left to release them in the child.
+"""A lock that makes the package safe to use in a process that forks while other threads are running.
 
-So whatever takes a lock that a child may need does it ``with NO_FORK``, and a fork waits for that to end:
-a late import, a draw from a shared generator, a write of the progress bar.
+A fork copies the locks that other threads hold, and nobody is left to release them in the child. So code that
+takes a lock which a child may need runs ``with NO_FORK``, and a fork waits for it to end. Late imports, draws
+from a shared generator and writes of the progress bar all do so.
 """
 
-# This and `logging`, which it imports, take their own locks at a fork. Hooks run last to first, so they must
-# be there before ours: else a fork would wait for an import that waits for one of those locks.
+# This module, and `logging` which it imports, take their own locks at a fork. Fork hooks run last to first,
+# so theirs must be registered before ours: else a fork could wait for an import that waits for their locks.
 import concurrent.futures.thread  # noqa: F401
 import os
 import threading

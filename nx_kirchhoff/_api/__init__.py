@@ -1,1 +1,1 @@
-"""The public calls. They check arguments, and hold no numerics."""
+"""The public calls. They document and check the arguments, and leave the numerics to other folders."""

@@ -1,4 +1,7 @@
-"""The estimator behind both doors. Here it is built and stored; `methods` has what it can be asked."""
+"""`Estimator`, through which every public call goes: its constructors and its pickling.
+
+What it computes is in `methods/`, in one base class for each topic.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,8 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
     0.2
     """
 
-    _own = frozenset({"_prepared", "_resources", "_subject"})  # The last is its name in version 1.
+    # Stored version 1 kept the prepared matrix under the last of these names.
+    _own = frozenset({"_prepared", "_resources", "_subject"})
 
     def __init__(self, prepared: PreparedMatrix, resources: Resources | None = None) -> None:
         if not isinstance(prepared, PreparedMatrix) or resources is None:
@@ -51,7 +55,7 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         return f"Estimator({self._prepared})"
 
     def __copy__(self) -> Self:
-        """It shares the generator and the executor, and all that was prepared."""
+        """Returns a copy that shares the generator, the executor, and everything that was prepared."""
         copy = object.__new__(type(self))
         vars(copy).update(vars(self))
         return copy

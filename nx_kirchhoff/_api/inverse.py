@@ -1,4 +1,4 @@
-"""The operators that an estimator hands out."""
+"""The `LinearOperator` that `resolvent` and `pseudoinverse` return."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from .self_adjoint import SelfAdjoint
 
 
 class Inverse(SelfAdjoint):
-    """It is pickled as the `call` of the `estimator` that made it, and so names nothing private."""
+    """An inverse whose products are linear solves, mapped back to the user's matrix by `embedding`.
+
+    It is pickled as the `estimator` and the `call` that made it, so that the pickle names nothing private.
+    """
 
     def __init__(
         self, solves: Resolvent | Pseudoinverse, embedding: Embedding, estimator: object, call: methodcaller

@@ -1,23 +1,33 @@
-"""The scipy door."""
+"""`SpectralOperator`: a scipy `LinearOperator` that also offers the methods of an `Estimator`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
-
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.linalg import LinearOperator
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from .._input.network import SparseMatrix
-from .._kernels.buffers import Floats
-from .._results.cdf import SpectralCDF
-from .._results.estimate import Estimate, Moments
 from .._runtime.caching import cached_property
 from .._runtime.jobs import Seed
 from .._runtime.places import Executor
 from .._runtime.storage import State, Stored, public
 from .estimator import Estimator
 from .self_adjoint import SelfAdjoint
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _forwarded(
+    method: Callable[Concatenate[Estimator, P], T],
+) -> Callable[Concatenate[SpectralOperator, P], T]:
+    """Returns a method with the same signature and docstring, which calls the operator's estimator."""
+
+    @wraps(method, assigned=("__name__", "__doc__"))
+    def forward(self: SpectralOperator, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return getattr(self.estimator, method.__name__)(*args, **kwargs)
+
+    return forward
 
 
 @public
@@ -32,7 +42,7 @@ class SpectralOperator(SelfAdjoint, Stored):
     Attributes
     ----------
     estimator : Estimator
-        It answers every method here, and documents their arguments.
+        The prepared matrix, which answers every method here.
 
     Examples
     --------
@@ -49,7 +59,7 @@ class SpectralOperator(SelfAdjoint, Stored):
     (0.5, 4800.0)
     """
 
-    # The last ones are those of scipy's LinearOperator, in one version or another.
+    # "_subject" was an attribute in stored version 1. scipy sets the last four, depending on its version.
     _own = frozenset({"estimator", "_prepared", "_subject", "_products", "dtype", "shape", "ndim", "_xp"})
 
     def __init__(
@@ -67,7 +77,7 @@ class SpectralOperator(SelfAdjoint, Stored):
         )
         self._restore({"estimator": estimator})
 
-    __setstate__ = Stored.__setstate__  # Newer scipy has its own.
+    __setstate__ = Stored.__setstate__  # Overrides the one that LinearOperator has from scipy 1.18 on.
 
     def _state(self) -> State:
         return {"estimator": self.estimator}
@@ -93,67 +103,13 @@ class SpectralOperator(SelfAdjoint, Stored):
     def _times(self, columns: Any) -> Any:
         return self._prepared.embedding.product(self._products, columns)
 
-    def spectral_cdf(
-        self,
-        *,
-        method: str = "auto",
-        tol: float | None = None,
-        rtol: float | None = None,
-        samples: int | None = None,
-        qs: ArrayLike | None = None,
-    ) -> SpectralCDF:
-        """Estimate the distribution of the eigenvalues; see `Estimator.spectral_cdf`."""
-        return self.estimator.spectral_cdf(method=method, tol=tol, rtol=rtol, samples=samples, qs=qs)
-
-    def extreme_eigenvalues(
-        self, k: int = 1, *, which: str = "smallest", rtol: float | None = None, vectors: bool = False
-    ) -> Floats | tuple[Floats, NDArray[Any]]:
-        """Compute the k smallest or largest eigenvalues; see `Estimator.extreme_eigenvalues`."""
-        return self.estimator.extreme_eigenvalues(k, which=which, rtol=rtol, vectors=vectors)
-
-    def stieltjes_moments(
-        self, qs: ArrayLike, *, order: int = 4, rtol: float | None = None, samples: int | None = None
-    ) -> Moments:
-        """Estimate the means of ``(q / (q + λ))**k``; see `Estimator.stieltjes_moments`."""
-        return self.estimator.stieltjes_moments(qs, order=order, rtol=rtol, samples=samples)
-
-    def logdet(
-        self,
-        shift: float = 0.0,
-        *,
-        rtol: float | None = None,
-        atol: float | None = None,
-        samples: int | None = None,
-    ) -> Estimate:
-        """Estimate log det(A + shift·I); see `Estimator.logdet`."""
-        return self.estimator.logdet(shift, rtol=rtol, atol=atol, samples=samples)
-
-    def heat_trace(self, ts: ArrayLike, *, rtol: float | None = None) -> Estimate:
-        """Estimate the sum of exp(−tλ) over the eigenvalues; see `Estimator.heat_trace`."""
-        return self.estimator.heat_trace(ts, rtol=rtol)
-
-    def trace_function(
-        self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
-    ) -> Estimate:
-        """Estimate the sum of f(λ) over the eigenvalues; see `Estimator.trace_function`."""
-        return self.estimator.trace_function(f, rtol=rtol, atol=atol)
-
-    def resolvent_diagonal(
-        self, q: float, *, rtol: float | None = None, samples: int | None = None
-    ) -> Estimate:
-        """Estimate the diagonal of (A + qI)⁻¹; see `Estimator.resolvent_diagonal`."""
-        return self.estimator.resolvent_diagonal(q, rtol=rtol, samples=samples)
-
-    def function_diagonal(
-        self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
-    ) -> Estimate:
-        """Estimate the diagonal of f(A); see `Estimator.function_diagonal`."""
-        return self.estimator.function_diagonal(f, rtol=rtol, atol=atol)
-
-    def resolvent(self, q: float) -> LinearOperator:
-        """Return (A + qI)⁻¹ as an operator; see `Estimator.resolvent`."""
-        return self.estimator.resolvent(q)
-
-    def pseudoinverse(self) -> LinearOperator:
-        """Return A⁺ as an operator; see `Estimator.pseudoinverse`."""
-        return self.estimator.pseudoinverse()
+    spectral_cdf = _forwarded(Estimator.spectral_cdf)
+    extreme_eigenvalues = _forwarded(Estimator.extreme_eigenvalues)
+    stieltjes_moments = _forwarded(Estimator.stieltjes_moments)
+    logdet = _forwarded(Estimator.logdet)
+    heat_trace = _forwarded(Estimator.heat_trace)
+    trace_function = _forwarded(Estimator.trace_function)
+    resolvent_diagonal = _forwarded(Estimator.resolvent_diagonal)
+    function_diagonal = _forwarded(Estimator.function_diagonal)
+    resolvent = _forwarded(Estimator.resolvent)
+    pseudoinverse = _forwarded(Estimator.pseudoinverse)

@@ -1,4 +1,4 @@
-"""What scipy asks of a `LinearOperator`, in every version, from one product with a block of columns."""
+"""A base class for self-adjoint `LinearOperator`s that works with every supported version of scipy."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from scipy.sparse.linalg import LinearOperator
 
 
 class SelfAdjoint(LinearOperator):  # type: ignore[misc]
-    """Since scipy 1.18, vectors and blocks may come in batches, along leading axes."""
+    """Derives all of scipy's products from `_times`, including the batches along leading axes of 1.18."""
 
     def _times(self, columns: Any) -> Any:
-        """The product with a two-dimensional array, dense or sparse."""
+        """Returns the product with a two-dimensional array, dense or sparse."""
         raise NotImplementedError
 
     def _matmat(self, blocks: Any) -> Any:

@@ -7,6 +7,8 @@ import math
 import re
 from typing import Any, NoReturn
 
+from .._version import __version__
+
 PROGRAM = "nx-kirchhoff"
 MATRICES = ("laplacian", "normalized", "adjacency", "signless", "signed", "magnetic", "as-is")
 METHODS = ("auto", "forest", "pointwise", "lanczos", "exact")
@@ -31,16 +33,6 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
-
-
-class _Version(argparse.Action):
-    """Looks the version up only when it is asked for, which takes longer than all the rest of --help."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
-        from importlib.metadata import version
-
-        print(PROGRAM, version(PROGRAM))
-        parser.exit()
 
 
 def with_flags(message: str, command: str = "cdf") -> str:
@@ -144,7 +136,7 @@ def _add_plot(command: argparse.ArgumentParser) -> None:
 def make_parser() -> argparse.ArgumentParser:
     about = "Estimate the eigenvalue distribution of a network or a symmetric matrix in a file."
     parser = _Parser(prog=PROGRAM, description=about, epilog=EXAMPLES)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     parser.set_defaults(plot=None, log=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="{cdf,moments,nodes,edges}")
     numbers: dict[str, Any] = {"nargs": "+", "action": "extend"}

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._kernels.buffers import Floats
 from .._results.cdf import SpectralCDF
-from .._results.estimate import Moments
+from .._results.estimate import Estimate, Moments
 
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1)
 LOW_LEVELS = (1e-5, 1e-4, 1e-3)
@@ -62,6 +62,11 @@ def describe(file: str, matrix: str, W: Any) -> GraphSummary:
     return GraphSummary(file, matrix, int(W.shape[0]), (int(W.nnz) - loops) // 2, loops, components, weights)
 
 
+def json_header(source: GraphSummary, result: SpectralCDF | Estimate) -> dict[str, Any]:
+    """Returns the keys that every command's JSON has: what was read, and how the result was computed."""
+    return {**asdict(source), "info": dict(result.info)}
+
+
 def cdf_report(
     source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | None, form: str, low_end: bool
 ) -> str:
@@ -76,13 +81,15 @@ def cdf_report(
     atoms = {"values": values, "multiplicities": multiplicities}
     rest = {"quantiles": quantiles, "exact": int(cdf.atoms[1].sum()), "heaviest_atoms": atoms}
     error = cdf.error if math.isfinite(cdf.error) else None
-    return json.dumps({**asdict(source), "method": cdf.method, "error": error, **columns, **rest})
+    return json.dumps({**json_header(source, cdf), "method": cdf.method, "error": error, **columns, **rest})
 
 
 def moments_report(source: GraphSummary, moments: Moments, form: str) -> str:
     qs, values, errors = moments.qs.tolist(), moments.value.tolist(), moments.standard_error.tolist()
     if form == "json":
-        return json.dumps({**asdict(source), "q": qs, "value": values, "standard_error": errors})
+        return json.dumps(
+            {**json_header(source, moments), "q": qs, "value": values, "standard_error": errors}
+        )
     rows = [
         (q, k, value, error)
         for q, *by_power in zip(qs, values, errors, strict=True)

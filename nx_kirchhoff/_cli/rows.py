@@ -6,7 +6,6 @@ import csv
 import io
 import json
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._kernels.buffers import Floats
 from .._results.estimate import Estimate
-from .report import TITLES, GraphSummary, aligned, as_read
+from .report import TITLES, GraphSummary, aligned, as_read, json_header
 
 # Rows of the table, and rows that are formatted at a time.
 TOP, PIECE = 20, 2**14
@@ -43,7 +42,7 @@ def rows_report(
     rows = _Rows(labels, nodes, numbers)
     if form == "table":
         return iter([_table(source, W, rows)])
-    return _csv(rows) if form == "csv" else _json(source, rows)
+    return _csv(rows) if form == "csv" else _json(json_header(source, estimate), rows)
 
 
 def _table(source: GraphSummary, W: Any, rows: _Rows) -> str:
@@ -97,9 +96,9 @@ def _csv(rows: _Rows) -> Iterator[str]:
         yield "\n" + text.getvalue()[:-1]
 
 
-def _json(source: GraphSummary, rows: _Rows) -> Iterator[str]:
-    """One object, with a list for each column."""
-    yield json.dumps(asdict(source))[:-1]
+def _json(header: dict[str, Any], rows: _Rows) -> Iterator[str]:
+    """Yields one JSON object in pieces: the header, then a list for each column, with null if not finite."""
+    yield json.dumps(header)[:-1]
     for name, column in (*rows.nodes.items(), *rows.numbers.items()):
         yield f', "{name}": ['
         for piece in _pieces(len(column)):

@@ -12,8 +12,9 @@ from .._kernels.buffers import Floats
 from .._runtime.arguments import real_array
 from .._runtime.storage import State, public
 from .band import band_from_state
+from .base import ResultWithInfo
 from .curve import ATOM_TOLERANCE, Band, Curve, interpolate
-from .estimate import Immutable, check_confidence_level, unwrap
+from .estimate import check_confidence_level, unwrap
 from .plot import LogAxes, plot_spectrum
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ TRIMMING = 0.1
 
 
 @public
-class SpectralCDF(Immutable):
+class SpectralCDF(ResultWithInfo):
     """The distribution of the eigenvalues of a matrix.
 
     ``F(x)`` is the fraction of the eigenvalues that are ≤ x. It is the sum of steps at the `atoms`,
@@ -42,6 +43,8 @@ class SpectralCDF(Immutable):
     error : float
         The estimated mean error of F over the eigenvalues, which `tol` is compared with. It is 0 for an
         exact result, and NaN where there is no estimate.
+    info : mapping
+        How it was computed.
 
     Examples
     --------
@@ -57,13 +60,13 @@ class SpectralCDF(Immutable):
     n: int
     method: str
     error: float
-    _values: Floats
+    _values: Floats  # The distinct eigenvalues that are known exactly (the atoms), in increasing order.
     _multiplicities: NDArray[np.int64]
-    _ranks: NDArray[np.int64]
-    _curve: Curve | None
-    _band: Band | None
-    _interval: Band | None
-    _own = frozenset(
+    _ranks: NDArray[np.int64]  # The cumulative sums of the multiplicities, starting from 0.
+    _curve: Curve | None  # The estimated count of the other eigenvalues.
+    _band: Band | None  # Cautious bounds on that count.
+    _interval: Band | None  # Narrower bounds, from a model of the error.
+    _own = ResultWithInfo._own.union(
         ["n", "method", "error", "_values", "_multiplicities", "_ranks", "_curve", "_band", "_interval"]
     )
 
@@ -90,6 +93,7 @@ class SpectralCDF(Immutable):
                 "_band": band,
                 "_interval": interval,
                 "error": 0.0 if ranks[-1] == n else float(error),
+                "_info": {},
             }
         )
 
@@ -97,15 +101,14 @@ class SpectralCDF(Immutable):
         curve = self._curve and (self._curve.x, self._curve.y)
         band, interval = (band and band.state() for band in (self._band, self._interval))
         estimated = {"curve": curve, "band": band, "interval": interval, "error": self.error}
-        return {"n": self.n, "method": self.method, "atoms": self.atoms, **estimated}
+        return {"n": self.n, "method": self.method, "atoms": self.atoms, **estimated, "info": self._info}
 
     def _restore(self, state: State) -> None:
-        curve, error = state["curve"] and Curve(*state["curve"]), state.get("error", math.nan)
-        band, interval = (
-            stored and band_from_state(stored) for stored in (state["band"], state.get("interval"))
-        )
+        curve, error = state["curve"] and Curve(*state["curve"]), state["error"]
+        band, interval = (state[name] and band_from_state(state[name]) for name in ("band", "interval"))
         SpectralCDF.__init__(self, state["n"], state["method"], state["atoms"], curve, band, interval, error)
-        # A private subclass is stored under this name, and known again by the attributes that it adds.
+        self._freeze({"_info": state["info"]})
+        # A private subclass is pickled as SpectralCDF, and is recognised by the attributes that it adds.
         for kind in SpectralCDF.__subclasses__():
             if (added := kind._own - SpectralCDF._own) and all(name.lstrip("_") in state for name in added):
                 object.__setattr__(self, "__class__", kind)
@@ -113,12 +116,17 @@ class SpectralCDF(Immutable):
 
     @classmethod
     def _from_version_1(cls, attributes: State) -> State:
-        state = super()._from_version_1({"error": math.nan, "_interval": None} | attributes)
+        state = super()._from_version_1(attributes)
         band = state["band"] and vars(state["band"])
         if band and "brackets" in band:
             band = {**band, "kind": "brackets", "brackets": list(map(vars, band["brackets"]))}
         atoms = state["values"], state["multiplicities"]
         return {**state, "atoms": atoms, "band": band and {"kind": "moments", **band}}
+
+    @classmethod
+    def _from_version_2(cls, state: State) -> State:
+        """`error` and `interval` came after the first pickles of version 2."""
+        return {"error": math.nan, "interval": None} | super()._from_version_2(state)
 
     @property
     def atoms(self) -> tuple[Floats, NDArray[np.int64]]:

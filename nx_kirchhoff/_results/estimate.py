@@ -1,10 +1,10 @@
-"""Numbers with standard errors, and what every result shares: immutability and confidence levels."""
+"""Numbers and arrays with standard errors, and their confidence intervals."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -12,46 +12,21 @@ from scipy.special import ndtri, stdtrit
 
 from .._kernels.buffers import Counts, Floats
 from .._runtime.arguments import real_array
-from .._runtime.storage import State, Stored, public
+from .._runtime.storage import State, public
+from .base import ResultWithInfo
 
-# Longer arrays are abridged in a repr, so that it fits in a few lines.
+# Entries beyond which a repr abridges an array. Chosen by judgement, so that it fits in a line or two.
 REPR_ENTRIES = 8
 
 
-class Immutable(Stored):
-    """Attributes are set once, by `_freeze`, which makes arrays read-only."""
-
-    def _freeze(self, attributes: State) -> None:
-        for value in attributes.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-        self.__dict__.update(attributes)
-
-    def _state(self) -> State:
-        return self._from_version_1(vars(self))
-
-    def _restore(self, state: State) -> None:
-        self._freeze({name: state[name.lstrip("_")] for name in self._own})
-
-    @classmethod
-    def _from_version_1(cls, attributes: State) -> State:
-        return {name.lstrip("_"): attributes[name] for name in sorted(cls._own)}
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"cannot set {name!r}: {type(self).__name__} is immutable")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"cannot delete {name!r}: {type(self).__name__} is immutable")
-
-
 def unwrap(values: ArrayLike) -> float | Floats:
-    """A Python float for a scalar, else the array."""
+    """Returns a Python float for a scalar, and otherwise an array of floats."""
     array = np.asarray(values, dtype=np.float64)
     return float(array) if array.ndim == 0 else array
 
 
 def check_confidence_level(confidence_level: float) -> float:
-    """The level as a float strictly between 0 and 1."""
+    """Returns the level as a float, which must lie strictly between 0 and 1."""
     level = real_array(confidence_level, "confidence_level")
     if level.ndim or not 0 < level < 1:
         raise ValueError(f"confidence_level must be strictly between 0 and 1, not {confidence_level!r}")
@@ -59,7 +34,7 @@ def check_confidence_level(confidence_level: float) -> float:
 
 
 def critical_value(miss: float, dof: float = math.inf) -> float:
-    """The number of standard errors that is exceeded, on either side, with probability `miss`."""
+    """Returns the z with P(|T| > z) = `miss`, for Student's T with `dof` degrees of freedom."""
     return -float(ndtri(miss / 2) if math.isinf(dof) else stdtrit(dof, miss / 2))
 
 
@@ -83,7 +58,7 @@ def _checked_edges(edges: ArrayLike, shape: tuple[int, ...], nodes: Sequence[Has
 
 
 @public
-class Estimate(Immutable):
+class Estimate(ResultWithInfo):
     """A number or an array, with its standard error.
 
     ``float(estimate)`` and ``numpy.asarray(estimate)`` give the value.
@@ -96,6 +71,8 @@ class Estimate(Immutable):
         Its standard error, entry by entry; 0 where the value is exact.
     edges : ndarray
         Only of an estimate by edge: an m × 2 array of node indices, the smaller first.
+    info : mapping
+        How it was computed.
 
     Examples
     --------
@@ -109,10 +86,10 @@ class Estimate(Immutable):
 
     value: float | Floats
     standard_error: float | Floats
-    _dof: float
+    _dof: float  # The degrees of freedom of the standard error, for Student's t.
     _nodes: Sequence[Hashable] | None
     _edges: Counts | None
-    _own = frozenset({"value", "standard_error", "_dof", "_nodes", "_edges"})
+    _own = ResultWithInfo._own | {"value", "standard_error", "_dof", "_nodes", "_edges"}
 
     def __init__(
         self,
@@ -141,15 +118,14 @@ class Estimate(Immutable):
                 "_dof": float(dof),
                 "_nodes": nodes if nodes is None or isinstance(nodes, range) else tuple(nodes),
                 "_edges": None if edges is None else _checked_edges(edges, values.shape, nodes),
+                "_info": {},
             }
         )
 
-    def _restore(self, state: State) -> None:
-        super()._restore({"edges": None} | state)
-
     @classmethod
-    def _from_version_1(cls, attributes: State) -> State:
-        return super()._from_version_1({"_edges": None} | attributes)
+    def _from_version_2(cls, state: State) -> State:
+        """Estimates by edge came after the first pickles of version 2."""
+        return {"edges": None} | super()._from_version_2(state)
 
     @property
     def edges(self) -> Counts:
@@ -289,7 +265,7 @@ class Moments(Estimate):
         value, error = self.value[:, k] / self.qs, self.standard_error[:, k] / self.qs
         for j in range(1, k + 1):  # One factor at a time: q**(k + 1) can overflow where the result does not.
             value, error = -j * value / self.qs, j * error / self.qs
-        return Estimate(value, abs(error), dof=self._dof)
+        return Estimate(value, abs(error), dof=self._dof)._with_info(self._info)
 
     def __repr__(self) -> str:
         order, error = self.value.shape[1], self.standard_error.max(initial=0)

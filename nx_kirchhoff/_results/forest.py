@@ -11,7 +11,7 @@ from .._forking import NO_FORK
 from .._kernels.buffers import Counts, Floats, Nodes
 from .._runtime.arguments import real_array
 from .._runtime.storage import State, public
-from .estimate import Immutable
+from .base import Immutable
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -84,7 +84,7 @@ DENSE = {
     "masses": lambda: pencil(PLAIN, MASS),
     "both": lambda: pencil(HERMITIAN, MASS),
 }
-DOORS = {
+ESTIMATORS = {
     "hermitian": lambda: Estimator.from_matrix(HERMITIAN, rng=0),
     "magnetic": lambda: Estimator.from_adjacency(ARCS, matrix="magnetic", rng=0),
     "mesh": lambda: Estimator.from_matrix(STIFFNESS, mass=LUMPED, rng=0),
@@ -98,10 +98,10 @@ def truth(name):
     return (A := DENSE[name]()), *np.linalg.eigh(A)
 
 
-@pytest.fixture(params=DOORS)
+@pytest.fixture(params=ESTIMATORS)
 def case(request):
     """An estimator, its dense matrix, and that one's eigenvalues and eigenvectors."""
-    return DOORS[request.param](), *truth(request.param)
+    return ESTIMATORS[request.param](), *truth(request.param)
 
 
 def assert_estimates(found, expected):
@@ -192,7 +192,7 @@ def test_pickles(case):
 
 @pytest.mark.parametrize("name", ["mesh", "masses"])
 def test_the_null_vector_stays_known(name):
-    estimator = DOORS[name]()
+    estimator = ESTIMATORS[name]()
     assert estimator.logdet().value == -np.inf
     assert 0 in estimator.spectral_cdf().atoms[0]
 
@@ -260,7 +260,7 @@ def test_k_counts_the_users_eigenvalues():
 
 
 def test_the_papers_procedure_on_a_magnetic_laplacian():
-    F = DOORS["magnetic"]().spectral_cdf(method="pointwise", qs=[2.0, 5.0, 9.0], samples=20)
+    F = ESTIMATORS["magnetic"]().spectral_cdf(method="pointwise", qs=[2.0, 5.0, 9.0], samples=20)
     low, high = F.confidence_interval(F.qs)
     shares = np.searchsorted(truth("magnetic")[1], F.qs) / N
     assert F.n == N

@@ -114,7 +114,7 @@ def test_the_solvers_of_scipy(form):
 def test_methods_are_those_of_the_estimator(name):
     op = pickle.loads(pickle.dumps(SpectralOperator(LAPLACIAN, rng=0)))
     assert same_bits(
-        *(getattr(door, name)(*CALLS[name]) for door in (op, Estimator.from_matrix(LAPLACIAN, rng=0)))
+        *(getattr(own, name)(*CALLS[name]) for own in (op, Estimator.from_matrix(LAPLACIAN, rng=0)))
     )
 
 

@@ -59,6 +59,13 @@ def test_the_summary(run):
     assert ["50%", "1"] in rows and ["1", "3", "60.00%"] in rows and len(rows) < 30
 
 
+@pytest.mark.parametrize("command", ["cdf", "moments --q 1", "nodes", "edges"])
+def test_json_says_how_the_result_was_computed(run, command):
+    info = json.loads(run(f"{command} --matrix normalized star.txt --format json")[1])["info"]
+    assert (info["matrix"], info["n"], info["version"]) == ("normalized", 5, nxk.__version__)
+    assert info["converged"] is True
+
+
 def test_json_and_csv_agree(run):
     result = json.loads(run("cdf star.txt --format json --at 2 -1e-3 -5 --at 6")[1])
     assert (result["n"], result["edges"], result["x"]) == (5, 4, [2, -1e-3, -5, 6])

@@ -115,13 +115,13 @@ while "numpy" not in sys.modules:
 if child := os.fork():
     sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 signal.alarm({HUNG})
-door = nxk.Estimator.from_adjacency
+build = nxk.Estimator.from_adjacency
 import numpy as np, scipy.sparse as sp
 
 loaded = set(sys.modules)
 rows, columns = np.random.default_rng(0).integers(2000, size=(2, 8000))
 half = sp.csr_array((1.0 + rows % 3, (rows, columns)), (2000, 2000))
-estimator = door(half + half.T, rng=0)
+estimator = build(half + half.T, rng=0)
 estimator.spectral_cdf(), estimator.logdet(1.0), estimator.heat_trace(1.0), estimator.resolvent_diagonal(1.0)
 estimator.random_spanning_tree(), estimator.resolvent(1.0) @ np.ones(2000)
 print(*set(sys.modules) - loaded, end="")

@@ -1,10 +1,9 @@
-"""Writes the test data of one version: `python record.py version_2.pickle`, with that release installed.
+"""Writes the test data of the current stored version: `python tests/stored/record.py`.
 
 Each object is pickled on its own, beside the numbers that a user reads from it.
 """
 
 import pickle
-import sys
 from pathlib import Path
 
 import networkx as nx
@@ -12,6 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 import nx_kirchhoff as nxk
+from nx_kirchhoff._runtime.storage import VERSION
 
 X = np.linspace(-1, 12, 27) + 0.01
 KINDS = ("laplacian", "normalized", "adjacency", "signless", "signed")
@@ -36,6 +36,8 @@ def objects():
         "moments": nxk.stieltjes_moments(G, [1.0, 0.1], samples=9, rng=0),
         "number": nxk.logdet(G, 0.5, samples=9, rng=0),
         "by node": nxk.resolvent_diagonal(small, 0.5, samples=9, rng=0),
+        "by edge": nxk.edge_resistances(small, rng=0),
+        "complex": nxk.spectral_cdf(nx.DiGraph(list(G.edges)), matrix="magnetic", tol=0.05, rng=0),
         "tree": nxk.random_forest(small, 0.5, rng=0),
         "trajectory": nxk.forest_trajectory(small, 0.5, rng=0),
         **{kind: nxk.Estimator.from_graph(looped(), matrix=kind) for kind in KINDS},
@@ -68,4 +70,4 @@ def readings(thing):
 
 if __name__ == "__main__":
     stored = {name: (pickle.dumps(thing), readings(thing)) for name, thing in objects().items()}
-    Path(sys.argv[1]).write_bytes(pickle.dumps(stored))
+    Path(__file__).with_name(f"version_{VERSION}.pickle").write_bytes(pickle.dumps(stored))

@@ -1,1 +1,1 @@
-"""The methods of `Estimator`, by prepared. They check arguments, open a job, and call the numerics."""
+"""The methods of `Estimator`, by topic. Each documents a public call, checks its arguments, and runs it."""

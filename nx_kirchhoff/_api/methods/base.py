@@ -1,19 +1,48 @@
-"""What every group of methods works on."""
+"""The base of every group of methods: the prepared matrix, the job of one call, and its `info`."""
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 from ..._prepared.matrix import PreparedMatrix
+from ..._results.base import ResultWithInfo
 from ..._runtime import arguments
 from ..._runtime.jobs import Job, Resources
+from ..._version import __version__
+
+R = TypeVar("R", bound=ResultWithInfo)
 
 
 class Methods:
+    """What the methods of `Estimator` share.
+
+    The numerics see a real symmetric matrix. For a complex Hermitian one this is its real form, of twice the
+    size, so a method passes their result through `_prepared.embedding`, which maps it back.
+    """
+
     _prepared: PreparedMatrix
     _resources: Resources
 
     def _job(self, samples: int | None = None) -> Job:
+        """Returns the context in which one call runs: its random stream, its threads and its report."""
         return Job(self._resources, samples, self._prepared.n)
 
+    def _reported(self, result: R, job: Job) -> R:
+        """Returns the result, already mapped back to the user's matrix, with the job's report as `info`."""
+        report = job.report
+        return result._with_info(
+            {
+                "matrix": str(self._prepared.kind),
+                "n": int(self._prepared.embedding.n),
+                "version": __version__,
+                "algorithms": [algorithm.value for algorithm in report.algorithms],
+                "products": report.products,
+                "forests": report.forests,
+                "solves": report.solves,
+                "converged": report.converged,
+            }
+        )
+
     def _checked_q(self, q: float) -> float:
-        """The shift of a resolvent. A Laplacian is singular, so it needs a positive one."""
+        """Returns the shift of a resolvent. It may be 0, except for a Laplacian, which is singular."""
         return arguments.positive(q, "q", or_zero=self._prepared.kind not in ("laplacian", "normalized"))

@@ -28,7 +28,7 @@ class EntryMethods(Methods):
         rtol : float, default 0.03
             The relative standard error of the median entry.
         samples : int, optional
-            Forests, in place of `rtol`; probes where forests cannot reach.
+            The number of forests, in place of `rtol`; of random vectors, where forests cost too much.
 
         Returns
         -------
@@ -44,9 +44,8 @@ class EntryMethods(Methods):
         """
         q, samples = self._checked_q(q), arguments.samples_or_tolerance(samples, rtol=rtol)
         with self._job(samples) as job:
-            return self._prepared.embedding.diagonal(
-                resolvent_diagonal(self._prepared, q, rtol, samples, job)
-            )
+            found = resolvent_diagonal(self._prepared, q, rtol, samples, job)
+        return self._reported(self._prepared.embedding.diagonal(found), job)
 
     def function_diagonal(
         self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
@@ -77,7 +76,8 @@ class EntryMethods(Methods):
         arguments.function(f, "f")
         arguments.samples_or_tolerance(None, rtol=rtol, atol=atol)
         with self._job() as job:
-            return self._prepared.embedding.diagonal(function_diagonal(self._prepared, f, rtol, atol, job))
+            found = function_diagonal(self._prepared, f, rtol, atol, job)
+        return self._reported(self._prepared.embedding.diagonal(found), job)
 
     def pseudoinverse_diagonal(self, *, rtol: float | None = None, samples: int | None = None) -> Estimate:
         """Estimate the diagonal of the pseudoinverse of a graph's Laplacian, plain or normalized.
@@ -87,7 +87,7 @@ class EntryMethods(Methods):
         rtol : float, default 0.03
             The relative standard error of the median entry.
         samples : int, optional
-            Spanning trees, in place of `rtol`; probes where trees are too dear.
+            The number of spanning trees, in place of `rtol`; of random vectors, where trees cost too much.
 
         Returns
         -------
@@ -104,7 +104,7 @@ class EntryMethods(Methods):
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
         self._prepared.laplacian("pseudoinverse_diagonal")
         with self._job(samples) as job:
-            return pseudoinverse_diagonal(self._prepared, rtol, samples, job)
+            return self._reported(pseudoinverse_diagonal(self._prepared, rtol, samples, job), job)
 
     def edge_resistances(self, *, rtol: float | None = None, samples: int | None = None) -> Estimate:
         """Estimate the effective resistance across each edge, the weights being conductances.
@@ -114,7 +114,7 @@ class EntryMethods(Methods):
         rtol : float, default 0.05
             The relative standard error of the median entry.
         samples : int, optional
-            Spanning trees, in place of `rtol`; probes where trees are too dear.
+            The number of spanning trees, in place of `rtol`; of random vectors, where trees cost too much.
 
         Returns
         -------
@@ -132,4 +132,4 @@ class EntryMethods(Methods):
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
         self._prepared.laplacian("edge_resistances")
         with self._job(samples) as job:
-            return edge_resistances(self._prepared, rtol, samples, job)
+            return self._reported(edge_resistances(self._prepared, rtol, samples, job), job)

@@ -21,6 +21,7 @@ from .base import Methods
 
 METHODS = ("auto", "forest", "pointwise", "lanczos", "exact")
 ENDS = ("smallest", "largest")
+# The default relative error of extreme eigenvalues, as documented. Chosen by judgement: six digits.
 EIGENVALUE_RTOL = 1e-6
 
 
@@ -39,7 +40,7 @@ class SpectrumMethods(Methods):
         Parameters
         ----------
         method : {"auto", "forest", "pointwise", "lanczos", "exact"}
-            "auto" uses whatever helps. "forest" and "lanczos" use exact structure and that evidence alone.
+            "auto" uses whatever helps. "forest" and "lanczos" use exact structure and that method alone.
             "pointwise" is the paper's procedure. "exact" diagonalises, if that fits in memory.
         tol : float, optional
             The mean error of F over the eigenvalues. By default 0.0018, and less where that is cheap.
@@ -48,7 +49,8 @@ class SpectrumMethods(Methods):
             Also aims at this mean distance from the true curve on a log-log plot, from the 30th eigenvalue
             above the known zeros up. The matrix must be positive semidefinite.
         samples : int, optional
-            Replicated trajectories, in place of the tolerances; probes where only Lanczos is used.
+            The number of replicated forest trajectories, in place of the tolerances; of random vectors,
+            where only Lanczos is used.
         qs : array_like, optional
             The values of q at which forests are read, on the scale of the eigenvalues.
 
@@ -90,9 +92,10 @@ class SpectrumMethods(Methods):
                 found = paper_cdf(prepared, samples, grid, job)
             else:
                 found = fitted_cdf(prepared, method, tol, rtol, samples, grid, job)
+        # An exact eigenvalue that is negative beyond round-off has no place on a log-log plot.
         if rtol is not None and np.any(found.atoms[0] < -100 * prepared.precision / prepared.matrix.unit):
             raise not_semidefinite()
-        return prepared.embedding.distribution(found)
+        return self._reported(prepared.embedding.distribution(found), job)
 
     def extreme_eigenvalues(
         self, k: int = 1, *, which: str = "smallest", rtol: float | None = None, vectors: bool = False
@@ -131,6 +134,7 @@ class SpectrumMethods(Methods):
             values, columns = extreme_eigenpairs(
                 prepared.matrix, prepared.solvers, embedding.copies * k, which, rtol, vectors, job
             )
+        # The real form of a complex matrix has each eigenvalue twice.
         own = values[:: embedding.copies].copy()
         return own if columns is None else (own, embedding.eigenvectors(values, columns))
 
@@ -149,7 +153,8 @@ class SpectrumMethods(Methods):
             The relative standard error in each entry. By default each is within 0.003 of the largest
             moment at its q.
         samples : int, optional
-            Replicated trajectories, in place of `rtol`. Quadrature serves any q that they cannot reach.
+            The number of replicated forest trajectories, in place of `rtol`. Lanczos quadrature serves any q
+            at which forests cost too much.
 
         Returns
         -------
@@ -170,4 +175,4 @@ class SpectrumMethods(Methods):
         grid, order = arguments.positive_grid(qs, "qs"), arguments.whole(order, "order", MAX_ORDER)
         samples = arguments.samples_or_tolerance(samples, rtol=rtol)
         with self._job(samples) as job:
-            return stieltjes_moments(self._prepared, grid, order, rtol, samples, job)
+            return self._reported(stieltjes_moments(self._prepared, grid, order, rtol, samples, job), job)

@@ -34,7 +34,7 @@ class TraceMethods(Methods):
             The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.002.
             Without `atol`, a value below 0.1 a node is treated as that large, so that one near zero ends too.
         samples : int, optional
-            Forests, in place of the tolerances; probes where forests cannot reach.
+            The number of forests, in place of the tolerances; of random vectors, where forests cost too much.
 
         Returns
         -------
@@ -57,9 +57,8 @@ class TraceMethods(Methods):
         samples = arguments.samples_or_tolerance(samples, rtol=rtol, atol=atol)
         embedding = self._prepared.embedding
         with self._job(samples) as job:
-            return embedding.total(
-                logdet(self._prepared, shift, rtol, embedding.total_tolerance(atol), samples, job)
-            )
+            found = logdet(self._prepared, shift, rtol, embedding.total_tolerance(atol), samples, job)
+        return self._reported(embedding.total(found), job)
 
     def log_spanning_trees(
         self, *, rtol: float | None = None, atol: float | None = None, samples: int | None = None
@@ -86,7 +85,8 @@ class TraceMethods(Methods):
         samples = arguments.samples_or_tolerance(samples, rtol=rtol, atol=atol)
         network = self._prepared.laplacian("log_spanning_trees")
         with self._job(samples) as job:
-            return log_spanning_trees(self._prepared.sampler(network), rtol, atol, samples, job)
+            found = log_spanning_trees(self._prepared.sampler(network), rtol, atol, samples, job)
+        return self._reported(found, job)
 
     def heat_trace(self, ts: ArrayLike, *, rtol: float | None = None) -> Estimate:
         """Estimate the sum of exp(−tλ) over the eigenvalues.
@@ -112,7 +112,8 @@ class TraceMethods(Methods):
         times = arguments.positive_grid(ts, "ts", or_zero=True).reshape(np.shape(ts))
         arguments.samples_or_tolerance(None, rtol=rtol)
         with self._job() as job:
-            return self._prepared.embedding.total(heat_trace(self._prepared, times, rtol, job))
+            found = heat_trace(self._prepared, times, rtol, job)
+        return self._reported(self._prepared.embedding.total(found), job)
 
     def trace_function(
         self, f: Callable[[Floats], ArrayLike], *, rtol: float | None = None, atol: float | None = None
@@ -148,9 +149,8 @@ class TraceMethods(Methods):
         arguments.samples_or_tolerance(None, rtol=rtol, atol=atol)
         embedding = self._prepared.embedding
         with self._job() as job:
-            return embedding.total(
-                trace_function(self._prepared, f, rtol, embedding.total_tolerance(atol), job)
-            )
+            found = trace_function(self._prepared, f, rtol, embedding.total_tolerance(atol), job)
+        return self._reported(embedding.total(found), job)
 
     def kirchhoff_index(self, *, rtol: float | None = None) -> Estimate:
         """Estimate the sum of the effective resistances over all pairs of nodes.
@@ -175,7 +175,7 @@ class TraceMethods(Methods):
         arguments.samples_or_tolerance(None, rtol=rtol)
         self._prepared.laplacian("kirchhoff_index")
         with self._job() as job:
-            return kirchhoff_index(self._prepared, rtol, job)
+            return self._reported(kirchhoff_index(self._prepared, rtol, job), job)
 
     def kemeny_constant(self, *, rtol: float | None = None) -> Estimate:
         """Estimate the mean time that a random walk takes to reach a node drawn from its stationary law.
@@ -202,4 +202,4 @@ class TraceMethods(Methods):
         arguments.samples_or_tolerance(None, rtol=rtol)
         self._prepared.laplacian("kemeny_constant")
         with self._job() as job:
-            return kemeny_constant(self._prepared, rtol, job)
+            return self._reported(kemeny_constant(self._prepared, rtol, job), job)
