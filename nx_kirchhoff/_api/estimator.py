@@ -101,7 +101,7 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         workers : int, optional
             Threads; by default, every usable core.
         executor : concurrent.futures.Executor or distributed.Client, optional
-            Runs the samples and probes instead.
+            Runs the random samples, in place of the threads.
         progress : bool, optional
             Whether to show a bar. By default one appears on a terminal or in a notebook once work is long.
 

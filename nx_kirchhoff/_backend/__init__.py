@@ -1,4 +1,4 @@
-"""The networkx backend "kirchhoff". networkx imports this with itself, so the rest loads on first use."""
+"""The networkx backend "kirchhoff". `import networkx` loads this file, so the rest loads on first use."""
 
 from .._forking import NO_FORK
 from .info import backend_info

@@ -1,4 +1,8 @@
-"""networkx's protocol for backends: which calls we take, and which of them by priority alone."""
+"""The object that networkx dispatches to.
+
+`can_run` says whether a call is implemented. `should_run` says whether to take a call for which the user did
+not name this backend, but only listed it in `nx.config.backend_priority`: never if the answer is an estimate.
+"""
 
 from __future__ import annotations
 
@@ -17,13 +21,15 @@ from .info import EXACT_NODES, NOTES
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# These are sampled, or converge to a tolerance, as in networkx.
+# These functions give a random sample, or converge to a tolerance, exactly as they do in networkx.
 NEVER_ESTIMATED = ("algebraic_connectivity", "fiedler_vector", "random_spanning_tree")
-# networkx gives a number for negative weights, though it is no resistance.
+# These decline negative weights, for which networkx returns a number that is not a resistance.
 RESISTANCES = ("current_flow_closeness_centrality", "effective_graph_resistance", "resistance_distance")
 
 
 def _served(function: Callable[P, T]) -> staticmethod[P, T]:
+    """Returns the function as a static method of `Backend`."""
+
     @wraps(function)
     def serve(*args: P.args, **kwargs: P.kwargs) -> T:
         # networkx has just cached G as its own conversion, and would warn of that at the next call.
@@ -35,12 +41,14 @@ def _served(function: Callable[P, T]) -> staticmethod[P, T]:
 
 
 def _arguments(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+    """Returns all the arguments of a call by name, defaults included."""
     bound = signature(getattr(Backend, name)).bind(*args, **kwargs)
     bound.apply_defaults()
     return bound.arguments
 
 
 def _weights_declined(graph: nx.Graph, weight: object, least: float) -> str | None:
+    """Returns the reason why these weights are not implemented, or None if they are."""
     if weight is None:
         return None
     if callable(weight) or not isinstance(weight, Hashable):
@@ -52,7 +60,7 @@ def _weights_declined(graph: nx.Graph, weight: object, least: float) -> str | No
 
 
 class Backend:
-    """Works on networkx's own graphs, so there is no converted copy to go stale in its cache."""
+    """The backend. It works on networkx's own graphs, so no converted copy can go stale in their cache."""
 
     algebraic_connectivity = _served(spectral.algebraic_connectivity)
     current_flow_closeness_centrality = _served(resistances.current_flow_closeness_centrality)

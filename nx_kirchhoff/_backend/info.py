@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-# Up to so many nodes, every answer is exact.
+# Nodes up to which every answer is exact, as documented. Chosen by judgement: dense algebra is cheap there.
 EXACT_NODES = 1000
 
 _SIZE = (

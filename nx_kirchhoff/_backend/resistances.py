@@ -18,12 +18,12 @@ ByNode = dict[Hashable, float]
 
 
 def is_connected(adjacency: sp.csr_array) -> bool:
-    """By edges whose weight is not 0."""
+    """Returns whether the edges of non-zero weight connect the graph."""
     return bool(connected_components(adjacency.copy() != 0, return_labels=False) == 1)
 
 
 def _conductances(G: nx.Graph, weight: Hashable | None, invert_weight: bool) -> sp.csr_array:
-    """Parallel edges are still apart here, so each is inverted before they are summed."""
+    """Returns the adjacency of conductances. Parallel edges are inverted one by one, and summed later."""
     inverted = invert_weight and weight is not None
     if inverted and not all(weight in edge for _, _, edge in G.edges(data=True)):
         raise KeyError(weight)

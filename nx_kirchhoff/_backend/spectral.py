@@ -17,16 +17,17 @@ from .resistances import ByNode, is_connected
 from .trees import entropy
 
 METHODS = ("tracemin", "tracemin_pcg", "tracemin_lu", "lanczos", "lobpcg")
-# A smaller `tol`, such as the 0 that asks ARPACK for all it can give, counts as this.
+# The smallest relative tolerance of an eigenvalue; networkx allows tol=0. Chosen by judgement, as reachable.
 FINEST_TOL = 1e-10
-# No estimate reaches this for less than a small graph's dense eigenvectors cost.
+# A relative tolerance that forces dense algebra on a small graph, as no sampling can reach it more cheaply.
+# Chosen by judgement, near round-off.
 EXACT_RTOL = 1e-13
-# Exponents are shifted down to this, so that the squares in a variance do not overflow.
+# The largest argument of exp. Its square, exp(600), must fit in a double, which ends near exp(709).
 LARGEST_EXPONENT = 300
 
 
-def _strengths(G: nx.Graph, weight: Hashable | None) -> sp.csr_array:
-    """Absolute weights, without self-loops."""
+def _absolute_adjacency(G: nx.Graph, weight: Hashable | None) -> sp.csr_array:
+    """Returns the adjacency with absolute weights and without self-loops, as networkx uses it."""
     if len(G) < 2:
         raise nx.NetworkXError("graph has less than two nodes.")
     adjacency, _ = graph_adjacency(G, weight)
@@ -54,7 +55,7 @@ def algebraic_connectivity(
     method: str = "tracemin_pcg",
     seed: Any = None,
 ) -> float:
-    adjacency = _strengths(G, weight)
+    adjacency = _absolute_adjacency(G, weight)
     return _fiedler_pair(adjacency, normalized, tol, method, seed)[0] if is_connected(adjacency) else 0.0
 
 
@@ -66,7 +67,7 @@ def fiedler_vector(
     method: str = "tracemin_pcg",
     seed: Any = None,
 ) -> Floats:
-    if not is_connected(adjacency := _strengths(G, weight)):
+    if not is_connected(adjacency := _absolute_adjacency(G, weight)):
         raise nx.NetworkXError("graph is not connected.")
     return (
         np.array([1.0, -1.0]) if len(G) == 2 else _fiedler_pair(adjacency, normalized, tol, method, seed)[1]
@@ -74,7 +75,11 @@ def fiedler_vector(
 
 
 def _closed_walks(G: nx.Graph, normalized: bool) -> tuple[Estimator, Callable[[Floats], Floats], float]:
-    """The estimator, exp with a shift, and the factor that undoes the shift. Weights count only if 0."""
+    """Returns the estimator of the 0-1 adjacency, the function exp(x − shift), and the factor for its result.
+
+    The shift prevents overflow, and the factor undoes it. If `normalized`, the shift is the largest
+    eigenvalue and is not undone. As in networkx, an edge of weight 0 is absent and any other counts as 1.
+    """
     if G.is_directed() or G.is_multigraph():
         raise nx.NetworkXNotImplemented(
             f"not implemented for {'directed' if G.is_directed() else 'multigraph'} type"

@@ -12,13 +12,14 @@ from .._input.graphs import is_misspelt
 
 
 def declined(G: nx.Graph, multiplicative: bool) -> str | None:
+    """Returns the reason why this call is not implemented, or None if it is."""
     if not multiplicative:
         return "only multiplicative=True is implemented"
     return "directed graphs are not implemented" if G.is_directed() else None
 
 
 def entropy(seed: Any) -> list[int]:
-    """Our `rng`, from any of the generators that networkx passes on."""
+    """Returns a seed for `rng`, drawn from any of the kinds of generator that networkx passes on."""
     state = nx.utils.create_py_random_state(seed)
     return [int(state.random() * 2**53) for _ in range(2)]
 

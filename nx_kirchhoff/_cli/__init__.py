@@ -1,1 +1,1 @@
-"""The command nx-kirchhoff."""
+"""The command ``nx-kirchhoff``: its flags, and its output as tables, CSV, JSON and plots."""

@@ -19,8 +19,12 @@ if TYPE_CHECKING:
     from .._api.estimator import Estimator
     from .report import GraphSummary
 
-# The last two are what a shell reports for SIGINT and SIGPIPE.
-BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+# The exit status for bad input, as argparse has it for bad flags.
+BAD_INPUT = 2
+# The exit status after Ctrl-C: 128 + SIGINT, as a shell reports it.
+INTERRUPTED = 130
+# The exit status when the reader of the output has gone: 128 + SIGPIPE.
+CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        # Python flushes once more as it exits, which would fail aloud.
+        # Python flushes once more as it exits, which would print another error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return CLOSED_PIPE
     except (ValueError, TypeError, OSError, MemoryError) as error:
@@ -86,6 +90,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _prepare(options: argparse.Namespace) -> tuple[Estimator, GraphSummary, Any, list[Hashable]]:
+    """Reads the file, and returns its estimator, its summary, its sparse matrix and its node labels."""
     from .._api.estimator import Estimator
     from .._io.options import Options
     from .._io.read import file_name, read_file
@@ -112,7 +117,7 @@ def _prepare(options: argparse.Namespace) -> tuple[Estimator, GraphSummary, Any,
 
 
 def _refuse_negative_weights(file: str, W: Any, nodes: Sequence[object]) -> None:
-    """The library would too, but knows neither the file's labels nor that it may hold a matrix."""
+    """Raises before the library does, so that the message can name the file's labels and the right flags."""
     if W.nnz and W.data.min() < 0:
         at = W.data.argmin()
         row, column = nodes[W.indptr.searchsorted(at, "right") - 1], nodes[W.indices[at]]

@@ -11,23 +11,24 @@ import numpy as np
 
 from .._results.cdf import SpectralCDF
 from .._results.estimate import Moments
+from .._results.plot import NEGLIGIBLE
 from .report import TITLES, GraphSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Inches for one panel, and dots per inch: legible at the width of a page.
-PANEL, DPI = (5.5, 4.2), 130
-# The axis is logarithmic once the 95% quantile of the magnitudes is this many times the 25% one.
+# The width and height of one panel, in inches. Chosen by judgement, so that two fill the width of a page.
+PANEL = (5.5, 4.2)
+# Dots per inch. Chosen by judgement, to be legible on a screen.
+DPI = 130
+# The ratio of the 95% to the 25% quantile of |λ| from which the x axis is logarithmic. Chosen by judgement.
 WIDE = 30
-# Magnitudes below this share of the largest are round-off of zero.
-NEGLIGIBLE = 1e-12
-# Characters of a file's name that fit in the title.
+# Characters of a file's name in the title. Chosen by judgement, to fit above one panel.
 NAME_LENGTH = 50
 
 
 def check_destination(plot: str, file: str) -> None:
-    """Fails now for what would otherwise fail after the long work."""
+    """Raises ValueError if the plot cannot be saved, so that this is known before the long computation."""
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError as error:
@@ -48,7 +49,7 @@ def check_destination(plot: str, file: str) -> None:
 def save_cdf(
     plot: str, source: GraphSummary, cdf: SpectralCDF, axes: Literal["none", "x", "y", "xy"] | None
 ) -> None:
-    """`axes` names the logarithmic ones; without it, the spectrum decides."""
+    """Saves the CDF beside the density. `axes` names the logarithmic axes; if None, the spectrum decides."""
     figure = _figure(source, 2)
     log = _is_wide(cdf) if axes is None else False if axes == "none" else axes
     cdf.plot(figure.add_subplot(1, 2, 1), log=log).grid(alpha=0.3)
@@ -68,7 +69,7 @@ def save_moments(plot: str, source: GraphSummary, moments: Moments) -> None:
 
 
 def _is_wide(cdf: SpectralCDF) -> bool:
-    """Whether a linear axis would press much of the spectrum against zero."""
+    """Returns whether a linear axis would press much of the spectrum against zero."""
     sizes = abs(np.asarray(cdf.quantile(np.linspace(0, 1, 201))))
     sizes = sizes[sizes > NEGLIGIBLE * sizes.max()]
     return bool(sizes.size and np.quantile(sizes, 0.95) > WIDE * np.quantile(sizes, 0.25))

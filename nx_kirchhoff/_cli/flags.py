@@ -1,4 +1,4 @@
-"""The command's flags, and their names in place of Python's options. Nothing heavy is imported here."""
+"""The command's flags, and the rewording of the library's messages in their terms. It imports no numerics."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ EXAMPLES = f"""examples:
   {PROGRAM} cdf matrix.mtx --matrix as-is --at -1 0 1e3 --format json
   {PROGRAM} moments network.csv --q 0.1 1 10
   {PROGRAM} edges contacts.txt --columns 2 3 --format csv"""
+# The ways in which a message of the library can mention a keyword argument that has a flag.
 OPTION = re.compile(
     r"""\b(matrix|weight|symmetrize|layout|method|workers)=(?:"([^"]*)"|'([^']*)'|([\w.+-]*\w))"""
 )
@@ -36,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def with_flags(message: str, command: str = "cdf") -> str:
-    """A message of the library, with `weight=None` as `--weight none`, and so on."""
+    """Returns a message of the library with its keywords as flags: `weight=None` becomes `--weight none`."""
 
     def flag(option: re.Match[str]) -> str:
         value = option[2] or option[3] or option[4] or "''"

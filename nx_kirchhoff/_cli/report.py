@@ -15,11 +15,13 @@ from .._kernels.buffers import Floats
 from .._results.cdf import SpectralCDF
 from .._results.estimate import Estimate, Moments
 
+# The quantiles that are reported.
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1)
+# The quantiles that the table adds when --rtol resolves the low end of the spectrum.
 LOW_LEVELS = (1e-5, 1e-4, 1e-3)
-# Without --at, CSV and JSON give the CDF at this many even steps in x and as many in rank: enough to draw it.
+# Points of the CDF in CSV and JSON without --at, evenly in x and again in rank: one for each percentile.
 POINTS = 101
-# An exact result has thousands of atoms, of which only the heaviest tell much.
+# The most repeated eigenvalues that are listed. Chosen by judgement, to keep the summary on one screen.
 ATOMS = 5
 TITLES = {
     "laplacian": "Laplacian",
@@ -70,7 +72,7 @@ def json_header(source: GraphSummary, result: SpectralCDF | Estimate) -> dict[st
 def cdf_report(
     source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | None, form: str, low_end: bool
 ) -> str:
-    """With `low_end`, ranks are also spaced evenly on a logarithmic scale."""
+    """Returns the output of `cdf` in the given format. `low_end` adds points among the lowest eigenvalues."""
     if form == "table":
         return _cdf_summary(source, cdf, at, low_end)
     columns = _cdf_columns(cdf, _grid(cdf, low_end) if at is None else np.array(at))
@@ -114,10 +116,10 @@ def _cdf_columns(cdf: SpectralCDF, x: Floats) -> dict[str, list[float]]:
 
 
 def _heaviest_atoms(cdf: SpectralCDF) -> tuple[list[float], list[int]]:
-    """Repeated ones, and zero, whose multiplicity counts components."""
+    """Returns the most repeated exact eigenvalues and their multiplicities. Zero counts even if simple."""
     values, multiplicities = cdf.atoms
-    telling = np.flatnonzero((multiplicities > 1) | (values == 0))
-    chosen = telling[np.argsort(-multiplicities[telling], kind="stable")[:ATOMS]]
+    listed = np.flatnonzero((multiplicities > 1) | (values == 0))
+    chosen = listed[np.argsort(-multiplicities[listed], kind="stable")[:ATOMS]]
     return values[chosen].tolist(), multiplicities[chosen].tolist()
 
 
@@ -152,6 +154,7 @@ def _cdf_summary(source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | N
 
 
 def as_read(source: GraphSummary) -> str:
+    """Returns one line that says what was read from the file."""
     as_is, facts = source.matrix == "as-is", [source.size]
     if source.self_loops:
         facts.append(f"{source.self_loops:,} on it" if as_is else _count(source.self_loops, "self-loop"))
@@ -168,6 +171,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def aligned(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Returns a table with a heading and right-aligned columns."""
     table = [names, *rows]
     widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
     return "\n".join("".join(map(str.rjust, row, widths)) for row in table)

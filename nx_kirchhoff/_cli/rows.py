@@ -1,4 +1,4 @@
-"""Values by node or by edge: the top rows for people, and all of them, in pieces, for programs."""
+"""The output of `nodes` and `edges`: a table of the top rows, or all rows as CSV or JSON, in pieces."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ from .._kernels.buffers import Floats
 from .._results.estimate import Estimate
 from .report import TITLES, GraphSummary, aligned, as_read, json_header
 
-# Rows of the table, and rows that are formatted at a time.
-TOP, PIECE = 20, 2**14
-# A spreadsheet runs a cell that starts so.
+# Rows of the table. Chosen by judgement, to fit on one screen.
+TOP = 20
+# Rows of CSV or JSON that are formatted at a time. Chosen by judgement: about a megabyte of text.
+PIECE = 2**14
+# A spreadsheet runs a cell as a formula if it starts with one of these.
 FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -33,7 +35,7 @@ class _Rows(NamedTuple):
 def rows_report(
     source: GraphSummary, W: Any, labels: Sequence[Hashable], estimate: Estimate, form: str
 ) -> Iterator[str]:
-    """Pieces of text, to be written one after another. `W` is the adjacency."""
+    """Returns the output as pieces of text, to be written one after another. `W` is the adjacency."""
     edges = getattr(estimate, "edges", None)
     nodes = (
         {"node": np.arange(len(labels))} if edges is None else {"source": edges[:, 0], "target": edges[:, 1]}
@@ -51,7 +53,7 @@ def _table(source: GraphSummary, W: Any, rows: _Rows) -> str:
         title = (
             f"Diagonal of the pseudoinverse of the {TITLES[source.matrix]}, the least (most central) first"
         )
-        # Every node of a small component is near all that it can reach, and would come first.
+        # Nodes of small components have small values without being central, so they are left out.
         _, component = connected_components(W, connection="strong")
         among = np.flatnonzero(component == np.bincount(component).argmax())
         title += ", in the largest component" * (source.components > 1)
@@ -74,7 +76,7 @@ def _table(source: GraphSummary, W: Any, rows: _Rows) -> str:
 
 
 def _printable(label: Hashable) -> str:
-    """A label must not steer the terminal."""
+    """Returns the label with control characters escaped, so that it cannot send commands to a terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(label))
 
 

@@ -1,4 +1,4 @@
-"""The immutable objects that users get back, and their pictures."""
+"""The immutable objects that users get back, and their plots."""
 
-# A stored result of method="pointwise" finds its class among the subclasses of SpectralCDF.
+# Unpickling a result of method="pointwise" looks among the subclasses of SpectralCDF, so this must be loaded.
 from . import pointwise_cdf as pointwise_cdf

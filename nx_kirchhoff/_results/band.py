@@ -1,4 +1,9 @@
-"""The confidence band of a fitted distribution: what the evidence leaves open, plus sampling noise."""
+"""Confidence bands around an estimated distribution of eigenvalues.
+
+`FittedBand` is the cautious one. Each method that took part gives a `Bracket`: bounds that would be rigorous
+but for sampling noise. These are widened for that noise and intersected. `Envelope` is the narrower band,
+from a model of the estimate's error. Both work with fractions of the eigenvalues, and return counts.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +13,14 @@ import numpy as np
 
 from .._kernels.buffers import Floats
 from .._runtime.storage import State
-from .curve import Band, Curve
+from .curve import ATOM_TOLERANCE, Band, Curve
 from .estimate import critical_value
 from .moment_band import MomentBand
 
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """Bounds on a distribution at the sorted `x`, but for noise with the standard deviation `noise`."""
+    """Bounds on a CDF at the increasing points `x`, up to sampling noise of standard deviation `noise`."""
 
     x: Floats
     low: Floats
@@ -23,23 +28,28 @@ class Bracket:
     noise: Floats
 
     def bounds(self, at: Floats, z: float) -> tuple[Floats, Floats]:
-        """Between its points, a bound holds because a distribution function never decreases."""
+        """Returns the bounds at any points, widened by z standard deviations and extended by monotonicity."""
         low = np.append(0, np.maximum.accumulate(self.low - z * self.noise))
         high = np.append(np.minimum.accumulate((self.high + z * self.noise)[::-1])[::-1], 1)
         return low[np.searchsorted(self.x, at, "right")], high[np.searchsorted(self.x, at, "left")]
 
 
 def probe_noise(low: Floats, high: Floats, dimension: int, probes: float) -> Floats:
-    """Random signs count k of n eigenvalues with a variance of at most 2k(1 − k/n); k is taken generously."""
+    """Returns a bound on the standard deviation of Hutchinson's estimate of a CDF between `low` and `high`.
+
+    One vector of random signs estimates a fraction p of n eigenvalues with a variance of at most
+    2p(1 − p)/n. The worst p in the range is taken. The added term keeps the bound positive at p = 0 and 1,
+    where a few eigenvalues may have been missed.
+    """
     share = np.clip(0.5, low, high)
     return np.sqrt(2 * (np.maximum(share * (1 - share), 0) + 4 / (dimension * probes)) / (dimension * probes))
 
 
 @dataclass(frozen=True, eq=False)
 class FittedBand:
-    """The intersection of brackets on the distribution of `count` eigenvalues, on the scale unit·x.
+    """The intersection of brackets on the distribution of `count` eigenvalues.
 
-    None lies outside `floor` to `ceiling`.
+    The brackets are on the scale `unit`·x. No eigenvalue lies outside `floor` ≤ x ≤ `ceiling`.
     """
 
     brackets: tuple[Bracket, ...]
@@ -52,21 +62,22 @@ class FittedBand:
         return {"kind": "brackets", **vars(self), "brackets": [vars(bracket) for bracket in self.brackets]}
 
     def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
-        z = critical_value((1 - confidence_level) / len(self.brackets))
+        z = critical_value((1 - confidence_level) / len(self.brackets))  # Bonferroni's correction.
         with np.errstate(over="ignore"):
             lows, highs = zip(*(bracket.bounds(x * self.unit, z) for bracket in self.brackets), strict=True)
         low, high = np.max(lows, axis=0).clip(0, 1), np.min(highs, axis=0).clip(0, 1)
         low, high = np.minimum(low, high), np.maximum(low, high)
-        slack = 1e-12 * abs(self.ceiling)
+        slack = ATOM_TOLERANCE * abs(self.ceiling)
         low, high = np.where(x > self.ceiling + slack, 1, low), np.where(x < self.floor, 0, high)
         return self.count * np.minimum(low, high), self.count * np.maximum(high, low * (x > self.ceiling))
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """Around the shares `value` of `count` eigenvalues: an error of the standard `deviation`, and `doubt`.
+    """The band `value` ± (z·`deviation` + `doubt`) on the CDF of `count` eigenvalues.
 
-    All are linear between the increasing `x`.
+    `deviation` is the standard deviation of the error, and z the normal quantile of the confidence level.
+    `doubt` is what a suspected repeated eigenvalue could add. All are linear between the increasing `x`.
     """
 
     x: Floats
@@ -95,7 +106,7 @@ def band_from_state(state: State) -> Band:
 
 
 def without(bracket: Bracket, known: Curve) -> Bracket:
-    """The bracket of what is left of a distribution when the `known` part is taken out."""
+    """Returns the bracket of the rest of a distribution, renormalised, once the `known` part is removed."""
     rest, taken = 1 - known.y[-1], known(bracket.x)
     return replace(
         bracket,

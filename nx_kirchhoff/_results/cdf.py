@@ -20,9 +20,10 @@ from .plot import LogAxes, plot_spectrum
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A curve whose total is off by this share of n, at most, has only gathered round-off in a long sum.
+# The share of n by which the counts may fail to add up to n. Chosen by judgement, as round-off in a long sum.
 TOTAL_TOLERANCE = 1e-9
-# The cautious band trims the interval, and takes this share of the misses that it is allowed.
+# A confidence interval that may miss with probability α is cut back to the cautious band at this share of α.
+# Chosen by judgement: small, so that the cut costs little coverage.
 TRIMMING = 0.1
 
 
@@ -171,7 +172,7 @@ class SpectralCDF(ResultWithInfo):
     ) -> tuple[float | Floats, float | Floats]:
         """Return an interval that holds the true fraction of the eigenvalues that are ≤ x.
 
-        It is near the true error, and wide where the evidence hints at a repeated eigenvalue. It holds at
+        It is near the true error, and wide where the samples hint at a repeated eigenvalue. It holds at
         each x at least as often as it says, and always encloses ``F(x)``. See `bounds` for a cautious one.
 
         Parameters
@@ -397,20 +398,20 @@ class SpectralCDF(ResultWithInfo):
         )
 
     def _atom_rank(self, x: Floats, side: Literal["left", "right"]) -> Floats:
-        """The number of exact eigenvalues < x ("left") or ≤ x ("right")."""
+        """Returns the number of exact eigenvalues < x ("left") or ≤ x ("right")."""
         slack = ATOM_TOLERANCE if side == "right" else -ATOM_TOLERANCE
         with np.errstate(over="ignore"):
             reach = x * (1 + slack * np.sign(x))
         return np.where(np.isnan(x), np.nan, self._ranks[np.searchsorted(self._values, reach, side)])
 
     def _rank(self, x: Floats, side: Literal["left", "right"]) -> Floats:
-        """The number of eigenvalues < x ("left") or ≤ x ("right")."""
+        """Returns the number of eigenvalues < x ("left") or ≤ x ("right")."""
         if self._curve is None:
             return self._atom_rank(x, side)
         return self._atom_rank(x, side) + (self._curve(x) if side == "right" else self._curve.left(x))
 
     def _counts_between(self, x: Floats, level: float, cautious: bool) -> tuple[Floats, Floats]:
-        """Of the eigenvalues that are not atoms, at finite x; trivial bounds without a band."""
+        """Returns bounds on how many of the eigenvalues that are not atoms are ≤ x, for finite x."""
         if self._band is None:
             return np.zeros(len(x)), np.full(len(x), float(self.n - self._ranks[-1]))
         if self._interval is None:
@@ -426,6 +427,7 @@ class SpectralCDF(ResultWithInfo):
     def _between(
         self, x: ArrayLike, confidence_level: float, cautious: bool
     ) -> tuple[float | Floats, float | Floats]:
+        """Returns bounds on F(x): the exact count of the atoms plus the band, widened to hold F(x) itself."""
         at, level = real_array(x, "x"), check_confidence_level(confidence_level)
         total, finite = float(self.n - self._ranks[-1]), np.isfinite(at)
         low, high = np.where(at == np.inf, total, 0.0), np.where(at == -np.inf, 0.0, total)
@@ -437,11 +439,11 @@ class SpectralCDF(ResultWithInfo):
         return unwrap(low / self.n), unwrap(high / self.n)
 
     def _knots(self) -> Floats:
-        """The points between which F is linear."""
+        """Returns the points between which F is linear."""
         return self._values if self._curve is None else np.union1d(self._values, self._curve.x)
 
     def _limits(self, x: Floats) -> tuple[Floats, Floats]:
-        """The limits of F from the left and from the right, with no tolerance around the atoms."""
+        """Returns the limits of F from the left and from the right, with no tolerance around the atoms."""
         left: Floats = self._ranks[np.searchsorted(self._values, x, "left")].astype(np.float64)
         right: Floats = self._ranks[np.searchsorted(self._values, x, "right")].astype(np.float64)
         if self._curve is not None:
@@ -464,7 +466,7 @@ def _checked_atoms(values: ArrayLike, multiplicities: ArrayLike) -> tuple[Floats
 
 
 def _completing_curve(curve: Curve | None, n: int, exact: int) -> Curve | None:
-    """The curve, made to end at exactly the number of eigenvalues that are not atoms."""
+    """Returns the curve, made to end at exactly the number of eigenvalues that are not atoms."""
     total = 0.0 if curve is None else float(curve.y[-1])
     if n < 1 or exact > n or abs(exact + total - n) > min(TOTAL_TOLERANCE * n, 0.5):
         raise ValueError(f"the atoms ({exact}) and the curve ({total}) must add up to n > 0, which is {n}")
@@ -492,7 +494,7 @@ def _edges(bins: ArrayLike) -> Floats:
 
 
 def _mean_magnitude(start: Floats, end: Floats) -> Floats:
-    """The mean of the absolute value of each linear function that goes from `start` to `end`."""
+    """Returns the mean absolute value of each linear function that goes from `start` to `end`."""
     total = abs(start) + abs(end)
     crossing = np.minimum(start * end, 0)
     mean: Floats = total / 2 + crossing / np.where(total > 0, total, 1)

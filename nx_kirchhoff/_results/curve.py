@@ -1,4 +1,4 @@
-"""The estimated part of a spectrum: a count of eigenvalues by x, and the band around it."""
+"""The estimated part of a spectrum: a piecewise linear count of eigenvalues, and its confidence band."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._kernels.buffers import Floats
 from .._runtime.storage import State
 
-# A query this close to an atom, relatively, is at the atom: both went through a few roundings.
+# The relative distance within which a point counts as equal to an exactly known eigenvalue. Chosen by
+# judgement: a few thousand machine epsilons cover the round-off in both.
 ATOM_TOLERANCE = 1e-12
 
 
@@ -19,10 +20,10 @@ class Band(Protocol):
     """Confidence bounds on the count that a `Curve` estimates."""
 
     def bounds(self, x: Floats, confidence_level: float) -> tuple[Floats, Floats]:
-        """The lowest and highest counts at each entry of the 1-D `x`, which may be infinite but not NaN."""
+        """Returns the lowest and highest counts at each entry of the 1-D `x`, which must not be NaN."""
 
     def state(self) -> State:
-        """Plain data, for `band_from_state`."""
+        """Returns the band as plain data, from which `band_from_state` rebuilds it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,15 @@ class Curve:
             raise ValueError("a curve needs as many x as y, at least two of each, and y[0] = 0")
 
     def __call__(self, x: ArrayLike) -> Floats:
-        """The count ≤ x."""
+        """Returns the count of eigenvalues ≤ x."""
         return interpolate(x, self.x, self.y, "right")
 
     def left(self, x: ArrayLike) -> Floats:
-        """The count < x."""
+        """Returns the count of eigenvalues < x."""
         return interpolate(x, self.x, self.y, "left")
 
     def slope(self, x: ArrayLike) -> Floats:
-        """The derivative from the right, which leaves the jumps out."""
+        """Returns the derivative from the right, which leaves the jumps out."""
         at = np.asarray(x, dtype=np.float64)
         widths = np.diff(self.x)
         slopes = np.divide(np.diff(self.y), widths, out=np.zeros_like(widths), where=widths > 0)

@@ -1,4 +1,4 @@
-"""Sampled forests, as results."""
+"""Sampled Kirchhoff forests: one forest, and the coupled forests of a range of q."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @public
 class Forest(Immutable):
-    """A rooted spanning forest. Instances come from `random_forest` and its kin.
+    """A rooted spanning forest. Instances come from `random_forest` and `random_spanning_tree`.
 
     Attributes
     ----------
@@ -49,7 +49,7 @@ class Forest(Immutable):
     def __init__(self, nodes: Sequence[Hashable], parent: Nodes | Counts) -> None:
         parents = np.array(parent, np.int64)
         root_of = np.where(parents < 0, np.arange(len(parents)), parents)
-        for _ in range(len(parents).bit_length()):  # Each round doubles the distance that is covered.
+        for _ in range(len(parents).bit_length()):  # Pointer jumping: each round doubles the distance.
             before, root_of = root_of, root_of[root_of]
             if np.array_equal(before, root_of):
                 break
@@ -112,8 +112,9 @@ class Trajectory(Immutable):
     qs: Floats
     n_roots: Counts
     _nodes: Sequence[Hashable]
-    _span: tuple[float, float]
-    _start: Nodes
+    _span: tuple[float, float]  # q_min and q_max.
+    _start: Nodes  # The parents at q_max.
+    # Jump j gives node `_changed[k]` the parent `_parents[k]`, for `_offsets[j] <= k < _offsets[j + 1]`.
     _offsets: Counts
     _changed: Nodes
     _parents: Nodes

@@ -1,4 +1,10 @@
-"""The band of the paper's procedure: bounds on F at every x, from the moments at a few q."""
+"""The confidence band of ``method="pointwise"``, from polynomial bounds of Chebyshev–Markov–Stieltjes type.
+
+Forests estimate the first moments of Y = q / (q + λ) at a few q (Barthelmé et al., arXiv:2507.19164). Since
+λ ≤ t exactly when Y ≥ q / (q + t), F(t) is the mean of a step function of Y. A polynomial that lies below or
+above that step on [0, 1] bounds F(t) by its own mean, which is linear in the moments. See Karlin and Studden,
+*Tchebycheff Systems* (1966). Here a fixed family of such polynomials is tried, and the best bound is kept.
+"""
 
 from __future__ import annotations
 
@@ -13,24 +19,29 @@ from .._kernels.buffers import Floats
 from .._runtime.storage import State
 from .estimate import critical_value
 
-# The paper's number of replicas, hence of moments.
+# The number of moments at each q: the paper's number of replicas.
 ORDER = 4
-# Each q bounds F at these multiples of itself, so that a few qs still give a band at every x.
+# The ratios t / q at which each q bounds F(t). Chosen by judgement, so that a few qs give a band at every t.
 BAND_RATIOS = np.exp(np.linspace(-6, 6, 25))
-# Where the band's polynomials may touch the step. They crowd at the ends, where Y does for extreme q.
+# The values of Y at which a polynomial may touch the step: Chebyshev points, which crowd at the ends as Y
+# does for extreme q. Their number is a judgement; more would tighten the band a little.
 TOUCH_POINTS = (1 - np.cos(np.linspace(0, np.pi, 28)[1:-1])) / 2
-# Touching closer than this to the step takes coefficients that the noise would make useless.
+# The least distance in Y from a touching point to the jump. Chosen by judgement: closer ones give
+# coefficients so large that the noise in the moments makes the bound useless.
 MIN_TOUCH_DISTANCE = 0.005
-# Added to every moment's uncertainty, to cover round-off in the polynomials' coefficients.
+# Added to each moment's uncertainty. Chosen by judgement, to cover round-off in the coefficients.
 MIN_RADIUS = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class MomentBand:
-    """Bounds from polynomials in Y that lie above or below a step, and so bound its mean.
+    """Bounds on the count of the n eigenvalues of A, from the moments of B = `sign`·A + `shift`·I.
 
-    Their means are linear in the moments. All the moments are in their intervals at once with the stated
-    probability (Bonferroni), and then every polynomial's bound holds, at every x, whichever is picked.
+    The spectrum of B lies in [0, `top`]. `moments` and their standard `errors` have a row for each q, and
+    come from `samples` forests. `signed` means that they are differences of counts, not counts.
+
+    All the moments are in their intervals at once with the stated probability (Bonferroni). Every
+    polynomial's bound then holds at every x, so the best of them may be picked after seeing the data.
     """
 
     qs: Floats
@@ -61,7 +72,7 @@ class MomentBand:
         return self.n * np.minimum(low, high), self.n * np.maximum(low, high)
 
     def _brackets(self, confidence_level: float) -> tuple[Floats, Floats, Floats]:
-        """Points t on the scale of A, with lower ≤ P(λ < t) and P(λ ≤ t) ≤ upper."""
+        """Returns points t on the scale of A, and bounds with lower ≤ P(λ < t) and P(λ ≤ t) ≤ upper."""
         means = np.column_stack([np.ones(len(self.qs)), self.moments])
         radii = np.pad(self._radii(confidence_level), ((0, 0), (1, 0))) + MIN_RADIUS
         lower, upper = [], []
@@ -74,23 +85,23 @@ class MomentBand:
         return (points, low, high) if self.sign > 0 else (points, 1 - high, 1 - low)
 
     def _radii(self, confidence_level: float) -> Floats:
-        """How far each true moment can be from its estimate."""
+        """Returns the half-width of the simultaneous confidence interval of each moment."""
         miss, trials = (1 - confidence_level) / self.moments.size, self.n * self.samples
-        # A count that was never seen has no spread, yet its mean can be as large as this.
+        # A count that was 0 in every trial has no sample variance, yet its mean can be as large as this.
         unseen = critical_value(miss) ** 2 / trials
         student = critical_value(miss, max(self.samples - 1, 1)) * self.errors + unseen
         if self.signed:
             return student
-        # Variance ≤ mean gives (m - estimate)² ≤ unseen·m, which is the tighter with few samples.
+        # A count's variance is at most its mean m, so (m − estimate)² ≤ unseen·m: tighter with few samples.
         return np.minimum(student, unseen + np.sqrt(unseen * np.maximum(self.moments, 0)))
 
 
 @functools.cache
 def _step_polynomials(y: float) -> tuple[Floats, Floats]:
-    """Coefficients, one polynomial a column, of minorants of 1(Y > y) and majorants of 1(Y ≥ y) on [0, 1].
+    """Returns minorants of 1(Y > y) and majorants of 1(Y ≥ y) on [0, 1], as columns of coefficients.
 
     Each interpolates the step at y, at any of the ends and, with zero slope, at interior points. By
-    Rolle's theorem it cannot cross the step elsewhere. Those that give Markov's bounds have this form.
+    Rolle's theorem it cannot cross the step elsewhere. The polynomials of Markov's bounds have this form.
     """
     interior = TOUCH_POINTS[abs(TOUCH_POINTS - y) > MIN_TOUCH_DISTANCE]
     columns = []
@@ -103,7 +114,7 @@ def _step_polynomials(y: float) -> tuple[Floats, Floats]:
 
 
 def _hermite(y: float, ends: list[float], touches: Floats) -> Floats:
-    """For each row of `touches`, the coefficients of the interpolants that are 0 and 1 at y."""
+    """Returns, for each row of `touches`, the two Hermite interpolants of the step that are 0 and 1 at y."""
     nodes = np.column_stack([np.tile([y, *ends], (len(touches), 1)), touches])
     powers = np.arange(nodes.shape[1] + touches.shape[1])
     slopes = powers * touches[..., None] ** (powers - 1.0)

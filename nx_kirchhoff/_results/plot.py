@@ -1,4 +1,7 @@
-"""Pictures of a spectrum. matplotlib is imported only when one is drawn."""
+"""Plots of a spectrum. matplotlib is imported only when one is drawn.
+
+The constants here affect only the look of a plot, and were all chosen by judgement.
+"""
 
 from __future__ import annotations
 
@@ -16,21 +19,25 @@ if TYPE_CHECKING:
 
 # The share of the eigenvalues, at each end, that a linear axis may leave out of view.
 TAIL = 0.02
-# They are left out only if they lie this many widths of the bulk away, where they would flatten it.
+# The distance, in widths of the rest of the spectrum, beyond which such a tail is left out.
 FAR = 2.0
-# On a logarithmic axis, magnitudes below this share of the largest are round-off of zero.
+# The share of the largest magnitude below which an eigenvalue is taken for zero: some 50 machine epsilons.
 NEGLIGIBLE = 1e-14
 # Points at which a CDF is drawn, evenly in x and again evenly in rank: about one per pixel.
 POINTS = 600
-# Between these, the bins of a density grow as the root of n; finer ones would show only noise.
-MIN_BINS, MAX_BINS = 10, 70
-# A repeated eigenvalue gets a stem from this share of n on; lighter ones would be a thicket.
+# The fewest bins of a density, which otherwise has 2√n.
+MIN_BINS = 10
+# The most bins of a density; finer ones would show only noise.
+MAX_BINS = 70
+# The share of n from which a repeated eigenvalue is drawn as a stem; lighter ones would clutter the plot.
 STEM_SHARE = 0.004
-# A logarithmic count starts where its band stays within this factor of the estimate, or else at this share.
-MEANINGFUL, LATEST_START = 2.0, 0.01
-# matplotlib's default of 15 makes the labels of a symlog axis overlap.
+# On a logarithmic axis of F, the band counts as narrow where it is within this factor of the estimate.
+NARROW_FACTOR = 2.0
+# The value of F at which such an axis starts at the latest, even if the band is still wide there.
+LATEST_START = 0.01
+# Ticks on a symlog axis; matplotlib's default of 15 makes their labels overlap.
 SYMLOG_TICKS = 6
-# The paper's colours and symbols for 0 to 4 valid moments (it draws nothing for 0).
+# Colours and markers for 0 to 4 valid moments, as in Barthelmé et al., arXiv:2507.19164 (which omits 0).
 MOMENT_STYLES = (("0.6", "."), ("goldenrod", "|"), ("tab:green", "x"), ("tab:cyan", "*"), ("blue", "*"))
 
 
@@ -38,7 +45,7 @@ LogAxes = bool | Literal["x", "y", "xy"]
 
 
 class Spectrum(Protocol):
-    """What a picture reads of a `SpectralCDF`."""
+    """The part of `SpectralCDF` that a plot uses."""
 
     n: int
     method: str
@@ -53,7 +60,7 @@ class Spectrum(Protocol):
 
 
 class Predictions(Spectrum, Protocol):
-    """The same, with the paper's figures by q."""
+    """The part of `PointwiseCDF` that a plot uses."""
 
     qs: Floats
     prediction: Floats
@@ -65,7 +72,7 @@ class Predictions(Spectrum, Protocol):
 
 @dataclass(frozen=True)
 class _View:
-    """The stretch of eigenvalues on show. A symlog axis is linear within `threshold` of zero."""
+    """The range and scale of the x axis. A symlog axis is linear within `threshold` of zero."""
 
     low: float
     high: float
@@ -73,7 +80,7 @@ class _View:
     threshold: float = 1.0
 
     def position(self, x: Floats) -> Floats:
-        """Where x is drawn: itself on a linear axis, else in decades."""
+        """Returns the position of x along the axis: x itself if that is linear, and otherwise in decades."""
         if self.scale == "symlog":
             size = abs(x) / self.threshold
             decades: Floats = np.minimum(size, 1) + np.log10(np.maximum(size, 1))
@@ -81,7 +88,7 @@ class _View:
         return np.log10(x) if self.scale == "log" else x
 
     def grid(self, points: int) -> Floats:
-        """Values of x that are evenly spaced on the page."""
+        """Returns values of x that are evenly spaced on the page."""
         start, end = self.position(np.array([self.low, self.high]))
         x: Floats = np.linspace(start, end, points)
         if self.scale == "symlog":
@@ -99,14 +106,14 @@ def plot_spectrum(cdf: Spectrum, ax: Axes | None, kind: str, log: LogAxes) -> Ax
     """Draw the CDF with its band, or the density with its atoms."""
     if kind not in ("cdf", "density"):
         raise ValueError(f"kind must be 'cdf' or 'density', not {kind!r}")
-    ax, view = _prepared(cdf, ax, log, kind == "cdf")
+    ax, view = _scaled_axes(cdf, ax, log, kind == "cdf")
     (_draw_cdf if kind == "cdf" else _draw_density)(ax, cdf, view)
     return ax
 
 
 def plot_pointwise(cdf: Predictions, ax: Axes | None, log: LogAxes) -> Axes:
     """Draw Markov's bounds and the predictions over the CDF, coloured by the number of valid moments."""
-    ax, view = _prepared(cdf, ax, log, True)
+    ax, view = _scaled_axes(cdf, ax, log, True)
     _draw_cdf(ax, cdf, view, "0.5")
     lower, upper = cdf.markov_bounds
     for valid, (color, marker) in enumerate(MOMENT_STYLES):
@@ -121,30 +128,30 @@ def plot_pointwise(cdf: Predictions, ax: Axes | None, log: LogAxes) -> Axes:
     return ax
 
 
-def _prepared(cdf: Spectrum, ax: Axes | None, log: LogAxes, counting: bool) -> tuple[Axes, _View]:
-    """The axes with their scales set. If `counting`, the vertical one is F's."""
+def _scaled_axes(cdf: Spectrum, ax: Axes | None, log: LogAxes, of_cdf: bool) -> tuple[Axes, _View]:
+    """Returns the axes with their scales set, and the range of x. `of_cdf` says that y will be F(x)."""
     if isinstance(log, str) and log not in ("x", "y", "xy"):
         raise ValueError(f"log must be True, False, 'x', 'y' or 'xy', not {log!r}")
     logs = log if isinstance(log, str) else "x" * bool(log)
     ax, view = _axes(ax), _view(cdf, "x" in logs)
     if "y" in logs:
         ax.set_yscale("log")
-    if counting and "y" in logs:
-        start = _meaningful_start(cdf)
+    if of_cdf and "y" in logs:
+        start = _narrow_band_start(cdf)
         view = replace(view, low=max(view.low, start)) if view.scale == "log" and start < view.high else view
-        ax.set_ylim(max(float(cdf(start)), 1 / cdf.n) / MEANINGFUL, 1.2)
-    elif counting:
+        ax.set_ylim(max(float(cdf(start)), 1 / cdf.n) / NARROW_FACTOR, 1.2)
+    elif of_cdf:
         ax.set_ylim(-0.02, 1.02)
     _set_scale(ax, cdf, view)
     return ax, view
 
 
-def _meaningful_start(cdf: Spectrum) -> float:
-    """The lowest x from which the band is mostly narrow on a logarithmic scale."""
+def _narrow_band_start(cdf: Spectrum) -> float:
+    """Returns the lowest x from which the band is mostly narrow on a logarithmic scale."""
     x = np.asarray(cdf.quantile(np.geomspace(min(0.5 / cdf.n, LATEST_START), LATEST_START, POINTS)))
     (low, high), shares = cdf.confidence_interval(x), np.asarray(cdf(x))
-    narrow = (MEANINGFUL * np.asarray(low) >= shares) & (high <= MEANINGFUL * shares)
-    # The start that shows most points with a narrow band, less those with a wide one.
+    narrow = (NARROW_FACTOR * np.asarray(low) >= shares) & (high <= NARROW_FACTOR * shares)
+    # Each point on show scores 1 if its band is narrow, and −3 if it is wide. The best start wins.
     return float(x[np.argmax(np.cumsum(np.where(narrow, 1, -3)[::-1])[::-1])])
 
 
@@ -164,12 +171,13 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _view(cdf: Spectrum, log: bool) -> _View:
+    """Returns the range of x to show: the whole spectrum, less any thin tail that lies far from the rest."""
     low, start, end, high = np.asarray(cdf.quantile([0, TAIL, 1 - TAIL, 1])).tolist()
     if log and (low or high):
         return _logarithmic_view(cdf, low, high)
     if low == high:
         return _View(low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
-    width = (end - start) or 4 * abs(end)  # A bulk that is one atom is shown with the origin.
+    width = (end - start) or 4 * abs(end)  # If all but the tails are one value, 0 stays in view.
     if width > 0:
         low = start - width / 4 if start - low > FAR * width else low
         high = end + width / 4 if high - end > FAR * width else high
@@ -177,7 +185,7 @@ def _view(cdf: Spectrum, log: bool) -> _View:
 
 
 def _logarithmic_view(cdf: Spectrum, low: float, high: float) -> _View:
-    """From the smallest eigenvalue that is not zero or, with negative ones, symmetric around zero."""
+    """Returns a log axis from the smallest positive eigenvalue, or a symlog axis if some are negative."""
     zero = NEGLIGIBLE * max(-low, high)
     if low < -zero:
         sizes = abs(np.asarray(cdf.quantile(np.linspace(0, 1, POINTS))))
@@ -213,7 +221,7 @@ def _draw_cdf(ax: Axes, cdf: Spectrum, view: _View, color: str | None = None) ->
 
 
 def _draw_density(ax: Axes, cdf: Spectrum, view: _View) -> None:
-    """Bins hold everything but the heavy atoms, so that an exact spectrum shows as a histogram."""
+    """Draws eigenvalues of high multiplicity as stems, and all the others as a histogram."""
     values, multiplicities = cdf.atoms
     heavy = (multiplicities >= max(2, STEM_SHARE * cdf.n)) & view.holds(values)
     counts, edges = cdf.histogram(view.grid(int(np.clip(2 * cdf.n**0.5, MIN_BINS, MAX_BINS)) + 1))

@@ -1,4 +1,4 @@
-"""The result of the paper's procedure."""
+"""The result of ``method="pointwise"``, the procedure of Barthelmé et al., arXiv:2507.19164 ("the paper")."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Inversion(NamedTuple):
-    """What the moments at one q say of F(q)."""
+    """Markov's bounds on F(q), its prediction, and the number of moments at that q which gave them."""
 
     lower: float
     upper: float

@@ -1,1 +1,1 @@
-"""What every stage runs on: jobs, tolerances, checks of arguments, and pickling."""
+"""What all the numerics run on: jobs and where they execute, checks of arguments, reports, and pickling."""

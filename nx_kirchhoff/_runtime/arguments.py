@@ -1,4 +1,4 @@
-"""Checks of the scalar arguments that users pass."""
+"""Checks of the arguments that users pass. Each error message names the argument."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from .._kernels.buffers import Floats
 
 
 def _is_real(value: object) -> bool:
-    """numpy counts a duration among the integers."""
+    """Returns whether it is a real number. A duration is not, though numpy counts it among the integers."""
     return isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64)
 
 
 def real_array(values: ArrayLike, name: str) -> Floats:
-    """A float64 copy. Unlike numpy's conversion, it refuses complex numbers, strings and None."""
+    """Returns a float64 copy. Unlike numpy's conversion, it refuses complex numbers, strings and None."""
     array = np.asarray(values)
     boxed = array.dtype == object and all(map(_is_real, array.flat))
     if array.dtype.kind not in "biuf" and not boxed:
@@ -61,7 +61,7 @@ def positive(value: ArrayLike, name: str, *, or_zero: bool = False) -> float:
 
 
 def positive_grid(values: ArrayLike, name: str, *, or_zero: bool = False) -> Floats:
-    """One number or a sequence of them, as a one-dimensional array."""
+    """Returns one positive number, or a sequence of them, as a one-dimensional array."""
     grid = np.atleast_1d(real_array(values, name))
     if grid.ndim != 1 or not grid.size:
         raise ValueError(f"{name} must be a number or a flat, non-empty sequence, not of shape {grid.shape}")
@@ -81,7 +81,7 @@ def whole(value: object, name: str, most: int | None = None) -> int:
 
 
 def samples_or_tolerance(samples: int | None, **tolerances: float | None) -> int | None:
-    """Checks `samples` and the tolerances, of which only one kind may be given."""
+    """Returns `samples`, after checking that it and the tolerances are valid and not both given."""
     given = {name: value for name, value in tolerances.items() if value is not None}
     if samples is not None and given:
         raise ValueError(f"give samples or {' and '.join(given)}, not both: each sets the amount of work")

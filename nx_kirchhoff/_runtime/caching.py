@@ -10,9 +10,9 @@ if TYPE_CHECKING:
 else:
 
     class cached_property:
-        """As `functools.cached_property`. Threads that race may each compute it, but all get the same value.
+        """Like `functools.cached_property`. Racing threads may each compute a value, but all get the first.
 
-        Up to Python 3.11, that of functools holds one lock for all instances. A child that is forked while
+        Up to Python 3.11, the standard one holds one lock for all instances. A child that is forked while
         another thread holds it would wait for ever.
         """
 

@@ -1,4 +1,7 @@
-"""A Dask cluster as a `Place`: shared data goes to each worker once, and again if they all die."""
+"""Runs a job's tasks on a Dask cluster.
+
+The data that the tasks share, such as the matrix, is sent to each worker once, and again if they all die.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,13 @@ from .report import Report
 
 T = TypeVar("T")
 
-# How often data that Dask lost with its workers is sent again.
+# Times that shared data is sent again after Dask lost it. Chosen by judgement: a cluster that
+# loses all its workers more often than this within one batch is broken.
 RESENDS = 3
 
 
 class Client(Protocol):
-    """What is used of distributed.Client, which need not be installed."""
+    """The part of `distributed.Client` that is used here, so that Dask need not be installed."""
 
     def submit(self, function: Any, /, *arguments: Any, pure: bool = ...) -> Any: ...
     def scatter(self, data: list[object], *, broadcast: bool, hash: bool) -> list[object]: ...
@@ -29,13 +33,15 @@ def is_client(executor: Executor) -> TypeGuard[Client]:
 
 
 class Cluster(Pool):
+    """A `Place` that submits to a Dask client, and remembers which shared data its workers hold."""
+
     def __init__(self, client: Client) -> None:
         self.client = client
         self._scattered: WeakKeyDictionary[object, object] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def handle(self, shared: object, lost: object) -> object:
-        """What to submit for `shared`, which is sent again if its handle is the one that was `lost`."""
+        """Returns Dask's future for `shared`, sending the data if it is new or if that future is `lost`."""
         with self._lock:
             if self._scattered.get(shared, lost) is lost:
                 # An adaptive cluster starts workers for tasks, but not for data: scatter would time out.
@@ -44,10 +50,12 @@ class Cluster(Pool):
             return self._scattered[shared]
 
     def submit(self, task: Task[T], shared: object, stop: Flag, batch: Batch) -> Pending[T]:
-        return _Sent(self, task, shared, stop, batch)
+        return _ClusterBatch(self, task, shared, stop, batch)
 
 
-class _Sent(Generic[T]):
+class _ClusterBatch(Generic[T]):
+    """A batch of tasks under way on the cluster, which is submitted again if its shared data is lost."""
+
     def __init__(self, cluster: Cluster, task: Task[T], shared: object, stop: Flag, batch: Batch) -> None:
         self._cluster, self._task, self._shared, self._stop, self._batch = cluster, task, shared, stop, batch
         self._send(None)
@@ -58,7 +66,7 @@ class _Sent(Generic[T]):
         self._future = self._cluster.client.submit(run_batch, *arguments, pure=False)
 
     def result(self) -> tuple[list[T], Report]:
-        """A timeout would cancel Dask's transfer under way, and with it the next that shares it."""
+        """Waits without polling: a timeout would cancel Dask's transfer, and any other that shares it."""
         for _ in range(RESENDS):
             try:
                 return self._future.result()

@@ -1,7 +1,8 @@
 """Running one call's tasks: on threads, an executor or Dask, with progress and a prompt Ctrl-C.
 
 What a task computes depends on its arguments alone, and results come back in order. So neither the number
-of workers nor the place where they run changes a single bit.
+of workers nor the place where they run changes a single bit. "Work" is counted work, in nanoseconds on a
+typical core: an estimate from the size of a task, never a reading of the clock.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from .._forking import NO_FORK
 from .._kernels.buffers import Flag
 from . import arguments
 from .dask import Cluster, is_client
-from .places import POLL, Executor, Pending, Place, Pool, Task, Threads
+from .places import Executor, Pending, Place, Pool, Task, Threads, awaited
 from .progress import Progress
 from .report import record_all, reporting
 from .storage import State
@@ -37,10 +38,12 @@ Seed = (
     | None
 )
 
-# Counted work, in nanoseconds on a typical core, that a task should hold to be worth handing to a thread.
+# The work that makes a task worth handing to a thread. Chosen by judgement: 10 ms hides the handover.
 TASK_WORK = 1e7
-# No sample takes less than this work, and this more for each node.
-SAMPLE_WORK, NODE_WORK = 200, 5
+# A lower bound on the work of any one sample. Chosen by judgement; it serves only to refuse absurd `samples`.
+LEAST_SAMPLE_WORK = 200
+# What each node adds to that bound, also by judgement.
+LEAST_NODE_WORK = 5
 
 
 def usable_cores() -> int:
@@ -65,7 +68,7 @@ def _share(
 
 
 class Resources:
-    """What an estimator's calls share: the generator, and where to run if not on local threads.
+    """What all the calls of an estimator share: its random generator, and where and how they run.
 
     Without a seed there is no generator. Each call takes fresh entropy, so no copy can repeat another.
     """
@@ -81,16 +84,16 @@ class Resources:
 
     @property
     def place(self) -> Place | None:
-        """An executor stays in its process: a forked child has none of the threads that serve it."""
+        """The user's executor, if any. It is None in a forked child, which lacks the executor's threads."""
         return self._place if os.getpid() == self._process else None
 
     def share(self, function: Callable[[int, int], object], count: int) -> None:
-        """As `Job.share`, outside any call."""
+        """Does what `Job.share` does, on threads of its own, for work outside a job."""
         with ThreadPoolExecutor(workers := self.workers or usable_cores(), "nx_kirchhoff") as pool:
             _share(pool, workers, function, count)
 
     def stream(self) -> np.random.Generator:
-        """A generator for one call."""
+        """Returns a fresh generator for one call."""
         with NO_FORK:
             return np.random.default_rng(self._rng and self._rng.integers(2**63, size=4))
 
@@ -104,12 +107,15 @@ class Resources:
 
 
 class Job:
-    """One call. Leaving its `with` block, by Ctrl-C too, stops all that it started."""
+    """The context of one public call: its random stream, threads, progress bar and `report`.
+
+    Leaving its `with` block, by Ctrl-C too, sets `stop`, a flag that long-running C kernels check.
+    """
 
     def __init__(self, resources: Resources, samples: int | None = None, nodes: int = 0) -> None:
-        """Endless `samples` are refused: here at their least price, and again as they are planned."""
+        """Refuses `samples` that would take over a day even at the least work that a sample can take."""
         self.progress = Progress(resources.progress, samples)
-        self.progress.afford(min(samples or 0, 2**63) * (SAMPLE_WORK + NODE_WORK * nodes))
+        self.progress.afford(min(samples or 0, 2**63) * (LEAST_SAMPLE_WORK + LEAST_NODE_WORK * nodes))
         self.rng = resources.stream()
         self.workers = resources.workers or usable_cores()
         self.stop: Flag = np.zeros(1, np.int32)
@@ -128,28 +134,23 @@ class Job:
         self.progress.close()
 
     def key(self) -> int:
-        """A fresh key, from which each sample derives a stream of its own."""
+        """Returns a fresh random key, from which each sample derives a stream of its own."""
         return int(self.rng.integers(2**63))
 
     def call(self, function: Callable[[], T], work: float) -> T:
-        """Calls a function that heeds `stop`: off this thread, unless it is sure to be brief."""
+        """Returns `function()`, which must check `stop`. Long work runs on a thread, so Ctrl-C is heard."""
         if work <= TASK_WORK:
             return function()
-        future = self._pool.submit(copy_context().run, function)
-        while True:
-            try:
-                return future.result(POLL)
-            except TimeoutError:
-                self.progress.advance(0)
+        return awaited(self._pool.submit(copy_context().run, function), lambda: self.progress.advance(0))
 
     def share(self, threads: int, function: Callable[[int, int], object], count: int) -> None:
-        """Brief calls side by side on ranges that make up range(count), the first on this thread."""
+        """Splits range(count) among threads, this one included, for a brief `function(start, end)` each."""
         _share(self._pool, threads, function, count)
 
     def map_here(
         self, task: Task[T], shared: object, arguments: Iterable[tuple[Any, ...]], count: int, work: float
     ) -> Iterator[T]:
-        """`map` on this thread."""
+        """Does what `map` does, but on this thread, as a user's operator requires."""
         self.progress.plan(count * work)
         for own in arguments:
             yield task(shared, self.stop, *own)
@@ -158,22 +159,25 @@ class Job:
     def map(
         self, task: Task[T], shared: object, arguments: Iterable[tuple[Any, ...]], count: int, work: float
     ) -> Iterator[T]:
-        """The results, in order, of `count` tasks of about `work` each. Only a few are pending at a time."""
+        """Yields `task(shared, stop, *own)` for each tuple `own` in `arguments`, in order.
+
+        There are `count` tasks of about `work` each. Only a few are pending at a time, to bound the memory.
+        """
         self.progress.plan(count * work)
         place, pending = self._place, iter(arguments)
         size = place.batch_size(count, work)
-        flying: deque[Pending[T]] = deque()
+        in_flight: deque[Pending[T]] = deque()
         try:
             while True:
-                while len(flying) < place.window and (batch := list(islice(pending, size))):
-                    flying.append(place.submit(task, shared, self.stop, batch))
-                if not flying:
+                while len(in_flight) < place.window and (batch := list(islice(pending, size))):
+                    in_flight.append(place.submit(task, shared, self.stop, batch))
+                if not in_flight:
                     return
-                results, report = flying[0].result()
-                flying.popleft()
+                results, report = in_flight[0].result()
+                in_flight.popleft()
                 record_all(report)
                 self.progress.advance(len(results) * work)
                 yield from results
         finally:
-            for sent in flying:
+            for sent in in_flight:
                 sent.cancel()

@@ -1,6 +1,6 @@
-"""The counted work that a call has planned and done: its limit, and its bar.
+"""The progress bar of a call, and the limit on the work that `samples` may ask for.
 
-The bar is the only thing here that looks at the clock.
+Both follow counted work, in nanoseconds on a typical core. The clock only decides when the bar appears.
 """
 
 from __future__ import annotations
@@ -12,31 +12,35 @@ from typing import Any
 
 from .._forking import NO_FORK
 
-# Seconds after which work is long.
+# Seconds before the bar appears by default. Chosen by judgement, so that short calls print nothing.
 PATIENCE = 2.0
 FORMAT = "nx_kirchhoff {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-# The counted work of a day on one core: the most that `samples` may ask for.
+# The work of a day on one core, 86,400 s in nanoseconds: the most that `samples` may ask for.
 DAY = 86_400e9
 
 
-def _watched() -> bool:
+def _is_interactive() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Progress:
-    """Shown at once if `show`, never if it is False, and else to someone watching once work is long.
+    """The work that a call has planned and done.
 
-    A tolerance has a budget of its own. `samples` have none, so their work is limited here.
+    The bar appears at once if `show` is True, never if it is False, and otherwise after `PATIENCE` seconds on
+    a terminal or in a notebook. A call with a tolerance has a budget of its own; one with a fixed number of
+    `samples` has none, so its work is limited here.
     """
 
     def __init__(self, show: bool | None, samples: int | None = None) -> None:
-        self._due = time.monotonic() + (0 if show else PATIENCE if show is None and _watched() else math.inf)
+        self._due = time.monotonic() + (
+            0 if show else PATIENCE if show is None and _is_interactive() else math.inf
+        )
         self._samples = samples
         self._planned = self._done = 0.0
         self._bar: Any = None
 
     def afford(self, work: float) -> None:
-        """Refuses the samples if, with this further work, they would not end."""
+        """Raises ValueError if `samples` was given and this further work takes the total beyond a day."""
         if self._samples is not None and (days := (self._planned + work) / DAY) > 1:
             raise ValueError(
                 f"samples={self._samples:,} would take {days:.2g} days or more on one core, and a call may "
@@ -44,7 +48,7 @@ class Progress:
             )
 
     def plan(self, work: float) -> None:
-        """Adds to the total, which grows as a tolerance asks for more."""
+        """Adds to the planned work, which grows whenever a tolerance asks for more."""
         self.afford(work)
         self._planned += work
         self.advance(0)
@@ -60,6 +64,7 @@ class Progress:
             from tqdm.auto import tqdm  # Slow to import, and most calls are short.
 
             self._bar = tqdm(total=max(self._planned, 1), bar_format=FORMAT, leave=False, miniters=0)
+        # The margin keeps round-off from taking the bar past its total, which tqdm would warn about.
         self._bar.total = max(self._planned, self._done, 1) * (1 + 1e-9)
         self._bar.update(self._done - self._bar.n)
 

@@ -1,4 +1,8 @@
-"""Running means and spreads, so that memory does not grow with the samples."""
+"""Running means and variances, by the pairwise update of Chan, Golub and LeVeque (1979).
+
+Each batch of samples is reduced to its count, mean and sum of squared deviations. These are merged with `+`
+in a numerically stable way, so memory does not grow with the number of samples.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,8 @@ import numpy as np
 
 from .._kernels.buffers import Floats
 
-# Fewer samples do not show their own spread.
+# The fewest samples whose sample variance is trusted. Chosen by judgement: for normal samples, the standard
+# error from 8 is itself uncertain by about a quarter.
 ENOUGH = 8
 
 
@@ -28,6 +33,7 @@ class Tally:
 
     @classmethod
     def of(cls, samples: Floats, joint: bool = False) -> Tally:
+        """Returns the tally of the samples along the first axis."""
         if not len(samples):
             return cls(joint=joint)
         mean = samples.mean(axis=0)
@@ -44,24 +50,28 @@ class Tally:
 
     @property
     def variance(self) -> Any:
-        """Of one sample."""
+        """The unbiased estimate of the variance of one sample; its covariance matrix, if `joint`."""
         return self.squares / max(self.count - 1, 1)
 
 
 def _squares(deviations: Floats, joint: bool) -> Any:
-    # einsum, as the bits of a BLAS product may depend on its threads.
+    # This avoids a BLAS product, whose rounding may depend on the number of threads.
     return np.einsum("sbi,sbj->ij", deviations, deviations) if joint else (deviations**2).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Halves:
-    """The even and the odd samples apart, so that each half can be weighted by what the other shows."""
+    """Separate tallies of the even-numbered and the odd-numbered samples.
+
+    Weights that are estimated from one half can be applied to the other without biasing its mean.
+    """
 
     even: Tally = Tally()
     odd: Tally = Tally()
 
     @classmethod
     def of(cls, samples: Floats, first: int) -> Halves:
+        """Returns the tallies of consecutive samples, of which the first has the number `first`."""
         return cls(Tally.of(samples[first % 2 :: 2]), Tally.of(samples[1 - first % 2 :: 2]))
 
     def __add__(self, other: Halves) -> Halves:

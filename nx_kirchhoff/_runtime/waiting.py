@@ -1,4 +1,4 @@
-"""Library calls that cannot be stopped, made so that Ctrl-C is still heard."""
+"""Runs a long call of compiled code on another thread, so that the main thread still hears Ctrl-C."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from typing import TypeVar
 import numpy as np
 
 from .._kernels.buffers import Flag
-from .places import awaited
+from .places import POLL, awaited
 
 T = TypeVar("T")
 
-# Counted work, a tenth of a second, for which a call may stay deaf.
-BRIEF_WORK = 1e8
+# Counted work, in nanoseconds, up to which a call runs directly: the time between two checks for Ctrl-C.
+BRIEF_WORK = POLL * 1e9
 
 
 def unstoppable(function: Callable[[], T], work: float) -> T:
-    """Calls a function that releases the GIL. After Ctrl-C it runs on to its end, on a thread of its own."""
+    """Returns `function()`, which must release the GIL. After Ctrl-C it runs to its end in the background."""
     if work <= BRIEF_WORK:
         return function()
     future: Future[T] = Future()
@@ -36,7 +36,7 @@ def unstoppable(function: Callable[[], T], work: float) -> T:
 
 
 def stoppable(function: Callable[[Flag], T], work: float) -> T:
-    """Calls a function that releases the GIL and heeds a flag, which Ctrl-C sets."""
+    """Returns `function(stop)`, which must release the GIL and end early once Ctrl-C sets that flag."""
     stop = np.zeros(1, np.int32)
     try:
         return unstoppable(lambda: function(stop), work)

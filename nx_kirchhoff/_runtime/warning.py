@@ -1,4 +1,4 @@
-"""Warnings that point at the user's own line, and the one for an answer that falls short."""
+"""`AccuracyWarning`, and a way to issue warnings that point at the user's own line."""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ def test_on_the_smallest_graph(name, samples):
 
 @pytest.mark.parametrize("name", OF_GRAPHS)
 def test_by_the_price_of_the_route(name):
-    """So many pass at the least price that a sample can have."""
+    """These samples pass the first check, which assumes the least work that a sample can take."""
     with pytest.raises(ValueError, match=r"samples=.*days"):
         OF_GRAPHS[name](Estimator.from_adjacency(W, rng=0), 10**9)
 

@@ -32,7 +32,7 @@ class TraceMethods(Methods):
         shift : float, default 0
         rtol, atol : float, optional
             The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.002.
-            Without `atol`, a value below 0.1 a node is treated as that large, so that one near zero ends too.
+            Without `atol`, |value| counts as at least 0.1·n, so that the work ends for a value near zero too.
         samples : int, optional
             The number of forests, in place of the tolerances; of random vectors, where forests cost too much.
 
@@ -130,8 +130,8 @@ class TraceMethods(Methods):
             `AccuracyWarning`.
         rtol, atol : float, optional
             The standard error is at most ``atol + rtol * abs(value)``. With neither, `rtol` is 0.005.
-            Without `atol`, a value below half the sum of |f(λ)| is treated as that large, so that one near
-            zero ends too.
+            Without `atol`, |value| counts as at least half the sum of |f(λ)|, so that the work ends for a
+            value near zero too.
 
         Returns
         -------
