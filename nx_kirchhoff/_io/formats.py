@@ -6,19 +6,19 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import harwell_boeing
-from .archives import Contents
-from .arrays import read_mat, read_npy, read_npz
-from .dialects import PRINTED_ARRAY
-from .layout import read_table
+from .decoding.archives import Contents
+from .decoding.text import clean_text, head
+from .graphs.metis import read_metis
+from .graphs.node_link import COMMENTS, read_node_link
+from .graphs.pajek import read_pajek
 from .listing import Listing, Notes
-from .matrix_market import BANNER, read_matrix_market
-from .metis import read_metis
-from .node_link import COMMENTS, read_node_link
+from .matrices import harwell_boeing
+from .matrices.arrays import read_mat, read_npy, read_npz
+from .matrices.matrix_market import BANNER, read_matrix_market
 from .options import Options
-from .pajek import read_pajek
-from .parquet import read_parquet
-from .text import clean_text, head
+from .tables.dialects import PRINTED_ARRAY
+from .tables.layout import read_table
+from .tables.parquet import read_parquet
 
 BINARY: dict[bytes, Callable[[Contents, Options, Notes], Listing]] = {
     rb"PK\x03\x04": read_npz,
@@ -111,7 +111,7 @@ def _by_name(name: str, start: bytes, options: Options) -> _Format | None:
 
 
 def _markup(kind: str) -> _Format:
-    from .markup import read_gexf, read_gml, read_graphml
+    from .graphs.markup import read_gexf, read_gml, read_graphml
 
     return _Format(kind, "edges", {"GML": read_gml, "GraphML": read_graphml, "GEXF": read_gexf}[kind])
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
-from .archives import unpack
+from .decoding.archives import unpack
 from .formats import parse
 from .listing import Notes
 from .merge import merge

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from nx_kirchhoff import read_adjacency
-from nx_kirchhoff._io import table
+from nx_kirchhoff._io.tables import table
 
 CLEAN = "source,target,weight\n1,2,1.5\n2,3,2\n3,4,0.25\n1,4,3\n"
 EDGES = {(1, 2): 1.5, (2, 3): 2, (3, 4): 0.25, (1, 4): 3}

@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from nx_kirchhoff import read_adjacency
-from nx_kirchhoff._io import archives
+from nx_kirchhoff._io.decoding import archives
 
 PATH = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 WEIGHTED = [[0, 2, 0], [2, 0, 5], [0, 5, 0]]

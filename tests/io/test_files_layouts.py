@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from nx_kirchhoff import read_adjacency
-from nx_kirchhoff._io import archives
+from nx_kirchhoff._io.decoding import archives
 
 G = nx.karate_club_graph()
 A = nx.to_numpy_array(G)

@@ -8,17 +8,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..decoding.fields import is_count, is_fraction, is_number, quoted
+from ..listing import Listing, Notes, malformed
+from ..options import Options
 from .dense import read_grid
 from .dialects import as_table, has_dictionaries, without_dictionaries
 from .edge_list import read_edge_list
-from .fields import is_count, is_fraction, is_number, quoted
-from .grid import MATRIX_WIDTH, find_grid
-from .listing import Listing, Notes, malformed
-from .names import hinted_ends, named_ends
 from .neighbours import find_lists, read_lists
-from .options import Options
-from .sample import Sample, take_sample
-from .spaced_labels import with_quoted_labels
+from .shape.grid import MATRIX_WIDTH, find_grid
+from .shape.names import hinted_ends, named_ends
+from .shape.sample import Sample, take_sample
+from .shape.spaced_labels import with_quoted_labels
 
 
 def read_table(name: str, text: bytes, options: Options, notes: Notes) -> Listing:

@@ -14,10 +14,14 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from .listing import Notes
+from ..listing import Notes
 
-# An archive may unpack to RATIO times its size, within these bounds. Real networks shrink 3 to 20 times.
-RATIO, ALWAYS_ALLOWED, NEVER_ALLOWED = 100, 2**27, 2**32
+# Bytes that an archive may unpack to, per byte of its own. Real networks shrink 3 to 20 times.
+RATIO = 100
+# Bytes that any archive may unpack to, whatever its ratio. By judgement, 128 MB harm no machine.
+ALWAYS_ALLOWED = 2**27
+# Bytes that no archive may unpack past, since it is unpacked in memory. 4 GB is a judgement.
+NEVER_ALLOWED = 2**32
 # Enough for a compressed file in a compressed tar in a zip.
 MAX_LAYERS = 4
 # Bytes unpacked between two checks of the limit.

@@ -8,11 +8,13 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .fields import BLANKS, split
-from .text import HEAD, Line, data_lines, filled_lines, head, line_at
+from ...decoding.fields import BLANKS, split
+from ...decoding.text import HEAD, Line, data_lines, filled_lines, head, line_at
 
-# Lines that are looked at, and how many of them a title and a header may take.
-SAMPLE, PREAMBLE = 200, 20
+# Lines from which a table's shape is inferred. By judgement, they show a pattern and cost little to split.
+SAMPLE = 200
+# Lines that a title and a header may take together. Chosen by judgement.
+PREAMBLE = 20
 # Commas come after semicolons and tabs, beside which they may mark decimals.
 SEPARATORS = ("\t", ";", ",", "|")
 QUOTED_FIELD = re.compile(r'(?<![^\s,;|])"[^"]*+"(?![^\s,;|])')

@@ -10,14 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .fields import check_commas, split
-from .grid import Grid, cell
-from .labels import index_texts
-from .listing import Listing, Notes, Values, malformed, quote
-from .matrices import check_shape, labelled_listing, mirrored
-from .names import plain
-from .options import Options
-from .text import Line, data_lines
+from ..decoding.fields import check_commas, split
+from ..decoding.labels import index_texts
+from ..decoding.text import Line, data_lines
+from ..listing import Listing, Notes, Values, malformed, quote
+from ..matrix_listing import check_shape, labelled_listing, mirrored
+from ..options import Options
+from .shape.grid import Grid, cell
+from .shape.names import plain
 
 # What R and pandas call a column that has no name, or whose name is a number.
 MADE_UP = re.compile(r"[VX]?\d+")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 import re
 
-from .fields import is_number, quoted
-from .options import Weight
-from .text import Line, data_lines, head
+from ..decoding.fields import is_number, quoted
+from ..decoding.text import Line, data_lines, head
+from ..options import Weight
 
 ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
 TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"

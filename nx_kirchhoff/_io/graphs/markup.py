@@ -9,10 +9,10 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
+from ..decoding.text import line_at
+from ..listing import Listing, Notes, malformed
+from ..options import Options
 from .attributes import attributed_listing
-from .listing import Listing, Notes, malformed
-from .options import Options
-from .text import line_at
 
 # Strings and comments come first in the pattern, so that nothing inside them is touched.
 GML_TOKEN = re.compile(

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .fields import is_count, is_fraction, is_number, to_number
-from .listing import malformed
+from ...decoding.fields import is_count, is_fraction, is_number, to_number
+from ...decoding.text import DATA_LINE
+from ...listing import malformed
+from ...options import Options
 from .names import hinted_ends, named_ends
-from .options import Options
 from .sample import PREAMBLE, Row, Sample, take_sample
-from .text import DATA_LINE
 
 # A square table this wide is a matrix: no edge list has so many columns and so few rows.
 MATRIX_WIDTH = 8

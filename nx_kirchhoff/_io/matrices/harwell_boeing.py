@@ -11,10 +11,10 @@ import re
 import numpy as np
 import scipy.sparse as sp
 
-from .fields import count_fields, read_numbers
-from .listing import Floats, Listing, Notes, check_claim, malformed
-from .matrices import check_shape, matrix_listing, mirrored
-from .options import Options
+from ..decoding.fields import count_fields, read_numbers
+from ..listing import Floats, Listing, Notes, check_claim, malformed
+from ..matrix_listing import check_shape, matrix_listing, mirrored
+from ..options import Options
 
 # A title; the lines of each section; the type and the size; the Fortran format of each section.
 HEADER = re.compile(

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
-from .fields import read_numbers
-from .listing import Floats, Integers, Listing, Notes, check_claim, malformed, quote, uses_values
-from .options import Options
-from .text import filled_lines
+from ..decoding.fields import read_numbers
+from ..decoding.text import filled_lines
+from ..listing import Floats, Integers, Listing, Notes, check_claim, malformed, quote, uses_values
+from ..options import Options
 
 # Nodes, edges, flags for (node sizes, node weights, edge weights), and the number of weights of a node.
 HEADER = re.compile(r"\s*(\d{1,30})\s+(\d{1,30})(?:\s+([01]{1,3})(?:\s+(\d{1,6}))?)?\s*$")

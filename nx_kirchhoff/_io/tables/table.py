@@ -14,18 +14,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .fields import BLANKS, check_commas, split, to_number
-from .labels import index_numbers, index_texts
-from .listing import Floats, Integers, Notes, malformed, quote
-from .text import REMARK, filled_lines
+from ..decoding.fields import BLANKS, check_commas, split, to_number
+from ..decoding.labels import index_numbers, index_texts
+from ..decoding.text import REMARK, filled_lines
+from ..listing import Floats, Integers, Notes, malformed, quote
 
 # Older pandas keeps 17 digits of a number, and counts leading zeros among them.
 LEADING_ZEROS = re.compile(rb"0000(?:(?<=\.0000)(?<![1-9]\.0000)|(?<![\d.]0000))[\d.]{13}")
 NEIGHBOURS = '; layout="neighbours" reads a node and its neighbours from each line'
-# Bytes parsed at a time, so that buffers stay in cache, and threads, past which memory sets the pace.
-PIECE, THREADS = 2**21, 4
-# pandas fills every short row up, which is cheap only in a narrow table, and is slow at very many columns.
-NARROW, WIDEST = 32, 2**12
+# Bytes parsed at a time, so that the parser's buffers stay in cache. Chosen by judgement.
+PIECE = 2**21
+# Threads that parse. By judgement, memory sets the pace beyond this number.
+THREADS = 4
+# Columns up to which it is cheap that pandas pads every short row. Chosen by judgement.
+NARROW = 32
+# Columns in a table, at most, since pandas is slow on very many. Chosen by judgement.
+WIDEST = 2**12
 
 
 class Table:

@@ -13,10 +13,16 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .archives import check_size
+from ..decoding.archives import check_size
 
-# From the format of version 5: the header's bytes, two types of element, and the class of sparse arrays.
-HEADER, MATRIX, COMPRESSED, SPARSE = 128, 14, 15, 5
+# Bytes in the header. This and the codes below are fixed by the MAT-file format, version 5.
+HEADER = 128
+# The type code of an element that holds an array (miMATRIX).
+MATRIX = 14
+# The type code of a compressed element (miCOMPRESSED).
+COMPRESSED = 15
+# The class code of a sparse array (mxSPARSE_CLASS).
+SPARSE = 5
 # The types of numbers and of text. scipy looks a type up without checking it.
 PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .dialects import ARROW
-from .fields import is_count, is_date, is_fraction, is_number
+from ...decoding.fields import is_count, is_date, is_fraction, is_number
+from ...listing import TELLING, Notes, malformed
+from ...options import Columns, Options
+from ..dialects import ARROW
+from ..table import Table
 from .header import Heading
-from .listing import TELLING, Notes, malformed
 from .names import (
     AMOUNT,
     KEY,
@@ -29,15 +31,17 @@ from .names import (
     plain,
     two_kinds,
 )
-from .options import Columns, Options
-from .table import Table
 
 # Unnamed numbers that all lie above this are taken for Unix times: it is March 1973.
 EARLIEST_TIME = 10**8
-# The share of their labels that the two ends have in common: at least SOME, and as a rule more than MOST.
-SOME, MOST = 0.25, 0.5
-# Shared labels that are more than chance, and the share of rows that may be loops.
-SEVERAL, LOOPS = 5, 0.05
+# The least share of their labels that two columns of nodes have in common. Chosen by judgement.
+SOME = 0.25
+# The share of their labels that two columns of nodes usually have in common: a majority.
+MOST = 0.5
+# Shared labels, or rows, that are too many to agree by chance. Chosen by judgement.
+SEVERAL = 5
+# The share of rows that may be self-loops, which are rare in real networks. Chosen by judgement.
+LOOPS = 0.05
 
 
 class _Likeness(NamedTuple):

@@ -9,14 +9,16 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 
-from .fields import BLANKS, is_number, quoted
-from .listing import Notes, malformed, quote
+from ...decoding.fields import BLANKS, is_number, quoted
+from ...decoding.text import data_lines
+from ...listing import Notes, malformed, quote
 from .names import named_ends
 from .sample import Sample
-from .text import data_lines
 
-# The words of an edge's two labels, and the lines in which a label of several words is sought.
-MOST_WORDS, SEARCHED = 24, 20_000
+# Words in the two labels of an edge, at most, since every cut between them is tried. Chosen by judgement.
+MOST_WORDS = 24
+# Lines that are searched for a label of several words. Chosen by judgement, to bound the time.
+SEARCHED = 20_000
 
 
 def with_quoted_labels(sample: Sample, trailing: int | None, notes: Notes) -> bytes | None:

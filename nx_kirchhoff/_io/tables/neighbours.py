@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..decoding.fields import BLANKS, is_fraction, is_number, split, to_number
+from ..decoding.labels import index_texts
+from ..decoding.text import data_lines, filled_lines, head
+from ..listing import TELLING, Listing, Notes, malformed, quote, two_sides, uses_values
+from ..options import Options
 from .dialects import has_dictionaries, without_dictionaries
-from .fields import BLANKS, is_fraction, is_number, split, to_number
-from .labels import index_texts
-from .listing import TELLING, Listing, Notes, malformed, quote, two_sides, uses_values
-from .names import named_ends
-from .options import Options
-from .sample import SAMPLE, Sample
-from .text import data_lines, filled_lines, head
+from .shape.names import named_ends
+from .shape.sample import SAMPLE, Sample
 
 NETWORKX = re.compile(rb"#.*\n# GMT \w{3} \w{3} ")
 # A node, a colon, and its neighbours, which may stand in brackets.

@@ -6,11 +6,11 @@ import io
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .archives import Contents, check_size
-from .fields import quoted
+from ..decoding.archives import Contents, check_size
+from ..decoding.fields import quoted
+from ..listing import Listing, Notes
+from ..options import Options
 from .layout import read_table
-from .listing import Listing, Notes
-from .options import Options
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .listing import Floats, malformed, quote
+from ..listing import Floats, malformed, quote
 from .text import filled_lines
 
 # As a separator, this stands for any run of spaces and tabs.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from .fields import is_count, is_date, is_number, split
-from .listing import TELLING, Notes, malformed, quote
+from ...decoding.fields import is_count, is_date, is_number, split
+from ...listing import TELLING, Notes, malformed, quote
+from ...options import Options
 from .names import KEY, ROW_NUMBER, TIME, hinted_ends, named_ends, plain
-from .options import Options
 from .sample import PREAMBLE, Row, Sample
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .listing import Notes, malformed
+from ..listing import Notes, malformed
 
 # UTF-32 comes first, since its little-endian mark begins like UTF-16's.
 MARKS = {

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from .fields import is_number
+from ...decoding.fields import is_number
+from ...listing import WEIGHT_NAMES, Floats, Notes
+from ...options import Weight
+from ..table import NEIGHBOURS, Table
 from .header import Heading
-from .listing import WEIGHT_NAMES, Floats, Notes
 from .names import NOT_WEIGHTS, plain
 from .node_columns import EARLIEST_TIME
-from .options import Weight
-from .table import NEIGHBOURS, Table
 
 
 def find_weights(

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .fields import BLANKS, count_fields, read_numbers, split
-from .listing import (
+from ..decoding.fields import BLANKS, count_fields, read_numbers, split
+from ..decoding.text import data_lines, filled_lines, line_at
+from ..listing import (
     MAX_ISOLATED,
     Integers,
     Listing,
@@ -24,10 +25,9 @@ from .listing import (
     quote,
     uses_values,
 )
-from .matrices import COMPLEX, check_shape, matrix_listing, mirrored
-from .options import Options
-from .table import Table
-from .text import data_lines, filled_lines, line_at
+from ..matrix_listing import COMPLEX, check_shape, matrix_listing, mirrored
+from ..options import Options
+from ..tables.table import Table
 
 BANNER = re.compile(rb"(?im)^[ \t]*+%*+ ?MatrixMarket[ \t]+(.*)")
 SIZE = re.compile(r"[\s%]*+(\d{1,30})[\s,]+(\d{1,30})(?:[\s,]+(\d{1,30}))?\s*$")

@@ -13,12 +13,12 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .archives import Contents
-from .layout import read_table
-from .listing import Listing, Notes
+from ..decoding.archives import Contents
+from ..listing import Listing, Notes
+from ..matrix_listing import check_shape, matrix_listing
+from ..options import Options
+from ..tables.layout import read_table
 from .matlab import load_variables
-from .matrices import check_shape, matrix_listing
-from .options import Options
 
 Array: TypeAlias = NDArray[np.generic] | sp.sparray
 

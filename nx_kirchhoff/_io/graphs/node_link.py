@@ -9,13 +9,16 @@ import json
 import re
 from collections.abc import Hashable
 
+from ..listing import Listing, Notes, malformed, quote
+from ..options import Options
 from .attributes import Edge, attributed_listing
-from .listing import Listing, Notes, malformed, quote
-from .options import Options
 
 # JSON has none, but people put them on top.
 COMMENTS = rb"(?:\s*+(?://|#).*+)*+"
-NODE_KEYS, END_KEYS = ("id", "key", "name", "label"), (("source", "target"), ("from", "to"))
+# The keys that may name a node, the likeliest first.
+NODE_KEYS = ("id", "key", "name", "label")
+# The pairs of keys that may name the ends of an edge.
+END_KEYS = (("source", "target"), ("from", "to"))
 
 
 def read_node_link(text: bytes, options: Options, notes: Notes) -> Listing:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .listing import WEIGHT_NAMES, Floats, Listing, Notes, plural, quote
-from .options import Weight
+from ..listing import WEIGHT_NAMES, Floats, Listing, Notes, plural, quote
+from ..options import Weight
 
 Edge = tuple[Hashable, Hashable, dict[str, Any]]
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .listing import Listing, Notes, check_claim, malformed, quote, uses_values
-from .options import Options
-from .text import filled_lines
+from ..decoding.text import filled_lines
+from ..listing import Listing, Notes, check_claim, malformed, quote, uses_values
+from ..options import Options
 
 FIELD = re.compile(r'"([^"]*)"|(\S+)')
 EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")

@@ -7,23 +7,24 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .fields import is_number
-from .header import Heading, find_heading
-from .listing import TELLING, Integers, Listing, Notes, malformed, plural, quote, two_sides
-from .names import plain
-from .node_columns import find_ends, is_two_mode
-from .options import Options
-from .sample import Sample
+from ..decoding.fields import is_number
+from ..decoding.text import line_at
+from ..listing import TELLING, Integers, Listing, Notes, malformed, plural, quote, two_sides
+from ..options import Options
+from .shape.header import Heading, find_heading
+from .shape.names import plain
+from .shape.node_columns import find_ends, is_two_mode
+from .shape.sample import Sample
+from .shape.weight_column import find_weights
 from .table import NEIGHBOURS, Table
-from .text import line_at
-from .weight_column import find_weights
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b[\s,;]*(\w*)")
 KONECT_SIZE = re.compile(r"%\s*(?P<edges>\d+)\s+(?P<nodes>\d+)\s+(?P<right>\d+)[\s,;]*$")
 SNAP_SIZE = re.compile(r"#\s*Nodes:\s*(?P<nodes>\d+),?\s+Edges:\s*(?P<edges>\d+)")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 TOTALS = ("total", "totals", "grandtotal", "sum")
-BACKWARD_ARROWS, TWO_WAY_ARROWS = ("<-", "<--", "←"), {"--", "<->", "<-->", "<=>", "↔", "—", "–", "-"}
+BACKWARD_ARROWS = ("<-", "<--", "←")
+TWO_WAY_ARROWS = {"--", "<->", "<-->", "<=>", "↔", "—", "–", "-"}
 
 
 def read_edge_list(sample: Sample, options: Options, notes: Notes) -> Listing:

@@ -1,0 +1,1 @@
+"""What the parsers share: unpacking archives, decoding text, splitting fields and indexing node labels."""
