@@ -1,4 +1,9 @@
-/* Walker's alias tables, which make a weighted step cost O(1). */
+/* The alias method (Walker, 1977), with tables built in linear time (Vose, 1991).
+ *
+ * A row's probabilities are repacked into equally likely slots that hold at most two targets each, so a
+ * weighted step costs O(1). A light slot, whose own target has less than the mean probability, is filled up
+ * from a heavy one.
+ */
 #include "common.h"
 
 /* Fills one slot per entry. On a cover a target is 2y, plus 1 where the rate (negated if `flip`) is negative.

@@ -1,21 +1,26 @@
-/* Arrows drawn in batches, in stages that have no branch to mispredict and whose cache misses overlap.
+/* Cycle popping (Wilson, 1996), in batches, for cycles of two nodes.
  *
- * The order in which stacks are read and cycles popped does not change the forest. So every node's first arrow
- * is drawn at once, and cycles of two nodes, which are most cycles, are popped before any walk begins. A root
- * that will wake draws at once the arrow that it will then take, while its row is in cache.
+ * Each node has a stack of random arrows. Popping the cycles among the top arrows until none is left gives
+ * the forest of Wilson's algorithm, in whatever order it is done. So every node's first arrow is drawn at
+ * once, and cycles of two nodes (pairs), which are most cycles, are popped before any walk begins. The
+ * batches have no branch to mispredict, and their cache misses overlap. A root that will wake at a smaller q
+ * draws at once the arrow that it will then take, while its row is in cache. walk.h defines the terms.
  */
 #include "walk.h"
 
-/* Rounds of popping before the walks are left to finish: a heavy edge can take any number. */
+/* Rounds of popping before the rest is left to the walks. Chosen by judgement: a heavy edge can need any
+ * number. */
 #define MOST_ROUNDS 64
-/* Past this mean degree, without weights, pairs are too rare to be worth the search. */
+/* The mean degree past which an unweighted graph is not searched for pairs. About one node in this many is
+ * then in a pair, which by judgement is too few. */
 #define RARE_PAIRS 64
 
 INLINE int has_pairs(const kf_walk *walk) {
     return walk->slots || walk->indptr[walk->n] < RARE_PAIRS * (int64_t)walk->n;
 }
 
-/* Makes roots of the `nodes` that were stopped by `marks`. Lists, and counts, those that will wake. */
+/* Makes roots of the `nodes` that were stopped by `marks`. Lists those that will wake, and returns their
+ * number. */
 INLINE int32_t plant_all(const kf_walk *walk, kf_grid grid, kf_forest forest, const int32_t *nodes,
                          double *marks, int32_t count, int32_t *waking) {
     int32_t last[BATCH], listed = 0, span = grid.levels - grid.level;
@@ -32,6 +37,7 @@ INLINE int32_t plant_all(const kf_walk *walk, kf_grid grid, kf_forest forest, co
 
 INLINE int is_leaky(const kf_walk *walk) { return walk->leak.step || walk->leak.at[0] > 0; }
 
+/* The body of `draw`. It is compiled apart for a `plain` walk, with no weights, leaks or cover. */
 INLINE int32_t draw_as(const kf_walk *shared, kf_grid grid, kf_forest forest, int32_t *nodes, int32_t count,
                        kf_run *run, const int plain) {
     kf_walk walk = *shared;
@@ -67,14 +73,15 @@ INLINE int32_t draw_as(const kf_walk *shared, kf_grid grid, kf_forest forest, in
     return movers;
 }
 
-/* Reads the next entry of up to BATCH stacks. Leaves in `nodes` those that did not stop, and counts them. */
+/* Draws the next arrow of up to BATCH nodes. Leaves in `nodes` those that did not stop, and returns their
+ * number. */
 static int32_t draw(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_t *nodes, int32_t count,
                     kf_run *run) {
     if (walk->cover || walk->slots || is_leaky(walk)) return draw_as(walk, grid, forest, nodes, count, run, 0);
     return draw_as(walk, grid, forest, nodes, count, run, 1);
 }
 
-/* Lists, and counts, the `nodes` whose `next` is below `drawn` and points back at them. */
+/* Lists the `nodes` whose `next` is below `drawn` and points back at them, and returns their number. */
 INLINE int32_t list_pairs(const int32_t *next, int32_t drawn, int32_t sink, const int32_t *nodes, int32_t count,
                           int32_t *list) {
     uint8_t paired[BATCH + TILE]; /* Stores to the end of a growing list would hold up the loads behind them. */
@@ -97,8 +104,9 @@ INLINE void prefetch_node(const kf_walk *walk, kf_forest forest, int32_t x) {
     if (forest.visits) PREFETCH(forest.visits + x);
 }
 
-/* Pops the cycles of two nodes through `nodes`, among those below `drawn`, while at least `few` are listed.
- * The list, with BATCH places, is left with the nodes whose new arrows are still to be looked at. */
+/* Pops the pairs through `nodes`, among the nodes below `drawn`, while at least `few` are listed. The list
+ * has BATCH places. It is left with the nodes whose new arrows are still unchecked, and their number is
+ * returned. */
 static int32_t pop_pairs(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_t drawn, int32_t *nodes,
                          int32_t count, int32_t few, kf_run *run) {
     int32_t *next = forest.next, sink = sink_of(walk), suspects[BATCH];
@@ -158,7 +166,7 @@ INLINE void unfreeze(const uint16_t *restrict until, const int32_t *restrict nex
     }
 }
 
-/* A new cycle must pass through a woken root. */
+/* Unfreezes the woken trees. It seeks pairs only at their roots, through which any new cycle must pass. */
 INLINE void wake(const kf_walk *walk, kf_grid grid, kf_forest forest, kf_run *run) {
     int32_t size = sink_of(walk), nodes[BATCH], waiting = 0, pop = has_pairs(walk);
     int32_t *next = forest.next, *root = forest.root;

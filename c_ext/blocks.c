@@ -1,4 +1,8 @@
-/* Small blocks of nodes that heavy edges tie together, and B, the inverse of a Laplacian L within each. */
+/* The block Jacobi approximation B to the inverse of a Laplacian L.
+ *
+ * Union-find gathers the nodes that heavy edges tie together into small blocks. B inverts the diagonal block
+ * of L on each, by elimination without subtraction (Grassmann, Taksar and Heyman, 1985).
+ */
 #include "common.h"
 
 INLINE double conductance(const kf_network *net, int32_t x, int64_t e) {

@@ -34,13 +34,14 @@
     AVX512 static void name##_avx512 parameters { name arguments; } \
     static void (*const name##_variants[]) parameters = {name##_portable, name##_avx2, name##_avx512};
 
+/* 2^64 divided by the golden ratio: the increment of SplitMix64. */
 #define GOLDEN UINT64_C(0x9e3779b97f4a7c15)
 
 INLINE double at(kf_field field, int64_t x) { return field.at[x * field.step]; }
 
 INLINE double weight(const kf_network *net, int64_t e) { return net->weights ? net->weights[e] : 1.0; }
 
-/* Nodes handled together, in loops that vectorise. */
+/* Nodes handled together in loops that vectorise: one for each bit of a 64-bit mask. */
 #define TILE 64
 
 INLINE int lowest_bit(uint64_t mask) {
@@ -53,7 +54,7 @@ INLINE int lowest_bit(uint64_t mask) {
 #endif
 }
 
-/* Lists start + i wherever flags[i], of TILE, is 1, at a cost per flag that is set. Returns their number. */
+/* Lists start + i for each of the TILE flags that is 1, and returns their number. */
 INLINE int32_t list_flagged(const uint8_t *flags, int32_t start, int32_t *list) {
     uint64_t mask = 0;
     int32_t count = 0;
@@ -87,7 +88,7 @@ INLINE uint64_t mix(uint64_t z) {
     return z ^ (z >> 31);
 }
 
-/* Sums of these stand for sets of nodes. */
+/* A hash of a node. The sum of these hashes over a set of nodes identifies the set. */
 INLINE uint64_t node_hash(int32_t x) {
     uint64_t z = ((uint64_t)(uint32_t)x + 1) * GOLDEN;
     z = (z ^ (z >> 32)) * UINT64_C(0xbf58476d1ce4e5b9);

@@ -1,13 +1,17 @@
-/* Unbiased counts of tr K^k, K = q / (q + matrix), from replicas of a forest.
+/* Unbiased estimates of tr K^k, for K = q / (q + matrix), from replicas of a Kirchhoff forest (Barthelme et
+ * al., arXiv:2507.19164).
  *
- * The paper counts the nodes that come back to themselves after k hops to their root, one replica a hop.
- * Chains that never move have mean sum K(x, x)^k, which visit counts estimate with far less noise:
- * visits(x) q / (q + total(x)) has mean K(x, x). So those chains are replaced by products of visit counts.
+ * In a forest, y is the root of x with probability K(x, y). A chain hops from a node to its root in k
+ * independent replicas in turn, and the paper counts the chains that end where they began. Chains that never
+ * move have the mean sum of K(x, x)^k, which the visits of Wilson's walks estimate with far less noise:
+ * visits(x) q / (q + total(x)) has the mean K(x, x). So where visits are kept, their products replace those
+ * chains. The nodes can be dealt into blocks, whose counts are kept apart.
  */
 #include "walk.h"
 
+/* The most replicas in a sample. It sizes arrays on the stack, and _kernels/forests.py repeats it. */
 #define MAX_ORDER 32
-/* Nodes whose chains are followed together. */
+/* Nodes whose chains are followed together. Chosen by judgement, so that their lists stay in the L1 cache. */
 #define SPAN (8 * TILE)
 
 typedef struct {
@@ -78,7 +82,8 @@ INLINE void add_visits(const replicas *r, int32_t start, int32_t length, const i
     }
 }
 
-/* Adds all but the chains that move. Lists, and counts, the nodes from which those may start. */
+/* Adds every count but that of the chains that move. Lists the nodes from which such a chain can start, and
+ * returns their number. */
 INLINE int32_t add_tile(const replicas *r, int32_t start, int32_t length, const int order, const int cover,
                         int32_t *nodes, double *counts) {
     double share = cover ? 0.5 : 1;
@@ -115,7 +120,8 @@ INLINE void add_span(const replicas *r, int32_t start, int32_t end, const int or
         add_chains(r, r->orderings + c * order, nodes, listed, order, cover, share, counts);
 }
 
-/* Blocks take turns by tile, or by span where each can have several. */
+/* Adds the counts of all nodes. They are dealt to the blocks a tile at a time, or on large graphs a span at a
+ * time. */
 INLINE void add_all(const replicas *r, const int order, const int cover, double *counts) {
     int32_t size = sink_of(r->walk), turn = r->blocks == 1 || size / r->blocks > 8 * SPAN ? SPAN : TILE;
     for (int32_t start = 0, block = 0; start < size; start += turn) {

@@ -1,9 +1,14 @@
-/* Where the factor of a symmetric matrix has entries, found before any arithmetic. */
+/* Symbolic Cholesky factorisation, by the elimination tree (Liu, 1990).
+ *
+ * It finds where the factor of a symmetric matrix has entries, before any arithmetic. Row i of the factor
+ * holds the columns on the paths up the tree from the entries of row i of the matrix. Columns with nearly the
+ * same rows are grouped into panels, which are relaxed supernodes (Ashcraft and Grimes, 1989).
+ */
 #include "common.h"
 
-/* Searches breadth first, around the nodes with more than `hub` neighbours. Lists the others in `order`, and
- * the sizes of the levels in `widths`. Returns the number of levels, or -1 once one is wider than `limit`.
- * `seen` is all zero. */
+/* Searches breadth first, skipping the nodes with more than `hub` neighbours. Lists the others in `order`,
+ * and the sizes of the levels in `widths`. Returns the number of levels, or -1 once one is wider than
+ * `limit`. `seen` must be all zero. */
 int32_t kf_levels(const kf_network *net, int64_t hub, int32_t limit, uint8_t *seen, int32_t *order,
                   int32_t *widths) {
     const int64_t *indptr = net->indptr;
@@ -25,9 +30,9 @@ int32_t kf_levels(const kf_network *net, int64_t hub, int32_t limit, uint8_t *se
     return levels;
 }
 
-/* Each column's `parent`, which is its first row below the diagonal or -1, and the number of rows `below`.
- * Returns the sum of their squares, or some number above `limit`. A row of the factor holds the paths from
- * the matrix's entries up the tree. `work` has 2n places. */
+/* Writes each column's `parent`, which is its first row below the diagonal or -1, and its number of rows
+ * `below` the diagonal. Returns the sum of the squares of those numbers, or stops early with some value above
+ * `limit`. `work` has 2n places. */
 double kf_elimination_tree(const kf_network *net, const int32_t *order, double limit, int32_t *parent,
                            int32_t *below, int32_t *work, const volatile int32_t *stop) {
     int32_t n = net->n, *rank = work, *seen = work + n;
@@ -50,7 +55,8 @@ double kf_elimination_tree(const kf_network *net, const int32_t *order, double l
     return operations;
 }
 
-/* New places for the columns, with the same fill, in which every subtree is one run. `work` has n places. */
+/* Writes each column's `place` in a postorder, which has the same fill and makes every subtree contiguous.
+ * `work` has n places. */
 void kf_postorder(int32_t n, const int32_t *parent, int32_t *place, int32_t *work) {
     int32_t *size = place, *free_end = work, roots_end = n;
     for (int32_t j = 0; j < n; j++) size[j] = 1;

@@ -1,15 +1,18 @@
-/* K = LDL^T without pivoting, panel by panel, and solves with it.
+/* Left-looking supernodal factorisation K = LDL^T without pivoting (Ng and Peyton, 1993), and solves with it.
  *
- * K(x, y) = -gain(x) * weight(x, y) off the diagonal, and must be symmetric. The square top of a panel holds
- * its part of L twice: below the diagonal, and transposed above it.
+ * A panel, or supernode, is a run of columns of L that share their rows. Each panel in turn is updated by
+ * dense products with the earlier panels that have rows in it, and is then factored. K(x, y) = -gain(x) *
+ * weight(x, y) off the diagonal, and must be symmetric. The square top of a panel holds its part of L twice:
+ * below the diagonal, and transposed above it.
  */
 #include "panel.h"
 
-/* A solve reads a panel down its columns in strips of so many rows, which stay in the cache. */
+/* Rows in the strips in which a solve reads down a panel's columns. By judgement: 8 kB at most, which stay in
+ * the L1 cache. */
 #define SWEPT_ROWS 16
 
-/* Subtracts from the target what the source's columns owe it. The source's rows from `top` on all occur in
- * the target, at `place`. Returns the first of them that is past the target's columns. */
+/* Subtracts from the target panel its update by the source's columns. The source's rows from `top` on all
+ * occur in the target, at `place`. Returns the first of them that is past the target's columns. */
 INLINE int32_t update(panel target, panel source, int32_t top, const int32_t *place, const double *pivots,
                       double *values) {
     int32_t end = top, column[KF_PANEL];
@@ -40,9 +43,11 @@ INLINE int32_t update(panel target, panel source, int32_t top, const int32_t *pl
 
 /* Factors a panel that has had all its updates.
  *
- * If `summed`, `own` holds the row sums of what is left of K, and a pivot is its row's sum less the other
- * entries (Grassmann, Taksar and Heyman, 1985): for a Laplacian, a sum of positive terms. Else it holds K's
- * diagonal. `sizes` become those of the terms of each pivot. */
+ * If `summed`, `own` holds the row sums of the Schur complement, and a pivot is its row's sum less the other
+ * entries (Grassmann, Taksar and Heyman, 1985). For a Laplacian that is a sum of positive terms. Otherwise
+ * `own` holds K's diagonal. `sizes` gathers the absolute values of the terms in each pivot, which bound its
+ * round-off.
+ */
 INLINE void eliminate(panel p, int summed, double *own, double *values, double *pivots, double *sizes) {
     double *top = values + p.start, *sums = own + p.first, beyond[KF_PANEL];
     int32_t w = p.width;
@@ -127,7 +132,8 @@ VARIANTS(factor,
           double *pivots, double *sizes, int32_t *work, const volatile int32_t *stop),
          (net, pattern, summed, own, values, pivots, sizes, work, stop))
 
-/* `own`, `pivots` and `sizes`, which is all zero, are by column. `work` has n places and three a panel. */
+/* Writes the `values` of L and the `pivots`. `own`, `pivots` and `sizes` are indexed by column, and `sizes`
+ * must be zero. `work` has n places, and three more for each panel. */
 void kf_factor(const kf_network *net, const kf_pattern *pattern, int summed, double *own, double *values,
                double *pivots, double *sizes, int32_t *work, const volatile int32_t *stop, int simd) {
     factor_variants[simd](net, pattern, summed, own, values, pivots, sizes, work, stop);

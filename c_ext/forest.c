@@ -1,24 +1,32 @@
-/* Wilson's algorithm with killing, coupled along a falling grid of q.
+/* Wilson's algorithm with killing (Wilson, 1996), coupled along a decreasing grid of q (Avena and
+ * Gaudilliere, 2018). Loop-erased walks run until they stop at a new root or meet the frozen part of the
+ * forest.
  *
- * Cache misses and mispredicted branches are the cost. So arrows.c draws ahead and pops the shortest cycles,
- * most nodes are then grafted onto frozen ones in batches, and only the rest take a walk. A later level
- * unfreezes the woken trees and settles them again.
+ * The time goes to cache misses and mispredicted branches. So arrows.c draws the first arrows ahead and pops
+ * the shortest cycles. Most nodes are then grafted in batches: they are frozen because their arrow leads to a
+ * frozen node. Only the rest take a walk. At each later q, the trees whose roots wake are unfrozen and
+ * settled again. walk.h defines the terms.
  */
 #include "walk.h"
 
-/* Arrows followed side by side for each node listed, and the walkers below which that no longer pays. */
+/* Arrows that graft_trails follows for each starting node, on average and at most. Chosen by judgement. */
 #define HOPS 8
+/* Trails at or below which too few cache misses overlap to be worth following. Chosen by judgement. */
 #define FEW_WALKERS 3
+/* Places for the starting nodes of a block and all their hops. */
 #define TRAIL ((HOPS + 1) * (BLOCK + TILE) + 1)
-/* A mesh has at most this mean degree, and its arrows span fewer nodes than are prefetched ahead. */
+/* The greatest mean degree of a mesh. By judgement: it admits planar graphs and cubic grids. */
 #define MESH_DEGREE 8
+/* The distance in nodes at which a mesh is prefetched, which most of its edges must not exceed. Chosen by
+ * judgement. */
 #define MESH_AHEAD 4096
-/* Prefetching pays while a block of woken nodes lies among this many. */
+/* A mesh is prefetched only while a block of woken nodes lies within this many nodes. Chosen by judgement. */
 #define BUSY 2048
 
 void kf_seed(kf_run *run, uint64_t key, uint64_t sample) { run->state = mix(key + mix(sample + GOLDEN)); }
 
-/* Makes x a root until the first later level at which its mark is no longer a stop; says if there is one. */
+/* Makes x a root until the first later level at which its mark is no longer a stop. Returns whether the grid
+ * has such a level. */
 INLINE int plant(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_t x, double mark) {
     int32_t last = grid.level;
     double wake = waking_rate(walk, x, mark);
@@ -35,7 +43,7 @@ INLINE int walk_from(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_
     while ((found = root[x]) < 0) {
         if (found != SPENT) {
             PREFETCH(next + x);
-            if (returns) { /* The walk often does, and then needs these. */
+            if (returns) { /* On a mesh the walk often comes back to x, and then needs these. */
                 PREFETCH(walk->indices + walk->indptr[x]);
                 PREFETCH(forest.visits + x);
             }
@@ -53,10 +61,10 @@ INLINE int walk_from(const kf_walk *walk, kf_grid grid, kf_forest forest, int32_
     return 1;
 }
 
-/* All ones if this is an unread arrow. Masks stand in for branches that would be coin tosses. */
+/* Returns all ones if this value of `root` is an unread arrow, else 0. Masks avoid unpredictable branches. */
 INLINE int32_t unread_mask(int32_t status) { return -(int32_t)((uint32_t)status > (uint32_t)SPENT); }
 
-/* Where the unread arrow of x leads, or else x. */
+/* Returns the node to which the unread arrow of x leads, or x if it has none. */
 INLINE int32_t ahead(const int32_t *root, int32_t x) { return x ^ ((x ^ ~root[x]) & unread_mask(root[x])); }
 
 /* Freezes x if its arrow reaches a frozen node. */
@@ -65,7 +73,7 @@ INLINE void graft_node(int32_t *root, int32_t x) {
     root[x] = beyond ^ ((beyond ^ root[x]) & -(int32_t)(beyond < 0));
 }
 
-/* Grafts the `nodes`. Lists in `open`, and counts, those that are still not frozen. */
+/* Grafts the `nodes`. Lists in `open` those that are still not frozen, and returns their number. */
 INLINE int32_t graft(int32_t *root, const int32_t *nodes, int32_t count, int32_t *open) {
     int32_t left = 0;
     for (int32_t i = 0; i < count; i++) graft_node(root, nodes[i]);
@@ -77,7 +85,8 @@ INLINE int32_t graft(int32_t *root, const int32_t *nodes, int32_t count, int32_t
 }
 
 /* Follows the arrows from `starts` nodes side by side, so that their cache misses overlap, and grafts the
- * trails backwards. Keeps, and counts, the starts that are still not frozen. `trail` has TRAIL places. */
+ * trails backwards. Keeps the starts that are still not frozen, and returns their number. `trail` has TRAIL
+ * places. */
 INLINE int32_t graft_trails(int32_t *root, int32_t *trail, int32_t starts) {
     int32_t read = 0, end = starts;
     for (; read + FEW_WALKERS < end && read < HOPS * starts; read++) {
@@ -90,7 +99,7 @@ INLINE int32_t graft_trails(int32_t *root, int32_t *trail, int32_t starts) {
     return graft(root, trail, starts, trail);
 }
 
-/* Whether most arrows stay near their node in memory, judged from a few rows. */
+/* Returns whether most arrows stay near their node in memory, judged from a few rows. */
 static int is_mesh(const kf_walk *walk) {
     int32_t votes = 0;
     if (walk->indptr[walk->n] > MESH_DEGREE * (int64_t)walk->n) return 0;
@@ -103,8 +112,8 @@ static int is_mesh(const kf_walk *walk) {
     return votes > 0;
 }
 
-/* On a mesh walks stay near their start, and would each meet fresh cache lines a few rows further on.
- * The entries follow at a distance, once their bounds have arrived. */
+/* Prefetches the nodes from `start` to `end`: on a mesh, walks stay near their start, and will soon be there.
+ * The column indices are fetched BUSY nodes behind, where the row pointers have already arrived. */
 INLINE void prefetch_mesh(const kf_walk *walk, kf_forest forest, int32_t start, int32_t end) {
     for (int32_t x = start; x < end; x += 8) PREFETCH(walk->indptr + (x >> walk->cover));
     for (int32_t x = start; x < end; x += 16) {

@@ -1,13 +1,15 @@
-/* The sums over the rows of a window, on either layout of layout.c.
+/* The sparse matrix-vector product for one window of rows, without the diagonal, in either format of
+ * layout.c: slices (SELL-C-sigma; Kreutzer et al., 2014) or tiles of columns.
  *
- * Scalar loads into eight independent sums beat the gather instruction, and whatever a vectoriser makes of them.
+ * Scalar loads into eight independent sums are faster than the gather instruction, so vectorisation is turned
+ * off.
  */
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC optimize("no-tree-vectorize")
 #endif
 #include "common.h"
 
-/* Eight neighbouring rows read eight neighbouring columns. */
+/* Sums a regular slice, whose eight rows read eight consecutive columns at a time. */
 INLINE void from_regular(const float *v, const uint32_t *entries, const float *weights, int64_t length, float *sums,
                          const int weighted) {
 #if defined(__GNUC__)
@@ -75,6 +77,7 @@ INLINE void from_tiles(const kf_single *s, int32_t window, int32_t rows, float *
     }
 }
 
+/* Writes to `sums` the weighted sum of `current` over the neighbours of each row of the window. */
 void kf_row_products(const kf_single *s, int32_t window, int32_t rows, float *sums) {
     if (s->tiles && s->weights) from_tiles(s, window, rows, sums, 1);
     else if (s->tiles) from_tiles(s, window, rows, sums, 0);

@@ -1,12 +1,17 @@
-/* Gauss rules by the method of Golub and Welsch, in memory linear in the number of nodes.
- * LAPACK, as scipy offers it, would form every eigenvector in full. */
+/* Gauss quadrature rules from a Jacobi matrix (Golub and Welsch, 1969), and the inverse problem.
+ *
+ * The nodes are the eigenvalues, and the weights are the squared first entries of the eigenvectors. The
+ * implicit QL iteration here carries only the first and the last entries, so its memory is linear in the
+ * number of nodes. LAPACK, as scipy offers it, would form every eigenvector in full.
+ */
 #include <float.h>
 
 #include "common.h"
 
-/* Sweeps for one eigenvalue. After the patient ones, an entry is negligible beside the norm, not only beside
- * its neighbours: clusters near zero may never get further. */
+/* Sweeps for one eigenvalue, as in EISPACK, during which an off-diagonal entry must be negligible beside its
+ * neighbours. Clusters near zero may never achieve that, so afterwards it is compared with the norm. */
 #define PATIENT_SWEEPS 30
+/* Sweeps for one eigenvalue after which the iteration has failed. Chosen by judgement. */
 #define MAX_SWEEPS 1000
 
 INLINE void rotate(double *row, int32_t i, double c, double s) {
@@ -61,9 +66,9 @@ int kf_gauss_rule(int32_t m, double *diagonal, double *off, double *first, doubl
     return 1;
 }
 
-/* Adds point masses to a measure that is held as m rows of its Jacobi matrix, by the plane rotations of
- * Rutishauser, Kahan, Pal and Walker. squares[0] is its total weight, and squares[i] the squared entry that
- * joins rows i - 1 and i. The zero measure is all zeros. */
+/* Adds point masses to a measure that is held as m rows of its Jacobi matrix, by the
+ * Rutishauser-Kahan-Pal-Walker algorithm (Gragg and Harrod, 1984). squares[0] is its total weight, and
+ * squares[i] the squared entry that joins rows i - 1 and i. The zero measure is all zeros. */
 void kf_add_masses(int32_t m, double *diagonal, double *squares, int64_t count, const double *nodes,
                    const double *weights) {
     for (int64_t k = 0; k < count; k++) {

@@ -1,13 +1,15 @@
-/* The entries of Z = K^-1 on the pattern of K's factor, from the last column back (Takahashi's recurrence):
+/* Selected inversion (Takahashi, Fagan and Chin, 1973). For K = LDL^T, it finds the entries of Z = K^-1 on the
+ * pattern of L, from the last column back:
  *
  *     Z(i, j) = -sum over k > j of Z(i, k) L(k, j),    Z(j, j) = 1 / D(j) - sum over k > j of Z(j, k) L(k, j).
  *
  * A Laplacian's columns of L sum to 0, so a constant may be taken off each new row and column of Z. The one
- * that zeroes the diagonal leaves minus half the resistances, with no difference of large numbers.
+ * that zeroes the diagonal leaves minus half the resistances, with no difference of large numbers: that is
+ * the `centred` form. A panel is a run of columns of L that share their rows, and its top is its square part.
  */
 #include "panel.h"
 
-/* The place of a row that the panel has, no earlier than `low`. */
+/* Returns the index of a row among the panel's rows. It must be there, at `low` or later. */
 INLINE int32_t place_in(panel p, int32_t low, int32_t row) {
     for (int32_t high = p.height - 1; p.rows[low] != row;) {
         int32_t middle = low + (high - low) / 2;
@@ -34,7 +36,7 @@ INLINE void gather(const kf_pattern *pattern, const int32_t *rows, int64_t size,
     }
 }
 
-/* The terms of the recurrence in which both i and k are below the panel's top. */
+/* Computes the terms of the recurrence in which both i and k are below the panel's top. */
 INLINE void outer_terms(panel p, const double *values, const double *front, double *inverse) {
     int32_t size = p.height - p.width;
     double product[TILE_ROWS][KF_PANEL];
@@ -55,7 +57,7 @@ INLINE void outer_terms(panel p, const double *values, const double *front, doub
     }
 }
 
-/* The other terms, for column j of the panel. The square top of Z is kept whole. */
+/* Adds the other terms for column j of the panel. Both triangles of the square top of Z are stored. */
 INLINE void finish_column(panel p, int32_t j, const double *values, double reciprocal, int centred,
                           double *inverse) {
     const double *l = values + row_at(p, j);
@@ -90,7 +92,7 @@ VARIANTS(invert,
           double *inverse, double *front, const volatile int32_t *stop),
          (pattern, values, reciprocals, centred, inverse, front, stop))
 
-/* `inverse` is laid out as the values are. `front` has the square of the greatest height in places. */
+/* Writes `inverse`, in the layout of L's values. `front` has room for the square of the greatest height. */
 void kf_invert(const kf_pattern *pattern, const double *values, const double *reciprocals, int centred,
                double *inverse, double *front, const volatile int32_t *stop, int simd) {
     invert_variants[simd](pattern, values, reciprocals, centred, inverse, front, stop);

@@ -1,4 +1,10 @@
-/* The coupled forest jump by jump (the paper's Algorithm 2), for a walk without leaks or cover. */
+/* The coupled forest process (Avena and Gaudilliere, 2018), jump by jump, as in Algorithm 2 of Barthelme et
+ * al., arXiv:2507.19164.
+ *
+ * Each root has a value of q at which it wakes and resumes its walk, and a max-heap orders the roots by it. A
+ * jump wakes the first root, and runs Wilson's algorithm on the nodes that this disturbs. The walk must have
+ * no leaks and no double cover.
+ */
 #include "walk.h"
 
 enum { UNTOUCHED, READ, FROZEN };
@@ -26,7 +32,7 @@ static int32_t pop(kf_trajectory *t) {
     return top;
 }
 
-/* The forest at q = infinity. */
+/* Starts the process at q = infinity, where every node is a root. */
 void kf_all_roots(const kf_walk *walk, kf_trajectory *t, kf_run *run) {
     for (int32_t x = 0; x < walk->n; x++) {
         t->next[x] = t->before[x] = x;

@@ -1,18 +1,23 @@
-/* Lanczos recurrences for a block of probes, in one pass over the matrix, with two vectors of memory.
+/* The Lanczos recurrence (Lanczos, 1950) in the form of Paige (1972), without reorthogonalisation.
  *
- * Vectors are stored unnormalised, beside their `scale`. Phase 0 overwrites `previous` with
- * matrix * current - beta * previous and sums alpha; phase 1 takes alpha * current from it and sums beta.
+ * Up to eight recurrences, called lanes, share each pass over the matrix, and each needs two vectors of
+ * memory. Vectors are stored unnormalised, beside their `scale`. A step has two phases. Phase 0 overwrites
+ * `previous` with matrix * current - beta * previous and sums alpha. Phase 1 subtracts alpha * current from
+ * it and sums beta. Inner products are weighted by the mass.
  */
 #include "common.h"
 
+/* The most recurrences in a block: a node's eight doubles fill a cache line. */
 #define MAX_LANES 8
-/* Entries between a prefetch and its use. */
+/* Entries between a prefetch and its use. Chosen by judgement. */
 #define AHEAD 32
-/* Vectors of fewer numbers stay in cache, where prefetching only costs. Those of a single probe are
- * read in so few instructions that the processor looks far ahead by itself. */
+/* Doubles up to which a block of vectors, of 512 kB, stays in the L2 cache, where prefetching only costs. */
 #define CACHED (1 << 16)
+/* Doubles up to which a single vector is not prefetched. By judgement it is larger: the loop is so short that
+ * the processor looks far ahead by itself. */
 #define CACHED_SINGLE (1 << 19)
-/* A beta this far below the coefficients before it is round-off: the Krylov space is exhausted. */
+/* The ratio of beta to the coefficients before it below which the Krylov space is exhausted. Chosen by
+ * judgement, as a few hundred times the machine epsilon. */
 #define BREAKDOWN 1e-13
 
 #if defined(__GNUC__)
@@ -59,7 +64,7 @@ INLINE void orthogonalise(const kf_lanczos *s, int32_t chunk, const int massive)
     s->partial[chunk] = massive ? norm[0] : mass[0] * norm[0];
 }
 
-/* The same for several probes. */
+/* Phase 1 for several probes. */
 INLINE void orthogonalise_nodes(const kf_lanczos *s, int32_t chunk, const int lanes) {
     const int packs = lanes / (int)(sizeof(pair) / sizeof(double));
     const pair *restrict v = (const pair *)s->current, zero = {0};
@@ -99,7 +104,7 @@ INLINE void sweep(const kf_lanczos *s, int phase, int32_t chunk, const int wide)
 
 static void sweep_portable(const kf_lanczos *s, int phase, int32_t chunk) { sweep(s, phase, chunk, 0); }
 
-/* Also for AVX-512: the product waits for memory, not for arithmetic. */
+/* This also serves AVX-512, since the product waits for memory and not for arithmetic. */
 AVX2 static void sweep_avx2(const kf_lanczos *s, int phase, int32_t chunk) { sweep(s, phase, chunk, 1); }
 
 /* One phase on some chunks; threads may take disjoint ranges. */

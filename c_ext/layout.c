@@ -1,9 +1,11 @@
-/* A network in single precision, laid out for the products of single.c. Threads may take disjoint windows.
+/* Two sparse formats in single precision, for the products of single.c: SELL-C-sigma (Kreutzer et al., 2014)
+ * and cache blocking. Rows are cut into windows, and threads may take disjoint windows.
  *
- * Slices hold eight rows side by side, sorted by length within their window, so that no branch depends on a
- * row. A slice is regular if each of its rows is the one before, moved on by one, as on a mesh: it then keeps
- * the columns of its first row alone. Slices suit graphs whose neighbours are near in memory. Elsewhere the
- * product would wait for the cache, so a window's entries are grouped by tiles of columns, which fit in it.
+ * In the first, a slice holds eight rows side by side. Rows are sorted by length within their window and
+ * padded, so that no branch depends on a row. A slice is regular if each row's columns are those of the row
+ * before plus one, as on a mesh, and then it stores only the columns of its first row. Slices suit graphs
+ * whose neighbours are near in memory. Elsewhere the product would wait for memory, so in the second format a
+ * window's entries are grouped by tiles of columns, which fit in the cache.
  */
 /* These loops are short, and slower when vectorised. */
 #if defined(__GNUC__) && !defined(__clang__)
@@ -11,7 +13,7 @@
 #endif
 #include "common.h"
 
-/* Rows of this length or more are not sorted further. */
+/* Entries in a row from which the counting sort no longer tells lengths apart. Chosen by judgement. */
 #define LONG_ROW 255
 
 INLINE int32_t rows_in(const kf_single *s, int32_t window) {
@@ -113,7 +115,9 @@ INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window
     }
 }
 
-/* `starts` and `kept` must by now be summed, or for tiles zero. Weights take in the gain of their row. */
+/* Fills the windows from `first` up to `last`. For slices, `starts` and `kept` must hold the cumulative sums
+ * of what kf_sort_rows wrote; for tiles, `starts` must be zero. Weights are multiplied by the gain of their
+ * row. */
 void kf_lay_out(const kf_network *net, kf_single *s, int32_t first, int32_t last) {
     for (int32_t window = first; window < last; window++) {
         if (s->tiles && net->weights) fill_tiles(net, s, window, 1);

@@ -1,19 +1,24 @@
-/* The log-determinant from the loops that Wilson's algorithm erases.
+/* The log-determinant from the loops that Wilson's algorithm erases (Wilson, 1996; Marchal, 2000, for their
+ * law).
  *
- * Let r(x) be the loops closed at x since it last joined the path, when its branch freezes. Then r(x) is
- * geometric, and the harmonic number H(r(x)) has mean log of the Green function at x, off the nodes that
- * froze before it. The product of these is det(diagonal) / det(matrix), whatever the forest. Given the
- * forest the r(x) are independent, and H(r) has the variance E[1 + 1/4 + ... + 1/r^2]: so one forest also
- * tells its own error.
+ * Let r(x) be the number of loops closed at x since it last joined the path, at the time when its branch
+ * becomes final. Then r(x) is geometric, and the harmonic number H(r(x)) has the mean log G(x), where G(x) is
+ * the expected number of visits to x by a walk from x that is killed on the nodes before it. The product of
+ * the G(x) is det(diagonal) / det(matrix), whatever the forest. Given the forest, the r(x) are independent,
+ * and H(r) has the variance E[1 + 1/4 + ... + 1/r^2]. So one forest also estimates its own error.
  */
 #include "walk.h"
 
+/* Harmonic numbers that are tabulated. Beyond these, the series in large_harmonic is exact to round-off. */
 #define TABULATED 64
+/* Nodes between a prefetch and its use. Chosen by judgement. */
 #define AHEAD 16
 #define BASEL 1.6449340668482264 /* pi^2 / 6 */
-/* In `root`. No node is numbered high enough for this to be an unread arrow. */
+/* The value of `root` for a node on the current path. It cannot be mistaken for an unread arrow (see walk.h).
+ */
 #define ON_PATH (SPENT + 1)
 
+/* Returns H(r), by its asymptotic series. */
 static double large_harmonic(double r) {
     double square = 1 / (r * r);
     return log(r) + 0.57721566490153286 + 0.5 / r - square * (1.0 / 12 - square * (1.0 / 120 - square / 252));

@@ -1,11 +1,13 @@
-/* One panel of a factor, and the dense product that does most of the work on it. */
+/* A panel (supernode) of a sparse factor, which is a run of columns that share their rows, and the dense
+ * matrix product that does most of the work on it. */
 #ifndef KF_PANEL_H
 #define KF_PANEL_H
 
 #include "common.h"
 
-/* The part of a product that is summed in registers. */
+/* Rows of the part of a product that is summed in registers. With TILE_COLUMNS, it takes 8 of AVX2's 16. */
 #define TILE_ROWS 4
+/* Columns of that part: the eight doubles of an `octet`. */
 #define TILE_COLUMNS 8
 
 /* Eight sums that stay in vector registers. Left to themselves, compilers vectorise the wrong loop. */
@@ -50,7 +52,7 @@ INLINE panel panel_at(const kf_pattern *pattern, int32_t s) {
                    (int32_t)(pattern->row_start[s + 1] - top), pattern->rows + top, pattern->value_start[s]};
 }
 
-/* Where row i begins among the values. */
+/* Returns the index at which row i of the panel begins among the values. */
 INLINE int64_t row_at(panel p, int64_t i) { return p.start + i * p.width; }
 
 /* The right factor of a product: `depth` rows of `width` numbers, and room to pad them to whole tiles. */

@@ -1,5 +1,9 @@
-/* Phase 0 of lanczos.c on one chunk. It is included once for each type PACK of the numbers that are handled at
- * once, as the function MULTIPLY: compilers do not vectorise across the lanes by themselves. */
+/* The first half of a Lanczos step (see lanczos.c) on one chunk of rows: it overwrites `previous` with matrix
+ * * current - beta * previous, and sums the chunk's part of alpha.
+ *
+ * Compilers do not vectorise across the recurrences by themselves. So this file is included once for each
+ * vector type PACK, and defines the function MULTIPLY for it. `distant` turns on prefetching.
+ */
 
 INLINE void MULTIPLY(const kf_lanczos *s, int32_t chunk, const int lanes, const int weighted,
                      const int distant) {

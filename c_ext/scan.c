@@ -1,4 +1,5 @@
-/* Streaming passes over a CSR matrix: the input check, and sums by row. */
+/* Streaming passes over a CSR matrix: the input check, and sums by row. Symmetry is checked by comparing
+ * hashes of the two triangles (multiset fingerprinting), so that no transpose is formed. */
 #include "common.h"
 
 int kf_simd_level(void) {
@@ -11,7 +12,8 @@ int kf_simd_level(void) {
     return 0;
 }
 
-/* Entries that are checked together, in a loop that vectorises. */
+/* Entries that are checked together, in a loop that vectorises. By judgement: their copies fit the L1 cache.
+ */
 #define BLOCK 1024
 
 typedef struct {
@@ -23,7 +25,7 @@ INLINE uint32_t scramble(uint32_t z, uint32_t factor) {
     return z ^ (z >> 15);
 }
 
-/* `rows` and `columns` of `count` entries, and of the one before them. */
+/* Adds to `found` what `count` entries show. `rows` and `columns` start with the entry before them. */
 INLINE void check(uint32_t n, int64_t count, const uint32_t *restrict rows, const uint32_t *restrict columns,
                   const double *restrict values, findings *found, const int weighted) {
     uint32_t first = 0, second = 0, unsorted = 0, outside = 0, dropped = 0;
@@ -53,7 +55,7 @@ INLINE void check(uint32_t n, int64_t count, const uint32_t *restrict rows, cons
     found->dropped |= dropped;
 }
 
-/* The row that holds an entry. */
+/* Returns the row that holds an entry. */
 INLINE int64_t row_of(int32_t n, const int64_t *indptr, int64_t entry) {
     int64_t low = 0, high = n;
     while (high - low > 1) {
@@ -73,7 +75,7 @@ INLINE void scan(const kf_network *net, int64_t first, int64_t last, int32_t *ou
     }
     for (int64_t start = first, x = row_of(net->n, net->indptr, first); start < last; start += BLOCK) {
         int64_t count = last - start < BLOCK ? last - start : BLOCK;
-        for (int64_t i = 0;; x++) { /* Eight at a time: the next row overwrites what is too much. */
+        for (int64_t i = 0;; x++) { /* Eight row numbers at a time; the next row overwrites any excess. */
             int64_t end = net->indptr[x + 1] - start < count ? net->indptr[x + 1] - start : count;
             uint32_t eight[8];
             for (int j = 0; j < 8; j++) eight[j] = (uint32_t)x;
@@ -123,7 +125,7 @@ void kf_drop_loops(int32_t n, int64_t *indptr, int32_t *indices, double *values,
     }
 }
 
-/* The sum of |R(x, y)| over each row, and the part of it where R is negative. */
+/* Writes the sum of |R(x, y)| over each row, and the part of it where R is negative. */
 void kf_row_sums(const kf_network *net, double *absolute, double *negative) {
     for (int32_t x = 0; x < net->n; x++) {
         double gain = at(net->gain, x), all = 0, below = 0;
@@ -137,7 +139,7 @@ void kf_row_sums(const kf_network *net, double *absolute, double *negative) {
     }
 }
 
-/* The sum of R(x, y) R(y, x) unit^2 over each row: the variance of the spectrum as x sees it. */
+/* Writes the sum of R(x, y) R(y, x) unit^2 over each row: the variance of the spectral measure at node x. */
 void kf_row_variances(const kf_network *net, double unit, double *variances) {
     for (int32_t x = 0; x < net->n; x++) {
         double gain = at(net->gain, x) * unit, sum = 0;

@@ -1,12 +1,17 @@
-/* The Lanczos recurrence of one probe in single precision, on the layout of layout.c.
+/* The Lanczos recurrence (Lanczos, 1950) for one vector in single precision, on the formats of layout.c.
  *
- * The phases are those of lanczos.c. A window's product is gathered in `sums`, which stays in cache for the
- * update. Inner products are summed in eight lanes, and in double precision beyond each short run of rows,
- * so every instruction set gives the same bits.
+ * Vectors are stored unnormalised, beside their `scale`. Phase 0 of a step overwrites `previous` with matrix
+ * * current - beta * previous and sums alpha. Phase 1 subtracts alpha * current from it and sums beta. The
+ * product for a window of rows is gathered in `sums`, which stays in cache for the update. Inner products are
+ * summed in eight fixed lanes, so every instruction set gives the same bits.
  */
 #include "common.h"
 
+/* Rows that are summed in single precision before the sum moves to a double. By judgement: 32 terms a lane
+ * lose little. */
 #define RUN 256
+/* The ratio of beta to the coefficients before it below which the Krylov space is exhausted. Chosen by
+ * judgement, as about a hundred times the epsilon of a float. */
 #define BREAKDOWN 1e-5
 
 INLINE double total_of(const float *lanes) {
@@ -15,7 +20,8 @@ INLINE double total_of(const float *lanes) {
     return total;
 }
 
-/* Either phase on `rows` from `base` on. Without `massive`, every row has the same gain and a mass of 1. */
+/* Runs either phase on `rows` rows from `base` on, and returns their part of its inner product. Unless
+ * `massive`, every row has the same gain and a mass of 1. */
 INLINE double update(const kf_single *s, int64_t base, int32_t rows, const float *restrict sums, const int phase,
                      const int massive) {
     const float *restrict v = s->current + base, *restrict diagonal = s->diagonal + base;

@@ -1,9 +1,19 @@
-/* Exact structure: components, twins and equal branches. Equality is by 64-bit hashes. */
+/* Searches for exact structure: connected components, twins and equal hanging trees.
+ *
+ * Components are found by union-find on a sample of the edges first, as in Afforest (Sutton, Ben-Nun and
+ * Barak, 2018). Twins are nodes whose rows are equal but for the edge between them. Rows are compared by
+ * 64-bit hashes, and repeated hashes are found with a Bloom filter (Bloom, 1970). Trees are hashed from the
+ * leaves up, as in the isomorphism test of Aho, Hopcroft and Ullman (1974).
+ */
 #include "common.h"
 
-/* Nodes polled to guess the giant component, and neighbours tried for a twin. A miss costs time only. */
+/* Nodes that vote on which component is the giant one. Chosen by judgement: a wrong guess only costs time. */
 #define POLLED 1024
+/* Neighbours that are tried in the search for a node's twin. Chosen by judgement, to bound the time at a hub.
+ */
 #define TRIED 128
+/* If the first edges leave fewer than n / FEW trees, FEW more edges of each root are joined. Chosen by
+ * judgement. */
 #define FEW 5
 
 INLINE int32_t find(int32_t *up, int32_t x) {
@@ -17,9 +27,12 @@ INLINE void join(int32_t *up, int32_t x, int32_t y) {
     up[x > y ? x : y] = x > y ? y : x;
 }
 
-/* Numbers the components by their first nodes and returns how many there are.
- * Each row's first edge is joined. If that leaves few trees, a few edges of their roots follow, and else each
- * row's last. Then the giant component is guessed. Rows already inside it are skipped: their edges are met from the other end. */
+/* Numbers the components in order of their first nodes, and returns how many there are.
+ *
+ * Each row's first edge is joined. If that leaves few trees, a few edges of their roots follow, and otherwise
+ * each row's last edge. Then the giant component is guessed by a majority vote. Rows already inside it are
+ * skipped, since any edge that leaves it is met from the other end.
+ */
 int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
     int32_t n = net->n, giant = 0, votes = 0, count = 0, firsts = 0;
@@ -58,7 +71,7 @@ INLINE uint64_t number_hash(double value) { return mix(((bits_of(value) + 32) >>
 
 INLINE uint64_t entry_hash(uint64_t rate, int32_t y) { return (rate | 1) * node_hash(y); }
 
-/* A hash of each row's rates and of its sum: equal for twins that are not adjacent. */
+/* Writes a hash of each row's rates and of its sum. Twins that are not adjacent get equal hashes. */
 void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes) {
     for (int32_t x = 0; x < net->n; x++) {
         uint64_t hash = number_hash(at(row_sums, x)), gain = number_hash(at(net->gain, x));
@@ -68,13 +81,13 @@ void kf_row_hashes(const kf_network *net, kf_field row_sums, uint64_t *hashes) {
     }
 }
 
-/* A key's three bits in its word of a Bloom filter. */
+/* Returns a key's three bits in its word of a Bloom filter. */
 INLINE uint64_t filter_bits(uint64_t key) {
     return UINT64_C(1) << (key >> 8 & 63) | UINT64_C(1) << (key >> 14 & 63) | UINT64_C(1) << (key >> 20 & 63);
 }
 
-/* Lists, and counts, the places of all the keys that occur twice, with few others. The filters are all
- * zero: `seen` has `words` words, and `again` an eighth as many and one more. */
+/* Lists the indices of all repeated keys, with a few others, and returns their number. The two filters must
+ * be all zero: `seen` has `words` words, and `again` has words / 8 + 1. */
 int64_t kf_suspects(const uint64_t *keys, int64_t count, uint64_t *seen, uint64_t *again, uint64_t words,
                     int64_t *places) {
     int64_t found = 0;
@@ -108,7 +121,7 @@ void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *f
     }
 }
 
-/* Whether rows x and y have the same rates, but for the edge between them. */
+/* Returns whether rows x and y have the same rates, but for the edge between them. */
 static int rows_agree(const kf_network *net, int32_t x, int32_t y) {
     int64_t e = net->indptr[x], f = net->indptr[y], e_end = net->indptr[x + 1], f_end = net->indptr[y + 1];
     for (;; e++, f++) {
@@ -120,7 +133,8 @@ static int rows_agree(const kf_network *net, int32_t x, int32_t y) {
     }
 }
 
-/* How many of the `nodes` seem to have a twin. It is their least neighbour, or one of that one's own. */
+/* Returns how many of the `nodes` have a twin that a short search finds. A twin of x must be, or be adjacent
+ * to, any neighbour of x, so the search looks around the neighbour of least degree. */
 int32_t kf_count_twinned(const kf_network *net, const int64_t *nodes, int32_t count) {
     const int64_t *indptr = net->indptr;
     int32_t twinned = 0;

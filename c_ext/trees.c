@@ -1,6 +1,12 @@
-/* What one forest adds to the sums by node and by edge. */
+/* What one forest of Wilson's algorithm (Wilson, 1996) tells about each node and each edge.
+ *
+ * The visits to a node have the mean diagonal(x) * inverse(x, x), for the matrix that is sampled. An edge is
+ * in a random spanning tree with probability weight * effective resistance (Kirchhoff, 1847), which is
+ * estimated here by conditioning on the rest of the tree (Rao-Blackwellisation).
+ */
 #include "walk.h"
 
+/* Entries between a prefetch and its use. Chosen by judgement. */
 #define AHEAD 16
 
 /* Adds each node's visits, and whether it is a root unless `roots` is NULL; on a cover, those of its first

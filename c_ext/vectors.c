@@ -4,7 +4,7 @@
  */
 #include "common.h"
 
-/* A product asks for the neighbour that it will need so many entries later. */
+/* Entries between a prefetch and its use. Chosen by judgement. */
 #define AHEAD 16
 
 /* Gives the compiler the commonest widths as constants. */
@@ -75,8 +75,8 @@ INLINE void project(const int64_t columns, int64_t n, const int32_t *owner, cons
         for (int64_t c = 0; c < columns; c++) vectors[x * columns + c] -= entry[x] * sums[owner[x] * columns + c];
 }
 
-/* Takes out the parts along unit vectors that share no node: the one numbered owner[x] is entry[x] at x.
- * `sums` is zero, and has a row for each of them. */
+/* Removes the components along unit vectors with disjoint supports: the vector numbered owner[x] has the
+ * value entry[x] at x. `sums` must be zero, with a row for each unit vector. */
 void kf_project_out(int64_t n, int64_t columns, const int32_t *owner, const double *entry, double *vectors,
                     double *sums) {
     BY_WIDTH(project, columns, n, owner, entry, vectors, sums);

@@ -1,7 +1,8 @@
-/* The pattern of L in LDL^T, as panels: runs of columns that share their rows.
+/* The pattern of L in LDL^T, as panels (supernodes): runs of columns that share their rows.
  *
- * Column j is the node order[j]. Panel s has the columns first[s] to first[s + 1], and the sorted rows from
- * rows[row_start[s]], its own columns first. Its values lie row by row from value_start[s].
+ * Column j is the node order[j], and `rank` is the inverse of `order`. Panel s has the columns from first[s]
+ * up to first[s + 1]. Its sorted rows start at rows[row_start[s]], with its own columns first, and its values
+ * lie row by row from value_start[s].
  */
 typedef struct {
     int32_t n, panels;
@@ -9,6 +10,8 @@ typedef struct {
     const int64_t *row_start, *value_start;
 } kf_pattern;
 
+/* KF_PANEL is the most columns in a panel: a square of them is 32 kB, which fits the L1 cache. KF_SOLVED is
+ * the number of right-hand sides that share a pass over the factor: one cache line of doubles. */
 enum { KF_PANEL = 64, KF_SOLVED = 8 };
 
 /* elimination.c */

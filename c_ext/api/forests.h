@@ -6,12 +6,12 @@ typedef struct {
     int32_t keep, other;
 } kf_slot;
 
-/* A killed walk. On a double cover, node x has the two sheets 2x and 2x + 1. */
+/* A random walk that can leak out of the graph. On a double cover, node x has the sheets 2x and 2x + 1. */
 typedef struct {
     int32_t n;
     int32_t cover; /* 1 on a double cover, else 0 */
     const int64_t *indptr;
-    const int32_t *indices; /* used without slots; on a cover every such arrow changes sheet */
+    const int32_t *indices; /* used if slots is NULL; on a cover, every such step changes sheet */
     const kf_slot *slots;
     kf_field total; /* the rate of moving or leaking */
     kf_field leak;
@@ -21,12 +21,12 @@ typedef struct {
 typedef struct {
     int32_t *next;
     int32_t *root;
-    uint16_t *until; /* the level of the q grid at which this node's tree wakes */
-    uint32_t *visits; /* stack entries read; NULL when not wanted */
-    uint8_t *paired; /* whether its first arrow and another made a cycle: needs visits and q = 0, or is NULL */
+    uint16_t *until; /* the index in the grid of q at which this node's root resumes its walk */
+    uint32_t *visits; /* how often walks were at this node; NULL when not wanted */
+    uint8_t *paired; /* whether its first arrow was in a 2-cycle; NULL unless q = 0 and visits are kept */
 } kf_forest;
 
-/* A random stream and its leash: sampling gives up when *stop is set or steps pass the limit. */
+/* A random stream and its limits: sampling gives up when *stop is set or `steps` passes `limit`. */
 typedef struct {
     uint64_t state;
     int64_t steps, limit;
@@ -61,7 +61,8 @@ int kf_jumps(const kf_walk *walk, double q_min, kf_trajectory *state, kf_run *ru
 
 /* trees.c */
 
-/* A node of a rooted tree: its descendants have the `size` places from `first` on, and it has the first. */
+/* A node of a rooted tree. In preorder it is number `first`, and its subtree is the `size` nodes from there.
+ */
 typedef struct {
     int32_t first, size;
     double exits; /* 1 / the sum of its weights to nodes that are not its descendants */
@@ -73,6 +74,7 @@ void kf_add_edges(const kf_network *net, const int32_t *parent, int32_t *order, 
 
 /* blocks.c */
 
+/* The most nodes in a block. Its dense matrix, of 32 kB, is kept on the stack. */
 enum { KF_MAX_BLOCK = 64 };
 
 /* A block-diagonal matrix by rows: each lists the nodes of its block, in ascending order. */

@@ -20,9 +20,10 @@ void kf_lanczos_steps(kf_lanczos *state, int32_t steps, double *alphas, double *
 
 /* layout.c, gather.c and single.c */
 
-/* Rows side by side; and entries that are prefetched, for which `entries` and `weights` have room to spare. */
+/* KF_SLICE is the number of rows in a slice: eight floats fill an AVX2 register. KF_AHEAD is the distance of
+ * a prefetch in entries, chosen by judgement; `entries` and `weights` have that many spare places. */
 enum { KF_SLICE = 8, KF_AHEAD = 512 };
-/* Rows in a window of slices, whose sums stay in the first cache. */
+/* Rows in a window of slices. Their sums take 8 kB, and stay in the L1 cache. */
 enum { KF_SLICE_WINDOW = 2048 };
 
 /* One recurrence on unit * matrix in single precision. Arrays by node go on, with zeros, past the last slice. */

@@ -4,7 +4,8 @@ typedef struct {
     int64_t step;
 } kf_field;
 
-/* The matrix diag(diagonal) - R with R(x, y) = gain(x) * weight(x, y), symmetric under `mass`. */
+/* The CSR matrix diag(diagonal) - R, with the rates R(x, y) = gain(x) * weight(x, y) off the diagonal. It
+ * satisfies mass(x) R(x, y) = mass(y) R(y, x). */
 typedef struct {
     int32_t n;
     const int64_t *indptr;
@@ -13,6 +14,7 @@ typedef struct {
     kf_field gain, diagonal, mass;
 } kf_network;
 
+/* Returns the best instruction set of this processor: 0 portable, 1 AVX2, 2 AVX-512. */
 int kf_simd_level(void);
 
 /* scan.c */
