@@ -1,4 +1,4 @@
-"""Arrays and matrices as C sees them. Every dtype is checked on the way."""
+"""The array types and the sparse matrix that the kernels take, and their checked conversion to C pointers."""
 
 from __future__ import annotations
 
@@ -22,14 +22,22 @@ Flag = NDArray[np.int32]
 # The instruction set in use: 0 portable, 1 AVX2, 2 AVX-512. All give the same bits.
 SIMD: int = lib.kf_simd_level()
 
-_CACHE_LINE, _HUGE_PAGE = 64, 2**21
-# A vector of so many nodes stays in the second cache. Locality is judged from runs of entries.
-_CACHED_NODES, _RUNS, _RUN = 2**17, 8, 4096
-_SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int32)])
+# Bytes in a cache line on x86-64 and most ARM processors.
+_CACHE_LINE = 64
+# Bytes in a transparent huge page on x86-64 Linux.
+_HUGE_PAGE = 2**21
+# Nodes up to which a vector stays in a typical L2 cache: 512 kB in single precision.
+_CACHED_NODES = 2**17
+# Runs of consecutive entries from which a matrix's locality is judged. Chosen by judgement.
+_RUNS = 8
+# Entries in each run. By judgement: their cache lines take at most 256 kB, which an L2 cache holds.
+_RUN = 4096
+# One slot of an alias table, laid out as `kf_slot` in C.
+ALIAS_SLOT = np.dtype([("threshold", np.uint64), ("keep", np.int32), ("other", np.int32)])
 _DTYPES = {
     "double": np.dtype(np.float64),
     "float": np.dtype(np.float32),
-    "kf_slot": _SLOT,
+    "kf_slot": ALIAS_SLOT,
     **{f"{name}_t": np.dtype(name) for name in ("int32", "int64", "uint8", "uint16", "uint32", "uint64")},
 }
 
@@ -39,7 +47,10 @@ class GaveUp(Exception):
 
 
 class KeepsConstants:
-    """Pickles broadcast constants as such. Expanded, they would take other paths and give other bits."""
+    """A mixin that pickles a broadcast constant as one value and a shape.
+
+    Expanded to a full array, it would take other paths in the kernels, which round differently.
+    """
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -54,10 +65,10 @@ class KeepsConstants:
 
 @dataclass(frozen=True, eq=False)
 class Rows(KeepsConstants):
-    """The matrix diag(diagonal) − R, with rates R(x, y) = gain(x)·weight(x, y) off the diagonal.
+    """The CSR matrix diag(diagonal) − R, where the rates R(x, y) = gain(x)·weight(x, y) lie off the diagonal.
 
-    It is symmetric under `mass`: mass(x)·R(x, y) = mass(y)·R(y, x). `weights` is None when all are 1.
-    An array by node may be a broadcast constant, which the kernels read without streaming it.
+    It is self-adjoint in the inner product weighted by `mass`: mass(x)·R(x, y) = mass(y)·R(y, x). `weights`
+    is None when all are 1. An array by node may be a broadcast constant, which the kernels read only once.
     """
 
     indptr: Counts
@@ -73,7 +84,7 @@ class Rows(KeepsConstants):
 
     @property
     def scattered(self) -> bool:
-        """Whether most entries read a cache line that those just before them have not."""
+        """Whether a product reads its vector at random: over a third of entries touch a new cache line."""
         if self.n <= _CACHED_NODES or len(self.indices) < _RUNS * _RUN:
             return False
         if "_scattered" not in vars(self):
@@ -83,7 +94,8 @@ class Rows(KeepsConstants):
         return bool(vars(self)["_scattered"])
 
 
-def _pointer(ctype: str, array: NDArray[Any] | None) -> Any:
+def pointer(ctype: str, array: NDArray[Any] | None) -> Any:
+    """Returns a C pointer to a contiguous array of `ctype`, or NULL for None."""
     if array is None:
         return ffi.NULL
     if array.dtype != _DTYPES[ctype] or not array.flags.c_contiguous:
@@ -91,39 +103,40 @@ def _pointer(ctype: str, array: NDArray[Any] | None) -> Any:
     return ffi.from_buffer(f"{ctype}[]", array)
 
 
-def _doubles(array: Floats | None) -> Any:
-    return _pointer("double", array)
+def doubles(array: Floats | None) -> Any:
+    return pointer("double", array)
 
 
-def _int32s(array: Nodes | None) -> Any:
-    return _pointer("int32_t", array)
+def int32s(array: Nodes | None) -> Any:
+    return pointer("int32_t", array)
 
 
-def _int64s(array: Counts | None) -> Any:
-    return _pointer("int64_t", array)
+def int64s(array: Counts | None) -> Any:
+    return pointer("int64_t", array)
 
 
-def _uint64s(array: Hashes | None) -> Any:
-    return _pointer("uint64_t", array)
+def uint64s(array: Hashes | None) -> Any:
+    return pointer("uint64_t", array)
 
 
-def _scattered(shape: tuple[int, int], dtype: type) -> NDArray[Any]:
-    """Room that is read at random. It starts on a cache line; if large, on one of numpy's huge pages."""
+def aligned_empty(shape: tuple[int, int], dtype: type) -> NDArray[Any]:
+    """Returns an empty array for random access, aligned to a cache line or, if large, to a huge page."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     grain = _HUGE_PAGE if size >= _HUGE_PAGE // 2 else _CACHE_LINE
     raw = np.empty((size // grain + 2) * grain, np.uint8)
     return raw[-raw.ctypes.data % grain :][:size].view(dtype).reshape(shape)
 
 
-def _field(array: Floats) -> dict[str, Any]:
+def field_struct(array: Floats) -> dict[str, Any]:
+    """Returns the members of a `kf_field`, which holds one number for each node or one for all."""
     constant = array.strides == (0,)
-    return {"at": _doubles(array[:1] if constant else array), "step": int(not constant)}
+    return {"at": doubles(array[:1] if constant else array), "step": int(not constant)}
 
 
-# A struct does not own what it points to: whoever holds one also holds the arrays.
-def _network(rows: Rows) -> Any:
-    fields = map(_field, (rows.gain, rows.diagonal, rows.mass))
-    arrays = _int64s(rows.indptr), _int32s(rows.indices), _doubles(rows.weights)
+def network_struct(rows: Rows) -> Any:
+    """Returns the matrix as a `kf_network`. It does not own its arrays, so the caller must keep `rows`."""
+    fields = map(field_struct, (rows.gain, rows.diagonal, rows.mass))
+    arrays = int64s(rows.indptr), int32s(rows.indices), doubles(rows.weights)
     return ffi.new("kf_network *", (rows.n, *arrays, *fields))
 
 
@@ -132,4 +145,5 @@ Share = Callable[[Callable[[int, int], object], int], None]
 
 
 def alone(function: Callable[[int, int], object], count: int) -> None:
+    """The `Share` that does all the work on the calling thread."""
     function(0, count)

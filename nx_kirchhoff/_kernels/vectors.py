@@ -1,38 +1,41 @@
-"""The passes of iterative solvers over blocks of vectors, which have a row for each node."""
+"""Products and vector updates for iterative solvers, on blocks of vectors with a row for each node."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._native import lib
-from .buffers import Floats, Nodes, Rows, _doubles, _int32s, _network
+from .buffers import Floats, Nodes, Rows, doubles, int32s, network_struct
 
 
 def product(rows: Rows, unit: float, shift: float, vectors: Floats) -> Floats:
-    """unit·(matrix + shift)·vectors."""
+    """Returns unit·(matrix + shift·I)·vectors."""
     vectors, images = np.ascontiguousarray(vectors), np.empty((rows.n, vectors.shape[1]))
     if vectors.size:
-        lib.kf_product(_network(rows), unit, shift, vectors.shape[1], _doubles(vectors), _doubles(images))
+        lib.kf_product(network_struct(rows), unit, shift, vectors.shape[1], doubles(vectors), doubles(images))
     return images
 
 
 def dots(left: Floats, right: Floats) -> Floats:
-    """Column by column, and without BLAS, whose bits can depend on its threads."""
+    """Returns the inner product of each pair of columns. BLAS is avoided: its rounding depends on its
+    threads.
+    """
     left, right, sums = np.ascontiguousarray(left), np.ascontiguousarray(right), np.zeros(left.shape[1])
-    lib.kf_dots(*left.shape, _doubles(left), _doubles(right), _doubles(sums))
+    lib.kf_dots(*left.shape, doubles(left), doubles(right), doubles(sums))
     return sums
 
 
 def combine(kept: Floats | float, target: Floats, taken: Floats | float, source: Floats) -> None:
-    """Makes the target kept·target + taken·source, with factors by column."""
+    """Overwrites `target` with kept·target + taken·source. The factors may differ by column."""
     kept, taken = np.full(target.shape[1], kept, float), np.full(target.shape[1], taken, float)
-    lib.kf_combine(*target.shape, _doubles(kept), _doubles(target), _doubles(taken), _doubles(source))
+    lib.kf_combine(*target.shape, doubles(kept), doubles(target), doubles(taken), doubles(source))
 
 
 def project_out(count: int, owner: Nodes, entry: Floats, vectors: Floats) -> None:
-    """In place, for `count` unit vectors that share no node: that numbered owner[x] is entry[x] at x."""
+    """Removes from `vectors`, in place, their components along `count` unit vectors with disjoint supports.
+
+    Node x is in the support of the vector numbered owner[x], whose value there is entry[x].
+    """
     columns = vectors.size // len(owner)
     sums = np.zeros((count, columns))
-    lib.kf_project_out(
-        len(owner), columns, _int32s(owner), _doubles(entry), _doubles(vectors), _doubles(sums)
-    )
+    lib.kf_project_out(len(owner), columns, int32s(owner), doubles(entry), doubles(vectors), doubles(sums))

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._forests.laplacians import conductances
+from .._forests.reductions import Chains, without_branches
 from .._forests.sampler import Orientation, OutOfReach, Sampler
-from .._forests.trees import Chains, conductances, without_branches
 from .._input.network import EPSILON, SparseMatrix, distinct
 from .._kernels.buffers import Floats
 from .._kernels.structure import components

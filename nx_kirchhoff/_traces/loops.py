@@ -6,8 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._forests.laplacians import hubs
+from .._forests.narrowing import Narrowed, narrowings
 from .._forests.sampler import MANY_STEPS, STEP_WORK, OutOfReach, Sampler
-from .._forests.trees import Narrowed, forest_parents, hubs, narrowings
+from .._forests.trees import forest_parents
 from .._input.network import SparseMatrix
 from .._kernels.buffers import Counts, Flag, Floats
 from .._kernels.forests import Replicas, Walk

@@ -142,7 +142,8 @@ def test_the_law_of_a_spanning_tree_whose_walks_are_trapped(name):
 
 
 def test_the_law_of_a_spanning_tree_with_chains_contracted(monkeypatch):
-    monkeypatch.setattr("nx_kirchhoff._forests.trees.CHAIN_STEPS", 0)
+    monkeypatch.setattr("nx_kirchhoff._forests.reductions.CHAIN_STEPS", 0)
+    monkeypatch.setattr("nx_kirchhoff._forests.reductions.EASY_STEPS", 0)
     monkeypatch.setattr("nx_kirchhoff._forests.trees.EASY_STEPS", 0)
     estimator, law = Estimator.from_graph(CHAINS, rng=0), tree_law(CHAINS)
     trees = [edges_of(estimator.random_spanning_tree()) for _ in range(400)]

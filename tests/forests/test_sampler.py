@@ -21,8 +21,8 @@ from oracles import (
     with_weights,
 )
 
-from nx_kirchhoff._forests.counts import RootCounter
-from nx_kirchhoff._forests.sampler import Sampler, orderings
+from nx_kirchhoff._forests.counts import RootCounter, orderings
+from nx_kirchhoff._forests.sampler import Sampler
 from nx_kirchhoff._kernels import buffers
 from nx_kirchhoff._kernels.buffers import GaveUp
 from nx_kirchhoff._kernels.forests import UNLIMITED, Replicas

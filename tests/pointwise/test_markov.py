@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from nx_kirchhoff._cdf.pointwise.markov import (
-    canonical_representation,
-    is_admissible,
-    markov_bounds,
-    next_moment_interval,
-)
+from nx_kirchhoff._cdf.pointwise.markov import canonical_representation, markov_bounds, next_moment_interval
 
 ORDERS = range(5)
 
@@ -81,7 +76,9 @@ def test_thresholds_outside_the_interval():
 
 @pytest.mark.parametrize("moments", [[1.1], [0.05], [0.5, 0.24], [0.5, 0.5], [0.5, 0.25, 0.13], [np.nan]])
 def test_inadmissible_sequences(moments):
-    assert is_admissible(moments[:-1], 0.1, 1)
-    assert not is_admissible(moments, 0.1, 1)
+    low, high = next_moment_interval(moments[:-1], 0.1, 1)
+    assert not low <= moments[-1] <= high
+    with pytest.raises(ValueError, match="no probability measure"):
+        next_moment_interval(moments, 0.1, 1)
     with pytest.raises(ValueError, match="no probability measure"):
         markov_bounds(moments, 0.1, 1, 0.5)

@@ -150,18 +150,3 @@ def test_pickled_result_is_whole_and_read_only():
     assert (cdf.method, len(cdf.atoms[0])) == ("pointwise", 0)
     assert cdf.confidence_interval(1.5) == original.confidence_interval(1.5)
     assert not any(a.flags.writeable for a in (cdf.qs, cdf.prediction, cdf.valid_moments, *cdf.markov_bounds))
-
-
-@pytest.mark.parametrize(
-    ("qs", "moments", "top", "message"),
-    [
-        ([0], [[0.5] * 4], 1, "positive and strictly increasing"),
-        ([], [], 1, "at least one"),
-        ([1], [[0.5] * 3], 1, "4 columns"),
-        ([1], [[np.nan] * 4], 1, "finite"),
-        ([1], [[0.5] * 4], 0, "top"),
-    ],
-)
-def test_errors_name_the_cause(qs, moments, top, message):
-    with pytest.raises(ValueError, match=message):
-        pointwise_cdf(qs, moments, np.zeros_like(moments), top=top, n=5, samples=5)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ..._forests.trees import jumps, random_forest, random_tree
+from ..._forests.trajectory import jumps
+from ..._forests.trees import random_forest, random_tree
 from ..._results.forest import Forest, Trajectory
 from ..._runtime import arguments
 from .base import Methods

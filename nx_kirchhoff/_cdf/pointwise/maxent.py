@@ -1,4 +1,11 @@
-"""The density of greatest entropy on [a, b] with given moments, by Newton's method on the dual."""
+"""The maximum entropy density on [a, b] with given moments (Mead and Papanicolaou, 1984).
+
+The density is the exponential of a polynomial. Its coefficients β minimise the convex dual function log ∫
+exp(-Σ β_k (u^k - m_k)) du, whose gradient is the misfit of the moments and whose Hessian is their covariance.
+Newton's method with backtracking finds them. The density can be very sharply peaked, so the integrals use
+Gauss-Legendre panels that are graded towards its peaks and the ends of the interval. "The paper" is Barthelmé
+et al., arXiv:2507.19164.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +16,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels.buffers import Floats
+from .markov import moment_about
 
-# The paper's limit, past which the last moment is declared invalid.
+# Newton steps after which the fit fails. This is the paper's limit.
 MAX_ITERATIONS = 50
-# The squared Newton decrement at convergence: the moments are then met to 1e-6 standard deviations.
+# The squared Newton decrement at convergence. By judgement: moments are then met to 1e-6 standard deviations.
 TOLERANCE = 1e-12
-# Armijo's rule: a step must gain this share of what its slope promises.
+# The share of the predicted decrease that a step must achieve: the usual constant of Armijo's rule.
 SUFFICIENT_GAIN = 1e-4
-# A step is halved at most this often: from a nearly singular Hessian it can be 1e20 times too long.
+# Halvings of a step, at most. By judgement: a nearly singular Hessian can make a step 1e20 times too long.
 MAX_HALVINGS = 100
-# Eigenvalues of the scaled Hessian below this are round-off.
+# The floor on eigenvalues of the Hessian, scaled to a unit diagonal. Smaller ones are round-off in a double.
 MIN_CURVATURE = 1e-15
-# Twelve Gauss-Legendre nodes integrate an exponential over a panel of the gradings below to 1e-10.
+# The Gauss-Legendre rule on each panel. Twelve nodes integrate an exponential on the panels below to 1e-10.
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
-# Equal panels, for a density that is spread over the whole interval.
+# Ends of equal panels, as shares of the interval, for a density that is spread out. Twelve is a judgement.
 EVEN_PANELS = np.linspace(0, 1, 13)
-# Distances from an end, as shares of the interval: a density can pile up there on any scale.
+# Ends of panels near a and b, as shares of the interval. A density can pile up there on any scale, so they
+# shrink geometrically almost to round-off.
 END_GRADING = 4.0 ** -np.arange(2, 23)
-# Distances from a peak, in its widths.
+# Ends of panels around a peak, in units of its width. They double, by judgement up to about 1e7 widths.
 PEAK_GRADING = np.outer([-1, 1], 2.0 ** np.arange(24)).ravel()
 
 
@@ -44,13 +53,13 @@ class MaxEntropy:
     beta: Floats
 
     def tail(self, y: float) -> float:
-        """P(Y ≥ y)."""
+        """Returns P(Y ≥ y)."""
         u, weights = self.quadrature(y)
         _, masses = _normalise(self.beta, _powers(u, len(self.beta)), np.log(weights))
         return min(float(masses[u >= (y - self.centre) / self.scale].sum()), 1.0)
 
     def quadrature(self, *cuts: float) -> tuple[Floats, Floats]:
-        """Nodes in u and weights, on panels that end at the `cuts` and shrink towards the ends and peaks."""
+        """Returns the nodes, in u, and the weights of a rule whose panels also end at the `cuts`."""
         low, high, *marks = ((y - self.centre) / self.scale for y in (self.a, self.b, *cuts))
         length = high - low
         edges: list[Floats | list[float]] = [
@@ -67,7 +76,7 @@ class MaxEntropy:
         return (ends[:-1, None] + half * (1 + NODES)).ravel(), (half * WEIGHTS).ravel()
 
     def _peaks(self, low: float, high: float) -> list[tuple[float, float]]:
-        """The position and width of each local maximum in (low, high)."""
+        """Returns the position and the width of each local maximum in (low, high)."""
         slope = [k * c for k, c in enumerate(self.beta.tolist(), 1)]
         while slope and slope[-1] == 0:
             slope.pop()
@@ -83,9 +92,10 @@ class MaxEntropy:
 def max_entropy(
     moments: Sequence[float], a: float, b: float, start: MaxEntropy | None = None
 ) -> MaxEntropy | None:
-    """Fit m_1, ..., m_k from the exponent of `start`, or from the uniform density. None if Newton fails.
+    """Returns the density with the moments m_1, ..., m_k, or None if Newton's method fails.
 
-    `start` may have another interval and fewer moments.
+    The iteration starts from the exponent of `start`, which may have another interval and fewer moments, or
+    else from the uniform density.
     """
     order, centre = len(moments), moments[0]
     scale = min(centre - a, b - centre) if order == 1 else math.sqrt(max(moments[1] - centre**2, 0))
@@ -95,7 +105,7 @@ def max_entropy(
     if start is not None:
         offset, stretch = (centre - start.centre) / start.scale, scale / start.scale
         beta[: len(start.beta)] = _substitute(start.beta, offset, stretch)
-    target = _standardised(moments, centre, scale)
+    target = np.array([moment_about(moments, centre, k) / scale**k for k in range(1, order + 1)])
     density, budget = MaxEntropy(a, b, centre, scale, beta), MAX_ITERATIONS
     # The panels follow the peaks, so a solution counts only once it holds on its own panels.
     while (solved := _newton(density, target, budget)) is not None:
@@ -106,19 +116,8 @@ def max_entropy(
     return None
 
 
-def _standardised(moments: Sequence[float], centre: float, scale: float) -> Floats:
-    """The moments of (Y - centre) / scale."""
-    raw = [1.0, *moments]
-    return np.array(
-        [
-            math.fsum(math.comb(k, j) * raw[j] * (-centre) ** (k - j) for j in range(k + 1)) / scale**k
-            for k in range(1, len(raw))
-        ]
-    )
-
-
 def _substitute(beta: Floats, offset: float, stretch: float) -> list[float]:
-    """The coefficients of v, v², ... in Σ β_k (offset + stretch·v)^k."""
+    """Returns the coefficients of v, v², ... in Σ β_k (offset + stretch·v)^k."""
     terms = list(enumerate(beta.tolist(), 1))
     return [
         stretch**j * sum(math.comb(k, j) * c * offset ** (k - j) for k, c in terms[j - 1 :]) for j, _ in terms
@@ -133,7 +132,7 @@ def _powers(u: Floats, order: int) -> Floats:
 
 
 def _normalise(beta: Floats, features: Floats, log_weights: Floats) -> tuple[float, Floats]:
-    """The log of the partition function, and the probability of each node."""
+    """Returns the log of the partition function, and the probability of each quadrature node."""
     exponent = log_weights - beta @ features
     peak = exponent.max()
     masses = np.exp(np.maximum(exponent - peak, -300))  # Subnormal numbers are slow.
@@ -142,7 +141,7 @@ def _normalise(beta: Floats, features: Floats, log_weights: Floats) -> tuple[flo
 
 
 def _newton(density: MaxEntropy, target: Floats, budget: int) -> tuple[Floats, int] | None:
-    """Minimise the dual on the panels of `density`. Returns β and the number of steps taken."""
+    """Minimises the dual on the panels of `density`. Returns β and the steps taken, or None on failure."""
     u, weights = density.quadrature()
     # With the target subtracted, the log of the partition function is the dual itself.
     features, log_weights, beta = _powers(u, len(target)) - target[:, None], np.log(weights), density.beta
@@ -163,7 +162,7 @@ def _newton(density: MaxEntropy, target: Floats, budget: int) -> tuple[Floats, i
 
 
 def _newton_step(features: Floats, masses: Floats) -> tuple[Floats, float]:
-    """The step and its squared decrement, from the gradient -mean and the Hessian, a covariance."""
+    """Returns Newton's step and its squared decrement. The gradient is minus the features' mean."""
     mean = features @ masses
     centred = features - mean[:, None]
     covariance = (centred * masses) @ centred.T

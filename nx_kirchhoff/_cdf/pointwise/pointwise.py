@@ -1,27 +1,29 @@
-"""The paper's inversion, one q at a time, with a confidence band that holds at every x.
+"""From moments to the CDF, one q at a time, as in Barthelmé et al., arXiv:2507.19164 ("the paper").
 
-For Y = q / (q + λ), which lies in [q / (q + top), 1], the fraction of eigenvalues ≤ q is P(Y ≥ 1/2).
+For a random eigenvalue λ in [0, top], Y = q / (q + λ) lies in [q / (q + top), 1], and the fraction of
+eigenvalues ≤ q is F(q) = P(Y ≥ 1/2). Forests estimate the first moments of Y. These are taken in turn while
+they are valid, which means that their whole confidence interval is possible given the moments before. The
+valid ones give Markov's bounds on F(q), and a maximum entropy density predicts a value between the bounds.
+Isotonic regression then makes the predictions increase with q.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._forking import NO_FORK
 from ..._kernels.buffers import Floats
 from ..._results.curve import Curve
 from ..._results.estimate import critical_value
 from ..._results.moment_band import ORDER, MomentBand
 from ..._results.pointwise_cdf import Inversion, PointwiseCDF
-from ..._runtime.arguments import real_array
 from .markov import markov_bounds, next_moment_interval
 from .maxent import MaxEntropy, max_entropy
 
-# The paper's rule: a moment is valid only if its whole 95% interval is admissible.
+# Standard errors on each side of a moment that must be admissible for it to be valid: the paper's 95%.
 VALID_RADIUS = critical_value(0.05)
-# The paper skips Newton's method where Markov's bounds give F(q) to this relative error.
+# The relative error of F(q) at which Markov's bounds suffice and no density is fitted. It is the paper's.
 MARKOV_ACCURACY = 0.01
 
 
@@ -37,17 +39,20 @@ def pointwise_cdf(
     sign: int = 1,
     signed: bool = False,
 ) -> PointwiseCDF:
-    """The spectrum of A from the sampled moments of B = sign·A + shift·I, whose spectrum is in [0, top].
+    """Returns the CDF of A, from sampled moments of B = sign·A + shift·I with spectrum in [0, top].
 
-    `signed` says that the moments come from a double cover, where the paper's variance bound fails.
+    `qs` are positive and increasing. `moments` and `standard_errors` have a row of ORDER entries for each q.
+    `signed` says that they come from a double cover, where the paper's bound on the variance fails.
     """
-    points, means, errors = _checked(qs, moments, standard_errors)
-    if not (0 < top < math.inf and math.isfinite(shift) and n >= 1 and samples >= 1 and sign in (1, -1)):
-        raise ValueError("top, n and samples must be positive, top and shift finite, and sign 1 or -1")
+    with NO_FORK:
+        from scipy.optimize import isotonic_regression  # It is slow to import.
+
+    points, means, errors = (np.array(values, float) for values in (qs, moments, standard_errors))
     rows = _invert(points, means, errors, top)
     inside = points < top
     x = np.concatenate([[0], points[inside], [top]])
-    y = np.concatenate([[0], _isotonic(np.array([row.prediction for row in rows])[inside]), [1]])
+    predictions = np.array([row.prediction for row in rows])
+    y = np.concatenate([[0], isotonic_regression(predictions[inside]).x, [1]])
     if sign < 0:
         rows = [Inversion(1 - r.upper, 1 - r.lower, 1 - r.prediction, r.valid_moments) for r in rows[::-1]]
         y = 1 - y[::-1]
@@ -56,22 +61,8 @@ def pointwise_cdf(
     return PointwiseCDF(n, sign * (points - shift)[::sign], rows, curve, band)
 
 
-def _checked(qs: ArrayLike, moments: ArrayLike, standard_errors: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    points, means = real_array(qs, "qs"), real_array(moments, "moments")
-    errors = real_array(standard_errors, "standard_errors")
-    if points.ndim != 1 or not len(points) or not np.isfinite(points).all():
-        raise ValueError("qs must be a one-dimensional array of at least one finite number")
-    if not np.all(np.diff(points, prepend=0) > 0):
-        raise ValueError("qs must be positive and strictly increasing")
-    if not means.shape == errors.shape == (len(points), ORDER):
-        raise ValueError(f"moments and standard_errors must have one row per q and {ORDER} columns")
-    if not (np.isfinite(means).all() and np.isfinite(errors).all() and np.all(errors >= 0)):
-        raise ValueError("moments must be finite, and standard_errors finite and not negative")
-    return points, means, errors
-
-
 def _invert(qs: Floats, moments: Floats, errors: Floats, top: float) -> list[Inversion]:
-    """From the largest q down, each starting Newton's method where the one before ended."""
+    """Returns the result at each q. It works from the largest q down, and each fit starts from the last."""
     rows: list[Inversion] = []
     fits: dict[int, MaxEntropy] = {}
     for q, means, radii in zip(qs[::-1].tolist(), moments[::-1], VALID_RADIUS * errors[::-1], strict=True):
@@ -83,7 +74,10 @@ def _invert(qs: Floats, moments: Floats, errors: Floats, top: float) -> list[Inv
 def _invert_one(
     a: float, moments: list[float], radii: list[float], previous: dict[int, MaxEntropy]
 ) -> tuple[Inversion, dict[int, MaxEntropy]]:
-    """Take moments while they are valid. Also returns the densities fitted, by number of moments."""
+    """Returns the result at one q, where Y lies in [a, 1], and the fitted densities by number of moments.
+
+    `radii` are the half-widths of the moments' intervals, and `previous` holds the densities of the q before.
+    """
     fits: dict[int, MaxEntropy] = {}
     lower, upper, valid = 1.0 if a >= 0.5 else 0.0, 1.0, 0
     for k in range(1, ORDER + 1 if a < 1 else 1):
@@ -99,20 +93,6 @@ def _invert_one(
         (lower, upper), valid = bounds, k
     if valid in fits:
         prediction = fits[valid].tail(0.5)
-    else:
+    else:  # The bounds are tight; or no moment is valid, and the mean is matched by atoms at a and at 1.
         prediction = (lower + upper) / 2 if valid or a >= 0.5 else (moments[0] - a) / (1 - a)
     return Inversion(lower, upper, min(max(prediction, lower), upper), valid), fits
-
-
-def _isotonic(values: Floats) -> Floats:
-    """The nearest non-decreasing sequence, by pooling adjacent violators."""
-    means: list[float] = []
-    sizes: list[int] = []
-    for mean in values.tolist():
-        size = 1
-        while means and means[-1] > mean:
-            size += sizes[-1]
-            mean += (means.pop() - mean) * sizes.pop() / size
-        means.append(mean)
-        sizes.append(size)
-    return np.repeat(np.array(means), np.array(sizes, dtype=np.intp))

@@ -1,4 +1,10 @@
-"""The paper's own procedure: its grid, its counts, and one inversion for each q. Nothing is reduced."""
+"""The estimator of the eigenvalue CDF in Barthelmé et al., arXiv:2507.19164 ("the paper"), as published.
+
+Replicated Kirchhoff forests are followed along a geometric grid of q. At each q their roots estimate the
+means of (q / (q + λ))ᵏ over the eigenvalues, for k = 1 to ORDER, and pointwise.py turns these into the CDF at
+q. Unlike the other methods, it removes no exact structure first and uses no variance reduction. The forests
+are those of B = sign·A + shift·I, which is diagonally dominant.
+"""
 
 from __future__ import annotations
 
@@ -16,15 +22,20 @@ from ..._results.moment_band import ORDER
 from ..._runtime import arguments
 from ..._runtime.arguments import real_array
 from ..._runtime.jobs import Job
+from ..._runtime.report import Algorithm, record
 from ..._runtime.tally import ENOUGH
 from .pointwise import pointwise_cdf
 
-# The paper's defaults: ε₀, 1 / ε₀ values of q, and s.
-SMALLEST_Q, GRID, SAMPLES = 0.01, 100, 400
+# The smallest q of the default grid, as a share of the mean eigenvalue: the paper's ε₀.
+SMALLEST_Q = 0.01
+# Values of q in the default grid: 1 / ε₀, as in the paper.
+GRID = round(1 / SMALLEST_Q)
+# Replicated trajectories that are sampled by default: the paper's s.
+SAMPLES = 400
 
 
 def checked_grid(qs: ArrayLike, network: SparseMatrix) -> Floats:
-    """The user's qs, on A's scale, which must lie beyond the end of the spectrum that forests start from."""
+    """Returns the user's `qs`, which are on the scale of A, after checking that they are positive on B's."""
     orientation = Orientation.of(network)
     if orientation.sign > 0 and not orientation.shift:
         grid = arguments.positive_grid(qs, "qs")
@@ -42,10 +53,12 @@ def checked_grid(qs: ArrayLike, network: SparseMatrix) -> Floats:
 
 
 def sampler_scale(x: Floats, orientation: Orientation) -> Floats:
+    """Returns the points of B's spectrum that correspond to the points x of A's."""
     return orientation.sign * x + orientation.shift
 
 
 def paper_cdf(prepared: PreparedMatrix, samples: int | None, qs: Floats | None, job: Job) -> SpectralCDF:
+    """Returns the CDF from `samples` replicated trajectories at `qs`. None stands for the paper's default."""
     sampler = prepared.sampler(prepared.network('method="pointwise"'))
     orientation, total, samples = sampler.orientation, sampler.walk.total, samples or SAMPLES
     # A multiple of the identity has no scale of its own.
@@ -55,19 +68,16 @@ def paper_cdf(prepared: PreparedMatrix, samples: int | None, qs: Floats | None, 
         if qs is None
         else np.unique(sampler_scale(qs, orientation))
     )
-    tally = (
-        RootCounter(sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS)
-        .halves(range(samples))
-        .whole
+    counter = RootCounter(
+        sampler, grid[::-1], ORDER, job, samples=samples, refined=False, patience=MANY_STEPS
     )
+    tally = counter.halves(range(samples)).whole
     counts = tally.mean[::-1, :ORDER]
-    variance = (
-        tally.variance[::-1, :ORDER]
-        if samples >= ENOUGH
-        else prepared.n + 0 * counts
-        if orientation.cover
-        else counts
-    )
+    if samples >= ENOUGH:
+        variance = tally.variance[::-1, :ORDER]
+    else:  # Too few samples to show their spread. A count's variance is at most its mean, or on a cover n.
+        variance = np.full_like(counts, prepared.n) if orientation.cover else counts
+    record(Algorithm.MAXIMUM_ENTROPY)
     return pointwise_cdf(
         grid,
         counts / prepared.n,
