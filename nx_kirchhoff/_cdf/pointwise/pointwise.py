@@ -47,7 +47,8 @@ def pointwise_cdf(
     with NO_FORK:
         from scipy.optimize import isotonic_regression  # It is slow to import.
 
-    points, means, errors = (np.array(values, float) for values in (qs, moments, standard_errors))
+    # An array from another process has its own dtype object. astype drops it, so equal results pickle alike.
+    points, means, errors = (np.asarray(values).astype(float) for values in (qs, moments, standard_errors))
     rows = _invert(points, means, errors, top)
     inside = points < top
     x = np.concatenate([[0], points[inside], [top]])
