@@ -25,7 +25,7 @@ TARGET = 0.003
 TOLERANCES = (0.05, 0.03, 0.02, 0.014, 0.01, 0.007, 0.005, 0.004, 0.003, 0.002, 0.0014, 0.001)
 # A peer gets as many products as scipy takes this many seconds for.
 CAP, QUICK_CAP = 10.0, 0.2
-# Seconds after which a run is ended, and after which a ladder starts no further rung.
+# Seconds after which a run is ended, and after which a ladder starts no further attempt.
 DEADLINE, LADDER_DEADLINE = 25.0, 60.0
 # The factors' sizes, and their divisor in a quick run.
 GRAPHS = {
@@ -37,22 +37,22 @@ GRAPHS = {
 QUICK_DIVISOR = 2
 
 # The label of a setting, and the CDF at given points from a seed.
-Rung = tuple[str, Callable[[Floats, int], ArrayLike]]
+Attempt = tuple[str, Callable[[Floats, int], ArrayLike]]
 
 
-def _trial(rung: Rung, truth: Truth) -> Trial:
-    label, run = rung
+def _trial(attempt: Attempt, truth: Truth) -> Trial:
+    label, run = attempt
     seconds, results = timing.timed(partial(run, truth.x))
     error = float(np.mean([truth.error_of(values) for values in results]))
     return Trial(seconds, error, label, done=error <= TARGET)
 
 
-def _climb(ladder: Iterable[Rung], truth: Truth) -> Iterator[Trial]:
+def _climb(ladder: Iterable[Attempt], truth: Truth) -> Iterator[Trial]:
     """Trials up to the first that meets the target, after one that stands if none ends in time."""
     yield Trial(DEADLINE, done=False)
     start = time.perf_counter()
-    for rung in ladder:
-        yield (trial := _trial(rung, truth))
+    for attempt in ladder:
+        yield (trial := _trial(attempt, truth))
         if trial.done or time.perf_counter() - start > LADDER_DEADLINE:
             return
 
@@ -76,8 +76,8 @@ def _peer_trials(
     for double in _climb([(label, partial(run, L, setting)) for label, setting in settings.items()], truth):
         yield double
     if double.done:
-        rung = f"{double.setting}, float32", partial(run, L.astype(np.float32), settings[double.setting])
-        if (single := _trial(rung, truth)).done and single.seconds < double.seconds:
+        attempt = f"{double.setting}, float32", partial(run, L.astype(np.float32), settings[double.setting])
+        if (single := _trial(attempt, truth)).done and single.seconds < double.seconds:
             yield single
 
 

@@ -15,8 +15,8 @@ from .graphs import Floats
 from .quadrature import Recurrence, Rule, cdf, sign_probes
 from .truth import Truth
 
-# From 2 to 2,048 steps, a fifth more at each rung.
-STEPS = tuple(sorted({round(2 ** (rung / 4)) for rung in range(4, 45)}))
+# From 2 to 2,048 steps, a fifth more at each level.
+STEPS = tuple(sorted({round(2 ** (level / 4)) for level in range(4, 45)}))
 # On large graphs one probe is nearly enough for a CDF. Each count divides the last.
 PROBES = (1, 2, 4)
 # A trace has converged when doubling the steps moves it by this share of the error allowed.

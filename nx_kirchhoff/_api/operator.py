@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from .._input.network import SparseMatrix
 from .._runtime.caching import cached_property
 from .._runtime.jobs import Seed
 from .._runtime.places import Executor
@@ -97,8 +96,7 @@ class SpectralOperator(SelfAdjoint, Stored):
 
     @cached_property
     def _products(self) -> Any:
-        matrix = self._prepared.matrix
-        return matrix.symmetric() if isinstance(matrix, SparseMatrix) else matrix.operator()
+        return self._prepared.in_memory("SpectralOperator").to_scipy()
 
     def _times(self, columns: Any) -> Any:
         return self._prepared.embedding.product(self._products, columns)

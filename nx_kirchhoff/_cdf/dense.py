@@ -1,43 +1,53 @@
-"""Evidence that leaves nothing open: the eigenvalues of the dense core."""
+"""Dense diagonalisation as a source of the CDF. It leaves no error, so it ends the call."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from .._results.band import Bracket
-from .._structure.dense import KnownEigenvalues
-from .._structure.reduction import Matrix, diagonalise
-from .estimate import Sketch
-from .source import Need, Offer
-from .unresolved import Target
+import numpy as np
 
-# Round-off would swamp the low end of a matrix that is to be resolved below this share of its norm.
+from .._matrix.known import KnownEigenvalues
+from .._planning.planner import Offer, Terms
+from .._runtime.report import Algorithm
+from .estimate import CdfEstimate
+from .goal import CdfGoal
+from .problem import CdfSource, Need, Proposal
+from .unresolved import UnresolvedSpectrum
+
+# Round-off would swamp the low end of a matrix that must be resolved below this share of its norm.
 FINEST = 1e-18
-# It also spares the probes that the noise would take, at least this counted work.
+# It also spares the probes that the noise would take later, which are worth about this counted work.
 SPARED = 1.2e8
 
 
-class DenseEvidence:
+class DenseSource(CdfSource):
+    """Once it has been taken, `eigenvalues` are those of the core."""
+
     eigenvalues: KnownEigenvalues | None = None
 
-    def __init__(self, target: Target[Matrix]) -> None:
-        self._target = target
+    def __init__(self, spectrum: UnresolvedSpectrum) -> None:
+        self._spectrum = spectrum
 
-    def offers(self, need: Need) -> Iterator[Offer]:
-        work = self._target.reduction.dense_work
-        # Once the rest has cost as much, it is taken at any price: that at most doubles the work.
-        due = need.spent >= work
-        if self.eigenvalues is None and self._target.clues.finest > FINEST and (due or work <= need.left):
-            yield Offer(1 if due else max(work - SPARED, 1), 0 * need.errors, self._diagonalise)
+    def aim_at(self, goal: CdfGoal) -> None:
+        """A stage that is only tried while it is cheap must not overdraw its allowance."""
+        self._terms = Terms.EXACT if math.isinf(goal.allowance) else Terms.WHOLE
 
-    def _diagonalise(self) -> float:
-        self.eigenvalues = diagonalise(self._target.core)
-        return self._target.reduction.dense_work
+    def proposals(self, need: Need) -> Iterator[Proposal]:
+        if self._spectrum.hints.finest > FINEST and math.isfinite(
+            work := self._spectrum.reduction.dense_work
+        ):
+            # Once the other sources have cost as much, it comes first. That at most doubles the work.
+            rank = 1 if need.spent >= work else max(work - SPARED, 1)
+            offer = Offer(Algorithm.DENSE, "solve exactly", work, self._diagonalise, self._terms, rank)
+            yield Proposal(offer, 0 * need.errors)
 
-    def joined(self, sketch: Sketch) -> Sketch:
-        """Its eigenvalues replace the sketch, so they only take away its error."""
-        zero = 0 * sketch.x
-        return sketch if self.eigenvalues is None else Sketch(sketch.x, sketch.value, zero, zero, zero)
+    def _diagonalise(self) -> None:
+        reduction = self._spectrum.reduction
+        self.eigenvalues, self.work = reduction.core_eigenvalues(), reduction.dense_work
 
-    def brackets(self) -> Iterator[Bracket]:
-        return iter(())
+    def joined(self, estimate: CdfEstimate | None) -> CdfEstimate | None:
+        """The eigenvalues will replace the estimate, so here they only take away its error."""
+        if estimate is None or self.eigenvalues is None:
+            return estimate
+        return CdfEstimate(estimate.x, estimate.value, *np.zeros((3, len(estimate.x))))

@@ -1,162 +1,59 @@
-"""The distribution of the eigenvalues: the evidence that each method may use, its goal, and its result."""
+"""The entry of `spectral_cdf`: which sources each method may use, and how their estimate becomes a result."""
 
 from __future__ import annotations
-
-import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._kernels.buffers import Floats
-from .._linalg.lanczos import step_work, takes_single
+from .._planning.planner import Budget, plan
 from .._prepared.matrix import PreparedMatrix
 from .._results.band import Envelope, FittedBand
 from .._results.cdf import SpectralCDF
 from .._results.curve import Curve
 from .._runtime.jobs import Job
-from .._runtime.refinement import budget_for
-from .._runtime.report import fall_short
-from .._structure.reduction import Matrix, has_core
-from .dense import DenseEvidence
-from .estimate import Sketch
-from .forests import ForestEvidence
-from .goal import Checks, low_checks, mean_checks
-from .inertia import ByPivots, ByProbes
-from .problem import gather
-from .quadrature.low_end import ZoomEvidence
-from .quadrature.source import ProbeEvidence
-from .quadrature.transformations import Lens, Shortened
-from .slicing import SliceEvidence
-from .source import Evidence
-from .unresolved import Target, has_entries
+from .._runtime.report import Algorithm, record
+from .dense import DenseSource
+from .estimate import CdfEstimate
+from .forests import ForestSource
+from .goal import CdfGoal
+from .inertia import PivotCounter, QuadratureCounter
+from .problem import CdfProblem, CdfSource
+from .quadrature.low_end import LowEnd
+from .quadrature.source import WholeSpectrum
+from .slicing import SliceSource
+from .unresolved import UnresolvedSpectrum
 
-# The default's mean error.
-DEFAULT_TOL = 0.0018
-# Where a product is as cheap as SMALL_WORK, it first aims at FINE_TOL, for CHEAP_WORK.
-FINE_TOL, SMALL_WORK, CHEAP_WORK = 0.0007, 3e6, 3e8
-# Elsewhere at this bias, for so many steps: the shortest rules are the least sure of their own error.
-SAFE_BIAS, CHEAP_STEPS = 0.001, 70
-# The default's budget: this counted work, plus so many products. It warns above POOR.
-DEFAULT_WORK, DEFAULT_PRODUCTS, POOR = 4e9, 600, 0.005
-# A short rule cannot see clusters, nor its own error. So the first is as long as this counted work allows.
-GLANCE_WORK = 2.2e7
-# The low end has so many more products.
-LOW_PRODUCTS = 10_000
-# An estimate of the error this many times its tolerance is clearly short of it.
-CLEARLY = 1.5
-# The mean error of F from p probes of n nodes is about NOISE / √(np); at the low end, LOW_NOISE / √p.
-NOISE, LOW_NOISE = 0.45, 0.05
-# The share of the nodes that may be slowed as hubs: at most, over `tol`, and over `rtol`.
-HUBS, HUBS_BY_TOL, HUBS_BY_RTOL = 0.01, 5, 0.1
-# The standard deviations in the band: over the likely size of the bias, and over the estimate of the noise.
-BIAS_DEVIATION, NOISE_DEVIATION = 1.5, 1.2
+# The confidence band's standard deviation is this many times the likely size of the bias,
+BIAS_DEVIATION = 1.5
+# and this many times the estimated noise. Both were calibrated on the coverage in the benchmarks.
+NOISE_DEVIATION = 1.2
 
 
-@dataclass(frozen=True)
-class Aim:
-    """The tolerances, and the counted work that they may take."""
+def _sources(
+    prepared: PreparedMatrix,
+    spectrum: UnresolvedSpectrum,
+    method: str,
+    samples: int | None,
+    qs: Floats | None,
+    job: Job,
+) -> list[CdfSource]:
+    """Lists the sources of "auto" and "lanczos". A new source of the CDF is added here.
 
-    target: Target[Matrix]
-    tol: float
-    rtol: float | None
-    budget: float
-
-    def __call__(self, sketch: Sketch) -> list[Checks]:
-        low = [] if self.rtol is None else [low_checks(self.target, sketch, self.rtol)]
-        return [mean_checks(self.target, sketch, self.tol), *low]
-
-    @property
-    def probes(self) -> float:
-        """About as many as its noise allows."""
-        low = 0 if self.rtol is None else (LOW_NOISE / self.rtol) ** 2
-        return max((NOISE / self.tol / self.target.n) ** 2 * self.target.dimension, low)
-
-    @property
-    def hubs(self) -> float:
-        return min(HUBS, HUBS_BY_TOL * self.tol, HUBS_BY_RTOL * (self.rtol or 1))
-
-
-def _aims(target: Target[Matrix], tol: float | None, rtol: float | None) -> list[Aim]:
-    """In turn. The default tries for a finer one while that is cheap."""
-    product = target.core.product_work
-    if tol is None and rtol is None:
-        last = Aim(target, DEFAULT_TOL, None, DEFAULT_WORK + DEFAULT_PRODUCTS * product)
-    else:
-        budget = budget_for(target.core) + (LOW_PRODUCTS * product if rtol else 0)
-        last = Aim(target, tol or DEFAULT_TOL, rtol, budget)
-    if tol is None and product < SMALL_WORK:
-        return [Aim(target, FINE_TOL, rtol and rtol / 2, CHEAP_WORK), last]
-    if tol is None and rtol is None:
-        safe = min(math.hypot(SAFE_BIAS, NOISE / math.sqrt(target.n)), DEFAULT_TOL)
-        cheap = CHEAP_STEPS * step_work(target.core, 1, takes_single(target.core))
-        return [Aim(target, safe, None, cheap), last]
-    return [last]
-
-
-def not_semidefinite() -> ValueError:
-    return ValueError(
-        "rtol resolves the curve on a log-log plot, so it needs a positive semidefinite matrix, but this one "
-        "has a negative eigenvalue"
-    )
-
-
-def _by_probes(
-    prepared: PreparedMatrix, aims: list[Aim], method: str, samples: int | None, qs: Floats | None, job: Job
-) -> tuple[Sketch, list[Evidence]]:
-    aim, target = aims[0], aims[0].target
-    everything = method == "auto" and has_entries(target)
-    fixed = None if everything else samples
-    lens = Shortened(target, aim.hubs) if has_entries(target) else Lens(target)
-    probes = ProbeEvidence(lens, fixed or aim.probes, job, fixed=fixed is not None)
-    spent, evidence = probes.open(GLANCE_WORK), list[Evidence]([probes])
-    if method == "auto" and has_entries(target):
-        if target.floor >= 0:
-            evidence.append(ZoomEvidence(target, probes, aim.probes, aim.hubs, prepared.solvers, job))
-        if samples is not None or qs is not None:
-            evidence.append(ForestEvidence(target, prepared.sampler(target.core), qs, samples, job))
-        counters = (
-            ByProbes(target.reduction, aims[-1].probes, job),
-            ByPivots(target.core, prepared.solvers, job),
-        )
-        evidence += [SliceEvidence(target, counter) for counter in counters]
-    if method == "auto" and fixed is None:
-        evidence.append(DenseEvidence(target))
-
-    def first() -> Sketch:
-        if aim.rtol and probes.negative:
-            raise not_semidefinite()
-        return probes.sketch
-
-    for aim in aims:
-        sketch, spent = gather(evidence, first, aim, spent, aim.budget)
-    if fixed:
-        probes.finish()
-        sketch = probes.sketch
-    return sketch, evidence
-
-
-def _result(
-    target: Target[Matrix], method: str, sketch: Sketch, evidence: list[Evidence], error: float
-) -> SpectralCDF:
-    unit, count, curve = target.unit, target.count, sketch.curve()
-    x = curve.x.clip(target.floor, target.ceiling) / unit
-    brackets = tuple(bracket for kind in evidence for bracket in kind.brackets())
-    band = FittedBand(brackets, count, unit, target.core.floor, target.core.ceiling)
-    deviation = np.hypot(NOISE_DEVIATION * sketch.noise, BIAS_DEVIATION * sketch.bias)
-    interval = (
-        None
-        if method == "forest"
-        else Envelope(sketch.x / unit, sketch.value, deviation, sketch.doubt, count)
-    )
-    return SpectralCDF(target.n, method, target.atoms, Curve(x, curve.y * count), band, interval, error)
-
-
-def _warn_if_short(name: str, error: float, tolerance: float, limit: float) -> None:
-    if error > limit:
-        fall_short(
-            f"spectral_cdf stopped at its budget of work with a mean error near {error:.2g}, short of "
-            f"{name}={tolerance:g}; confidence_interval shows where the doubt lies"
-        )
+    `samples` are forests if there can be any, and else probes.
+    """
+    entries = spectrum.matrix.entries if method == "auto" else None
+    quadrature = WholeSpectrum(spectrum, None if entries else samples, job)
+    sources: list[CdfSource] = [quadrature]
+    if entries:
+        if spectrum.floor >= 0:
+            sources.append(LowEnd(spectrum, entries, quadrature, prepared.solvers, job))
+        if samples or qs is not None:
+            sources.append(ForestSource(spectrum, prepared.sampler(entries), qs, samples, job))
+        counters = QuadratureCounter(entries, job), PivotCounter(entries, prepared.solvers, job)
+        sources += [SliceSource(spectrum, counter) for counter in counters]
+    if method == "auto" and (entries or not samples):
+        sources.append(DenseSource(spectrum))
+    return sources
 
 
 def fitted_cdf(
@@ -168,32 +65,50 @@ def fitted_cdf(
     qs: Floats | None,
     job: Job,
 ) -> SpectralCDF:
-    """For the methods "auto", "forest" and "lanczos"."""
+    """Returns the CDF by the method "auto", "forest" or "lanczos"."""
     if method == "forest" or qs is not None:
         prepared.network(f'method="{method}"' if qs is None else "qs")
-    reduction = prepared.solved if method == "auto" else prepared.reduction
-    if not has_core(reduction):
+    reduction = prepared.reduction(spare_largest=method != "auto")
+    if (core := reduction.core) is None:
         return SpectralCDF(prepared.n, method, reduction.exact.atoms())
-    target = Target(reduction, semidefinite=rtol is not None)
-    if not target.count:
-        return SpectralCDF(prepared.n, method, target.atoms)
-    aims = _aims(target, tol, rtol)
-    if method == "forest" and has_entries(target):
-        forests = ForestEvidence(
-            target, prepared.sampler(target.core), qs, samples, job, growing=bool(tol or rtol)
-        )
-        sketch, evidence = (
-            gather([forests], lambda: forests.sketch, aims[-1], forests.work, aims[-1].budget)[0],
-            list[Evidence]([forests]),
-        )
+    spectrum = UnresolvedSpectrum(reduction, core, semidefinite=rtol is not None)
+    if len(spectrum.exact):
+        record(Algorithm.STRUCTURE)
+    if not spectrum.count:
+        return SpectralCDF(prepared.n, method, spectrum.atoms)
+    if method == "forest" and core.entries:
+        # Without a tolerance, forests take a fixed number of samples, and have no goal to fall short of.
+        goal = CdfGoal(spectrum, tol, rtol, binding=bool(tol or rtol))
+        sources: list[CdfSource] = [
+            ForestSource(spectrum, prepared.sampler(core.entries), qs, samples, job, goal.binding)
+        ]
     else:
-        sketch, evidence = _by_probes(prepared, aims, method, samples, qs, job)
-    if isinstance(dense := evidence[-1], DenseEvidence) and dense.eigenvalues is not None:
-        return SpectralCDF(prepared.n, method, (reduction.exact + dense.eigenvalues).atoms())
-    error, *low = (checks.shortfall(sketch.at(checks.x).error) for checks in aims[-1](sketch))
-    error *= aims[-1].tol
-    poor = POOR if samples is None and method != "forest" else math.inf
-    _warn_if_short("tol", error, aims[-1].tol, CLEARLY * tol if tol else poor)
-    if rtol:
-        _warn_if_short("rtol", low[0] * rtol, rtol, CLEARLY * rtol)
-    return _result(target, method, sketch, evidence, error)
+        goal, sources = (
+            CdfGoal(spectrum, tol, rtol, binding=not samples),
+            _sources(prepared, spectrum, method, samples, qs, job),
+        )
+    problem = CdfProblem(sources)
+    estimate = plan("spectral_cdf", problem, goal, Budget.of(core.product_work, fine=rtol is not None))
+    if isinstance(last := sources[-1], DenseSource) and last.eigenvalues is not None:
+        return SpectralCDF(prepared.n, method, (reduction.exact + last.eigenvalues).atoms())
+    if isinstance(first := sources[0], WholeSpectrum) and first.fixed_probes:
+        estimate = first.with_fixed_probes()
+    return _result(spectrum, method, estimate, sources, goal.mean_error(estimate))
+
+
+def _result(
+    spectrum: UnresolvedSpectrum, method: str, estimate: CdfEstimate, sources: list[CdfSource], error: float
+) -> SpectralCDF:
+    """Goes back to the scale of A. The brackets give `bounds`, and the estimate's errors the band."""
+    unit, count, curve = spectrum.unit, spectrum.count, estimate.curve()
+    x = curve.x.clip(spectrum.floor, spectrum.ceiling) / unit
+    brackets = tuple(bracket for source in sources for bracket in source.brackets())
+    bounds = FittedBand(brackets, count, unit, spectrum.matrix.floor, spectrum.matrix.ceiling)
+    deviation = np.hypot(NOISE_DEVIATION * estimate.noise, BIAS_DEVIATION * estimate.bias)
+    # A fit to forests smooths over repeated eigenvalues unseen, so only its bounds can serve as its band.
+    band = (
+        None
+        if method == "forest"
+        else Envelope(estimate.x / unit, estimate.value, deviation, estimate.doubt, count)
+    )
+    return SpectralCDF(spectrum.n, method, spectrum.atoms, Curve(x, curve.y * count), bounds, band, error)

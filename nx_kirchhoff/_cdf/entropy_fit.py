@@ -1,7 +1,7 @@
-"""The fit of a distribution to noisy means over it, such as forests give.
+"""The maximum entropy method: a distribution is fitted to noisy means over it (Gull and Daniell, 1978).
 
-It minimises STRENGTH·KL(p ‖ prior) + χ²/2 over the cells of a grid. The problem is convex, and its dual has
-one unknown per measurement, so Newton's method solves it there.
+It minimises STRENGTH·KL(p ‖ prior) + χ²/2 over the masses p in the cells of a grid. The problem is convex,
+and its dual has one unknown for each measurement, so Newton's method solves it there.
 """
 
 from __future__ import annotations
@@ -15,17 +15,24 @@ from .._kernels.buffers import Floats
 from .._results.band import Bracket
 from .._results.curve import Curve
 
-# The prior counts as this many eigenvalues seen.
+# The prior counts as much as this many observed eigenvalues. Like BAND_SLACK, it was tuned on the benchmarks.
 STRENGTH = 100.0
-# Newton's steps at each strength, and the gain in χ² below which it has converged.
-NEWTON_STEPS, NEWTON_GAIN = 60, 1e-3
-# Newton starts with a prior this many times stronger, and weakens it by EASING at a time.
-FIRST_STRENGTH, EASING = 1e8, 100
-# Combinations of measurements that vary less over the spectrum, in standard errors, say nothing.
+# The most Newton steps at one strength,
+NEWTON_STEPS = 60
+# and the gain in χ² below which they have converged.
+NEWTON_GAIN = 1e-3
+# Newton's method needs a near start, so the prior is first this many times stronger,
+FIRST_STRENGTH = 1e8
+# and is weakened by this factor at a time.
+EASING = 100
+# A combination of measurements that varies over the spectrum by less than this many standard errors says
+# nothing.
 SILENT = 0.05
-# A χ² per measurement above this says that errors were underrated: they are doubled, so many times at most.
-MISFIT, INFLATIONS = 4.0, 4
-# The χ² that an atom may cost and still be allowed for by the band.
+# A χ² for each measurement above this shows that their errors were underrated. They are then doubled,
+MISFIT = 4.0
+# at most this many times.
+INFLATIONS = 4
+# The bounds allow for any repeated eigenvalue that would raise the χ² by no more than this.
 BAND_SLACK = 30.0
 
 
@@ -42,7 +49,7 @@ class Measurements:
     covariance: Floats
 
     def whitened(self, points: Floats) -> Floats:
-        """The functions less their values, in independent standard errors, without those that say nothing."""
+        """Returns the functions less their values, in independent standard errors, if they say anything."""
         scale = np.sqrt(np.diag(self.covariance))
         residuals = (self.functions(points) - self.values[:, None]) / scale[:, None]
         variances, axes = np.linalg.eigh(self.covariance / np.outer(scale, scale))
@@ -53,19 +60,19 @@ class Measurements:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`noise` is the standard deviation of the curve at its knots, and `doubt` what is left open there."""
+    """The fitted `curve`, and its standard deviation `noise` at its knots.
+
+    `doubt` is the variance, under the fit, of the part of a step at each knot that the measurements do not
+    span.
+    """
 
     curve: Curve
     noise: Floats
     doubt: Floats
     _design: Floats
 
-    def mean(self, by_knot: Floats) -> float:
-        """Over the eigenvalues."""
-        return float(np.diff(self.curve.y) @ (by_knot[1:] + by_knot[:-1]) / 2)
-
     def bracket(self) -> Bracket:
-        """Markov's bounds in their asymptotic form, which allows for an atom that the fit smoothed over.
+        """Returns bounds that allow for an atom, a repeated eigenvalue, that the fit smoothed over.
 
         The largest atom that the measurements permit at x is twice the Christoffel function of their span.
         """
@@ -78,13 +85,14 @@ class Fit:
 
 
 def _masses(log_prior: Floats, design: Floats, dual: Floats) -> tuple[Floats, float]:
+    """Returns the masses that belong to the dual variables, and the logarithm of their partition function."""
     exponent = log_prior + dual @ design
     mass = np.exp(exponent - exponent.max())
     return mass / mass.sum(), float(exponent.max() + np.log(mass.sum()))
 
 
 def _newton(log_prior: Floats, design: Floats, strength: float, dual: Floats) -> tuple[Floats, bool]:
-    """Minimises log Σ prior·exp(dual·design) + strength·|dual|²/2."""
+    """Minimises log Σ prior·exp(dual·design) + strength·|dual|²/2. Also returns whether it converged."""
     mass, partition = _masses(log_prior, design, dual)
     for _ in range(NEWTON_STEPS):
         mean = design @ mass
@@ -106,6 +114,7 @@ def _newton(log_prior: Floats, design: Floats, strength: float, dual: Floats) ->
 
 
 def _solve(log_prior: Floats, design: Floats) -> Floats | None:
+    """Returns the fitted masses, or None if they do not explain the measurements."""
     dual, strength = np.zeros(len(design)), FIRST_STRENGTH
     while strength > 1:
         dual, _ = _newton(log_prior, design, STRENGTH * strength, dual)
@@ -116,7 +125,7 @@ def _solve(log_prior: Floats, design: Floats) -> Floats | None:
 
 
 def fit(prior: Curve, evidence: Sequence[Measurements]) -> Fit:
-    """The fit on the cells between the knots of `prior`, which ends at 1. Raises FitFailed."""
+    """Returns the fit on the cells between the knots of `prior`, which ends at 1. Raises FitFailed."""
     x, y = prior.x, prior.y
     design = np.vstack([measurements.whitened((x[1:] + x[:-1]) / 2) for measurements in evidence])
     log_prior = np.log(np.diff(y).clip(1e-14))

@@ -1,4 +1,10 @@
-"""Evidence on the distribution from forests: moments along a grid of q, with their joint covariance."""
+"""Kirchhoff forests as a source of the CDF (Barthelmé et al., arXiv:2507.19164).
+
+Coupled forests give unbiased estimates of the sums of (q / (q + λ))ᵏ, for k up to 4 and a grid of q. The
+paper inverts these one q at a time. Here they are all fitted at once, with their joint covariance and the
+exact tr A and tr A², by the distribution of least relative entropy to a prior (entropy_fit.py). The prior
+takes each node's spectral measure to be a gamma law, with the mean and variance that its row shows.
+"""
 
 from __future__ import annotations
 
@@ -9,159 +15,200 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import gammainc
 
 from .._forests.counts import RootCounter
-from .._forests.sampler import MANY_STEPS, OutOfReach, Sampler
-from .._input.network import SparseMatrix, distinct
+from .._forests.sampler import MANY_STEPS, Orientation, OutOfReach, Sampler
 from .._kernels.buffers import Floats
 from .._kernels.forests import TILE
+from .._kernels.structure import row_variances
+from .._matrix.arrays import distinct
+from .._matrix.sparse import SparseMatrix
+from .._planning.planner import Offer, Terms
 from .._results.band import Bracket
 from .._results.curve import Curve
 from .._results.moment_band import ORDER
 from .._runtime.jobs import Job
-from .._runtime.report import fall_short
+from .._runtime.report import Algorithm, fall_short, record
 from .._runtime.tally import Tally
 from .entropy_fit import FitFailed, Measurements, fit
-from .estimate import Sketch, blend
+from .estimate import CdfEstimate, blend
 from .pointwise.procedure import SMALLEST_Q, sampler_scale
-from .source import Need, Offer
-from .unresolved import Target, mean_and_variance
+from .problem import CdfSource, Need, Proposal
+from .unresolved import SAMPLED_ROWS, UnresolvedSpectrum
 
-# Values of q, at least, and the largest ratio between two.
-LEVELS, LEVEL_RATIO = 16, 2.5
-# The grid reaches down to this share of the median diagonal entry, if the paper's smallest q is above it.
+# The grid has at least this many values of q, and at most twice as many,
+LEVELS = 16
+# and aims at this ratio between neighbours: four moments resolve about that much.
+LEVEL_RATIO = 2.5
+# It reaches down to the paper's smallest q, or to this share of the median degree if that is less.
 MEDIAN_SHARE = 0.05
-# Where that is out of reach, it is raised by this factor at a time.
+# Where walks cannot reach that q, it is raised by this factor at a time.
 RETREAT = 8
-# Independent rows from which to estimate the covariance: samples times blocks of nodes.
+# The covariance is estimated from about this many independent rows, which are samples times blocks of nodes.
 ROWS = 512
-# This share of each variance is added to it: an estimated covariance has spuriously quiet directions.
+# This share of each variance is added to it, since an estimated covariance has spuriously quiet directions.
 RIDGE = 0.05
-# Cells of the prior: so many evenly on a linear scale, on a logarithmic one, and over the first guess.
+# The prior has this many cells evenly on a linear scale, as many on a logarithmic one, and as many by rank.
 CELLS = 200
-# The share of the prior that is spread evenly over the cells, so that the fit can put mass anywhere.
+# This share of the prior is spread evenly over the cells, so that the fit can put mass anywhere.
 FLAT_SHARE = 1e-4
-# Nodes times samples by default, and limits on the samples. For a tolerance they start lower, and grow so.
-NODE_SAMPLES, SAMPLES, GROWTH = 2e6, (2, 2000), 4
-# The mean error of a fit over its `doubt`, as measured on graphs with known spectra.
+# By default, the samples are this number over the nodes, as the manual states,
+NODE_SAMPLES = 2e6
+# within these limits.
+SAMPLES = 2, 2000
+# Towards a tolerance, the samples grow by this factor in a round, and start two rounds below the default.
+GROWTH = 4
+# The mean error of a fit is this multiple of its `doubt`, as measured on graphs with known spectra.
 DOUBT_FACTOR = 0.2
-# The share of the largest atom that the measurements permit that is taken to be there.
+# Beside other sources, this share of the largest repeated eigenvalue that the fit could hide counts as bias.
 ATOM_SHARE = 0.25
+# The prior treats nodes alike if their gamma laws agree within about this, in logarithms.
+GROUPING = 0.4
 
 
-class ForestEvidence:
-    """It takes its first samples at once, for the counted `work`, and offers more only if `growing`."""
+class ForestSource(CdfSource):
+    """It takes its first samples at once, and proposes more only if it is `growing`."""
 
     def __init__(
         self,
-        target: Target[SparseMatrix],
+        spectrum: UnresolvedSpectrum,
         sampler: Sampler,
         qs: Floats | None,
         samples: int | None,
         job: Job,
-        *,
         growing: bool = False,
     ) -> None:
-        """`qs` are on the user's scale. Raises OutOfReach."""
-        self._target, self._orientation, self._tally = target, sampler.orientation, Tally(joint=True)
-        samples = samples or int(np.clip(NODE_SAMPLES / GROWTH ** (2 * growing) / target.core.n, *SAMPLES))
+        """`qs` are on the user's scale. Raises OutOfReach if walks at the smallest would take too long."""
+        self._spectrum, self._entries, self._orientation = spectrum, sampler.network, sampler.orientation
+        samples = samples or int(
+            np.clip(NODE_SAMPLES / GROWTH ** (2 * growing) / sampler.network.n, *SAMPLES)
+        )
         if qs is None:
-            self._counter = _default_counter(sampler, target, samples, job)
+            self._counter = _default_counter(sampler, samples, job)
         else:
             grid = np.unique(sampler_scale(qs, sampler.orientation))[::-1]
             self._counter = RootCounter(sampler, grid, ORDER, job, samples=samples, patience=MANY_STEPS)
         self._blocks = int(np.clip(ROWS // samples, 1, max(sampler.walk.size // TILE, 1)))
-        self._prior, self._growing, self._errors = self._guess(), growing, list[float]()
-        self.work = self._fill(samples)
+        self._tally, self._prior, self._growing = Tally(joint=True), self._make_prior(), growing
+        self._sample_to(samples)
 
-    def _fill(self, samples: int) -> float:
-        """Adds samples until there are so many, and fits them."""
-        added = range(self._tally.count, samples)
-        self._tally += self._counter.joint(added, self._blocks)
+    def _sample_to(self, samples: int) -> None:
+        """Adds samples until there are this many, and fits them."""
+        self._tally += self._counter.joint(range(self._tally.count, samples), self._blocks)
+        self.work = samples * self._counter.sample_work
+        record(Algorithm.MAXIMUM_ENTROPY)
         try:
-            fitted = fit(self._prior, [self._measurements(), _exact_traces(self._target)])
+            fitted = fit(self._prior, [self._measurements(), _exact_traces(self._spectrum)])
         except FitFailed:
             fall_short(
                 "no distribution fits all the evidence, so some was set aside; rely on confidence_interval"
             )
             x, y, zero = self._prior.x, self._prior.y, 0 * self._prior.y
-            self.sketch, self._bracket = (
-                Sketch(x, y, y * (1 - y), zero, zero),
+            self._estimate, self._bracket = (
+                CdfEstimate(x, y, y * (1 - y), zero, zero),
                 Bracket(x, zero, zero + 1, zero),
             )
             self._growing = False
         else:
-            self._bracket, (x, y) = fitted.bracket(), (fitted.curve.x, fitted.curve.y)
+            self._bracket, x, y = fitted.bracket(), fitted.curve.x, fitted.curve.y
             # No fit sees within one cell, or between two single eigenvalues.
-            bias = DOUBT_FACTOR * np.maximum(fitted.doubt, np.gradient(y)) + 0.25 / self._target.count
-            self.sketch = Sketch(x, y, bias, fitted.noise, self._bracket.high - y)
-            self._errors.append(fitted.mean(self.sketch.error))
-        return len(added) * self._counter.sample_work
+            bias = DOUBT_FACTOR * np.maximum(fitted.doubt, np.gradient(y)) + 0.25 / self._spectrum.count
+            self._estimate = CdfEstimate(x, y, bias, fitted.noise, self._bracket.high - y)
 
-    def offers(self, need: Need) -> Iterator[Offer]:
-        """More samples mend both parts of the error, ever more slowly: the last pace is the best guess."""
+    def proposals(self, need: Need) -> Iterator[Proposal]:
+        """More samples reduce both parts of the error, at best as the root of their number."""
         if self._growing:
-            pace = self._errors[-1] / self._errors[-2] if len(self._errors) > 1 else GROWTH**-0.5
-            work = (GROWTH - 1) * self._tally.count * self._counter.sample_work
-            # They stop where the rest of the budget would not close the gap at this pace.
-            rounds = math.log(max(need.left / work, 1), GROWTH) + 1
-            if need.checks.shortfall(need.now.error) * pace**rounds < 1.5:
-                yield Offer(work, pace * need.errors, partial(self._fill, GROWTH * self._tally.count))
+            samples = GROWTH * self._tally.count
+            take, work = partial(self._sample_to, samples), (GROWTH - 1) * self.work
+            offer = Offer(Algorithm.FORESTS, f"go on to {samples:,} samples", work, take, Terms.WHOLE)
+            yield Proposal(offer, need.errors / math.sqrt(GROWTH))
 
-    def joined(self, sketch: Sketch) -> Sketch:
-        """Beside other evidence it must allow for the atoms that a fit smooths over."""
-        own = self.sketch
+    def joined(self, estimate: CdfEstimate | None) -> CdfEstimate:
+        """Beside other sources, it must allow for the repeated eigenvalues that a fit smooths over."""
+        own = self._estimate
         return (
-            sketch if sketch is own else blend(sketch, replace(own, bias=own.bias + ATOM_SHARE * own.doubt))
+            own if estimate is None else blend(estimate, replace(own, bias=own.bias + ATOM_SHARE * own.doubt))
         )
 
     def brackets(self) -> Iterator[Bracket]:
         yield self._bracket
 
     def _functions(self, x: Floats) -> Floats:
-        """What each count has as its mean, summed over the eigenvalues x."""
-        unit, orientation = self._target.unit, self._orientation
+        """Returns, for each count in a row, what an eigenvalue at each x adds to its mean."""
+        unit, orientation = self._spectrum.unit, self._orientation
         qs = self._counter.qs[:, None, None] * unit
         ratio = qs / (qs + (orientation.sign * x + orientation.shift * unit).clip(0))
         return (ratio ** np.append(np.arange(1, ORDER + 1), 1)[:, None]).reshape(-1, len(x))
 
     def _covariance(self) -> Floats:
-        """Of the mean counts. Blocks miss what long loops share between them, most of it a null vector's."""
+        """Returns the covariance of the mean counts.
+
+        Blocks of nodes are taken to be independent. That misses what long loops share between them, which is
+        mostly a variance of about 1 for each null vector, so that is added.
+        """
         tally, totals = self._tally, self._tally.mean.sum(axis=0)
         freedom = (tally.count - 1) * self._blocks
         if freedom < 2 * len(totals):  # Too few rows to show it: the paper's bound, with full correlation.
             return np.diag(len(totals) ** 0.5 * (abs(totals) + 1)) / tally.count
         covariance = tally.variance
         shared = np.zeros((len(self._counter.qs), ORDER + 1))
-        shared[:, :ORDER] = (self._blocks > 1) * (1 + self._target.reduction.nullity)
+        shared[:, :ORDER] = (self._blocks > 1) * (1 + len(self._spectrum.matrix.deflated))
         ridge = RIDGE + 2 * len(totals) / freedom
         return (
             covariance + np.diag(ridge * np.diag(covariance) + shared.ravel() + 1 / tally.count)
         ) / tally.count
 
     def _measurements(self) -> Measurements:
-        target = self._target
-        known = np.append(target.reduction.embedded.values, np.zeros(target.reduction.nullity)) * target.unit
+        """Returns the mean counts, less what the core's known eigenvalues add to them."""
+        spectrum = self._spectrum
+        known = np.append(spectrum.matrix.embedded, spectrum.matrix.deflated) * spectrum.unit
         values, counts = np.unique(known, return_counts=True)
         totals = self._tally.mean.sum(axis=0) - (self._functions(values) @ counts if len(known) else 0)
-        return Measurements(self._functions, totals / target.count, self._covariance() / target.count**2)
+        return Measurements(self._functions, totals / spectrum.count, self._covariance() / spectrum.count**2)
 
-    def _guess(self) -> Curve:
-        """The prior: the local guess, on a grid that is fine on every scale that the forests see."""
-        target, (sign, shift) = self._target, (self._orientation.sign, self._orientation.shift)
-        low, high = target.floor, target.ceiling
-        near = np.geomspace(self._counter.qs[-1] * target.unit / 1000, 2, CELLS) - shift * target.unit
+    def _make_prior(self) -> Curve:
+        """Returns the mixture of gamma laws, on a grid that is fine on every scale that the forests see."""
+        spectrum, sign, shift = self._spectrum, self._orientation.sign, self._orientation.shift
+        mixture = partial(_gamma_mixture, self._entries, self._orientation)
+        low, high = spectrum.floor, spectrum.ceiling
+        near = np.geomspace(self._counter.qs[-1] * spectrum.unit / 1000, 2, CELLS) - shift * spectrum.unit
         grid = np.unique(np.append(np.linspace(low, high, CELLS), (sign * near).clip(low, high)))
-        guess = target.local_guess(grid, sign, shift)
+        guess = mixture(grid)
         grid = np.union1d(grid, np.interp(np.linspace(guess[0], guess[-1], CELLS), guess, grid))
         grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * abs(grid)]
-        mass = np.diff(target.local_guess(grid, sign, shift)).clip(0) + FLAT_SHARE / len(grid)
+        mass = np.diff(mixture(grid)).clip(0) + FLAT_SHARE / len(grid)
         return Curve(grid, np.append(0, np.cumsum(mass)) / mass.sum())
 
 
-def _default_counter(sampler: Sampler, target: Target[SparseMatrix], samples: int, job: Job) -> RootCounter:
-    total = distinct(sampler.walk.total)
-    lowest = min(SMALLEST_Q * total.mean(), MEDIAN_SHARE * np.median(total[target.polled]))
+def _gamma_mixture(matrix: SparseMatrix, orientation: Orientation, grid: Floats) -> Floats:
+    """Returns the mean CDF of a gamma law for each node, with the mean and variance of its spectral measure.
+
+    The laws are of sign·x + shift, which is not negative on the spectrum.
+    """
+    sample, sign, shift, unit = (
+        matrix.sample_nodes(SAMPLED_ROWS),
+        orientation.sign,
+        orientation.shift,
+        matrix.unit,
+    )
+    means = ((sign * matrix.diagonal[sample] + shift) * unit).clip(1e-100)
+    shapes = (means**2 / row_variances(matrix, unit)[sample].clip(1e-200)).clip(1, 1e6)
+    shape_step = np.round(np.log(shapes) / GROUPING)
+    mean_step = np.round(
+        np.log(means) * np.exp(GROUPING / 2 * shape_step) / GROUPING
+    )  # Finer for narrow laws.
+    _, group, sizes = np.unique(shape_step + 1j * mean_step, return_inverse=True, return_counts=True)
+    mean, shape = (np.bincount(group, values) / sizes for values in (means, shapes))
+    points = (sign * grid + shift * unit).clip(0)
+    below = sizes @ gammainc(shape[:, None], points * (shape / mean)[:, None]) / sizes.sum()
+    return below if sign > 0 else 1 - below
+
+
+def _default_counter(sampler: Sampler, samples: int, job: Job) -> RootCounter:
+    """Returns the counter for the default grid of q, which reaches as low as walks can afford."""
+    total, sample = sampler.walk.total, sampler.network.sample_nodes(SAMPLED_ROWS)
+    lowest = min(SMALLEST_Q * distinct(total).mean(), MEDIAN_SHARE * np.median(total[sample]))
     highest = 2 * total.max()
     while True:
         levels = max(LEVELS, int(np.log(highest / lowest) / np.log(LEVEL_RATIO)))
@@ -172,14 +219,16 @@ def _default_counter(sampler: Sampler, target: Target[SparseMatrix], samples: in
         lowest *= RETREAT
 
 
-def _exact_traces(target: Target[SparseMatrix]) -> Measurements:
-    """The mean and variance of the eigenvalues that are not known."""
-    mean, variance = mean_and_variance(target.core, target.unit, target.reduction.nullity)
+def _exact_traces(spectrum: UnresolvedSpectrum) -> Measurements:
+    """Returns the mean and variance of the eigenvalues that are not known, as two measurements."""
+    moments = spectrum.matrix.moments()
+    assert moments is not None
+    mean, variance = moments
     spread = np.sqrt(max(variance, 1e-30))
 
     def powers(x: Floats) -> Floats:
         return np.array([(x - mean) / spread, ((x - mean) / spread) ** 2])
 
-    known = powers(target.reduction.embedded.values * target.unit).sum(axis=1)
-    values = (np.array([0.0, target.dimension]) - known) / target.count
+    known = powers(spectrum.matrix.embedded * spectrum.unit).sum(axis=1)
+    values = (np.array([0.0, spectrum.dimension]) - known) / spectrum.count
     return Measurements(powers, values, np.diag([1e-4, 1e-3]) ** 2)  # Cells have a width, so not quite exact.

@@ -1,63 +1,70 @@
-"""Counts of the eigenvalues below a point x: by Sylvester's law, the negative ones of any C(A − x)Cᵀ.
+"""Counts of the eigenvalues below a point x, by Sylvester's law of inertia.
 
-Where a sparse factorisation is cheap, its pivots give the count. Elsewhere a diagonal C that evens out the
-rows leaves a short spectrum, in which few Lanczos steps resolve the neighbourhood of 0.
+For any invertible C, the matrix C·(A − xI)·Cᵀ has as many negative eigenvalues as A has below x. Two choices
+of C are used. A sparse LDLᵀ factorisation leaves a diagonal matrix, whose signs give the count exactly. Where
+factors are too dear, a diagonal C that equilibrates the rows (Knight, Ruiz and Uçar, 2014) leaves a short
+spectrum, even if the entries of A span many decades. Stochastic Lanczos quadrature then resolves it near 0 in
+few steps.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Floats
 from .._linalg.factors.ldl import Ordering
-from .._linalg.lanczos import LANES, Probing, Rule, lanes_for, probe
+from .._linalg.gauss import Rule
+from .._linalg.lanczos import LanczosRun, run_work
 from .._linalg.solvers.solver import Solvers
+from .._matrix.probes import LANES, ProbeBlock, lanes_for
+from .._matrix.sparse import SparseMatrix
 from .._runtime.jobs import Job
-from .._structure.reduction import Matrix, Reduction, Vectors
+from .._runtime.report import Algorithm, record
 
-# Lanczos steps in a count, and rounds of Sinkhorn's scaling, each as dear as a few products.
-STEPS, SCALINGS, SCALING_PRODUCTS = 80, 12, 3
-# Pivots are not chosen for stability, so a count is trusted to this share of itself only.
+# The Lanczos steps of one count. Like the next, it was tuned on the benchmarks with widely spread weights.
+STEPS = 80
+# The rounds of equilibration, each of which halves the logarithm of the imbalance.
+SCALINGS = 12
+# One round costs about this many products, by a rough timing.
+SCALING_PRODUCTS = 3
+# Pivots are not chosen for stability, so their count is trusted only to this share of itself. A judgement.
 PIVOT_SLACK = 0.002
 
 
-class Counter(Protocol):
-    """Its counts have the noise of so many `probes`: infinitely many if they have none."""
+class EigenvalueCounter(Protocol):
+    """A way to count. Its counts have the noise of that many `probes`: infinitely many if they have none."""
 
     probes: float
 
+    def aim_at(self, probes: float) -> None:
+        """Is told how many probes the goal's noise needs."""
+
     def work(self) -> float:
-        """That of one count; a guess until the first."""
+        """Returns the price of one count, which may be a guess until the first."""
 
     def __call__(self, x: Floats, limit: float) -> Floats | None:
-        """For each point: the share of eigenvalues below it, then bounds on that. NaN where it failed.
+        """Returns a row for each point: the share of the eigenvalues below it, then bounds on that share.
 
-        None if it finds that a count would cost over `limit`.
+        A row is NaN where the count failed. The result is None if a count turns out to cost more than
+        `limit`.
         """
 
 
-@dataclass(frozen=True)
-class _Evened:
-    """The `View` of C(A − at)C."""
-
-    at: float
-
-    def __call__(self, reduction: Reduction[SparseMatrix]) -> tuple[Matrix, Vectors]:
-        core = reduction.core
-        rates, root = abs(core.rates()) * core.unit, np.sqrt(core.mass)
-        own, scale = abs(core.diagonal - self.at) * core.unit, np.ones(core.n)
-        for _ in range(SCALINGS):
-            scale /= np.sqrt(scale * (own * scale + root * (rates @ (scale / root))))
-        return core.rescaled(scale**-2.0 / core.unit, -self.at), np.empty((core.n, 0))
+def _equilibrated(matrix: SparseMatrix, at: float) -> SparseMatrix:
+    """Returns C·(A − at·I)·C, for a diagonal C that makes the absolute sum of each row about 1."""
+    rates, root = abs(matrix.rates()) * matrix.unit, np.sqrt(matrix.mass)
+    own, scale = abs(matrix.diagonal - at) * matrix.unit, np.ones(matrix.n)
+    for _ in range(SCALINGS):
+        scale /= np.sqrt(scale * (own * scale + root * (rates @ (scale / root))))
+    record(products=SCALINGS)
+    return matrix.rescaled(scale**-2.0 / matrix.unit, -at)
 
 
 def _below_zero(rule: Rule) -> list[float]:
-    """An estimate, and the bounds of Chebyshev, Markov and Stieltjes."""
+    """Returns an estimate of the weight below 0, then the Chebyshev-Markov-Stieltjes bounds on it."""
     total = np.concatenate([[0, 0], np.cumsum(rule.weights), [1]])
     after = int(np.searchsorted(rule.nodes, 0))
     in_gap = np.all(abs(rule.nodes) > rule.residuals)
@@ -65,45 +72,56 @@ def _below_zero(rule: Rule) -> list[float]:
     return [middle, total[after], total[after + 2]]
 
 
-class ByProbes:
-    """Every count takes the same probes, so that their noise largely cancels between neighbours."""
+class QuadratureCounter:
+    """Every count takes the same probes, so that their noise largely cancels between neighbouring points."""
 
-    def __init__(self, reduction: Reduction[SparseMatrix], probes: float, job: Job) -> None:
-        self._reduction, self._job, self._blocks = reduction, job, math.ceil(probes / LANES)
-        self._task = Probing(_Evened(0), (job.key(), 0), lanes_for(probes), True, STEPS)
-        self.probes = float(self._blocks * self._task.lanes)
+    probes = 0.0
+
+    def __init__(self, matrix: SparseMatrix, job: Job) -> None:
+        self._matrix, self._job, self._key = matrix, job, job.key()
+
+    def aim_at(self, probes: float) -> None:
+        self._block, self._blocks = (
+            ProbeBlock((self._key, 0), lanes_for(probes), pooled=True),
+            math.ceil(probes / LANES),
+        )
+        self.probes = float(self._blocks * self._block.lanes)
 
     def work(self) -> float:
-        core = self._reduction.core
-        return self._blocks * (self._task.work(core) + SCALINGS * SCALING_PRODUCTS * core.product_work)
+        scaling = SCALINGS * SCALING_PRODUCTS * self._matrix.product_work
+        return scaling + self._blocks * run_work(self._matrix, self._block, STEPS)
 
     def __call__(self, x: Floats, limit: float) -> Floats:
-        key, blocks = self._task.seed[0], range(self._blocks)
-        tasks = [replace(self._task, view=_Evened(at), seed=(key, i)) for at in x for i in blocks]
-        counts = [_below_zero(rule) for (rule,), _ in probe(self._reduction, tasks, self._job)]
-        return np.reshape(counts, (len(x), -1, 3)).mean(axis=1)
+        runs = (LanczosRun(_equilibrated(self._matrix, at), self._block, STEPS, self._job) for at in x)
+        return np.array([_below_zero(run.pool(self._blocks).gauss()) for run in runs])
 
 
-class ByPivots:
+class PivotCounter:
+    """Every count is one factorisation, on the same ordering."""
+
     probes = math.inf
 
-    def __init__(self, network: SparseMatrix, solvers: Solvers, job: Job) -> None:
-        self._network, self._solvers, self._job = network, solvers, job
+    def __init__(self, matrix: SparseMatrix, solvers: Solvers, job: Job) -> None:
+        self._matrix, self._solvers, self._job = matrix, solvers, job
         self._ordering: Ordering | None = None
-        self._least = 0.0  # What a refusal has shown of the price.
+        self._least = 0.0  # What a refused ordering has shown of the price.
+
+    def aim_at(self, probes: float) -> None:
+        """These counts have no noise."""
 
     def work(self) -> float:
         if self._ordering is not None:
             return self._ordering.factor_work
-        return max(self._solvers.factor_price(self._network), self._least)
+        return max(self._solvers.factor_price(self._matrix), self._least)
 
     def __call__(self, x: Floats, limit: float) -> Floats | None:
-        ordering = self._ordering = self._ordering or self._solvers.ordering(self._network, limit)
+        ordering = self._ordering = self._ordering or self._solvers.ordering(self._matrix, limit)
         if ordering is None:
             self._least = 2 * max(limit, self._least)
             return None
+        record(Algorithm.FACTORISATION)
         self._job.progress.plan(len(x) * ordering.factor_work)
-        counts, doubtful = np.transpose([ordering.count_below(at) for at in x]) / self._network.n
+        counts, doubtful = np.transpose([ordering.count_below(at) for at in x]) / self._matrix.n
         self._job.progress.advance(len(x) * ordering.factor_work)
         slack = PIVOT_SLACK * np.minimum(counts, 1 - counts) + doubtful
         return np.where(doubtful < 0.5, [counts, counts - slack, counts + slack], math.nan).T

@@ -1,67 +1,130 @@
-"""The driver: it takes the offer that mends most error for its work, until the goal is met.
+"""The CDF as a problem for the planner: several sources, each good in some part of the spectrum.
 
-It knows no kind of evidence, and goes by counted work alone, so a seed fixes its course.
+Unlike the rivals for a trace, these sources work together. Their estimates are blended point by point, and
+each proposes work by saying what error it would leave where. The proposal that removes most error for its
+price becomes the planner's best offer.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import reduce
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from .estimate import Sketch
-from .goal import Checks
-from .source import Evidence, Need, Offer, Part
+from .._kernels.buffers import Floats
+from .._planning.planner import Budget, Offer, Terms
+from .._results.band import Bracket
+from .estimate import CdfEstimate
+from .goal import CdfGoal, ErrorNorm
 
-Goal = Callable[[Sketch], list[Checks]]
-
-# Bias comes first, down to this share of what is allowed: mending it would waste the probes taken for noise.
+# Bias is worked on first, since longer Lanczos runs void the probes that were taken for the noise. That goes
+# on down to this share of the allowed error, which leaves about as much for noise, as they add in squares,
 BIAS_SHARE = 0.7
-# For that it may use this share of the budget.
+# but for no more than this share of the budget. A judgement.
 BIAS_BUDGET = 0.8
-# A bias this near to what is allowed is worth so many times the work so far, and this much more.
-NEARLY, LAST_EFFORT, SMALL_CHANGE = 1.3, 1.5, 1e9
-# An offer gains nothing by going below this share of what is allowed, and must gain this share of the error.
-ENOUGH, LEAST_GAIN = 0.25, 0.01
+# A proposal gains nothing by taking an error below this share of what is allowed,
+ENOUGH_SHARE = 0.25
+# and is ignored unless it gains this share of the error. Both are judgements.
+LEAST_GAIN = 0.01
 
 
-def _gain(offer: Offer, need: Need) -> float:
-    """The shortfall that it bears on, times the logarithm of its factor: two halvings gain twice as much."""
-    after = np.maximum(offer.errors, ENOUGH * need.checks.allowed)
-    return need.checks.shortfall(need.errors * np.log((need.errors / after).clip(1)))
+@dataclass(frozen=True, eq=False)
+class Need:
+    """Asks the sources to reduce one `part` of the error, as the `norm` measures it.
+
+    `estimate` is the blend so far, and `now` is the same at the norm's points. `spent` is the counted work so
+    far, and `left` what may still be spent on this part.
+    """
+
+    part: Literal["bias", "noise"]
+    estimate: CdfEstimate
+    norm: ErrorNorm
+    now: CdfEstimate
+    spent: float
+    left: float
+
+    @property
+    def errors(self) -> Floats:
+        return self.now.bias if self.part == "bias" else self.now.noise
 
 
-def _best(evidence: Sequence[Evidence], need: Need) -> Offer | None:
-    least = LEAST_GAIN * need.checks.shortfall(need.errors)
-    offers = (offer for kind in evidence for offer in kind.offers(need) if offer.work <= need.left)
-    rated = [(gain / offer.work, offer) for offer in offers if (gain := _gain(offer, need)) > least]
-    return max(rated, key=lambda pair: pair[0])[1] if rated else None
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The whole of the `offer` would take the need's errors down to `errors`, wherever those are smaller."""
+
+    offer: Offer
+    errors: Floats
 
 
-def _next(
-    evidence: Sequence[Evidence], sketch: Sketch, goal: Goal, spent: float, budget: float
-) -> Offer | None:
-    unmet = [
-        (checks, now) for checks in goal(sketch) if checks.shortfall((now := sketch.at(checks.x)).error) > 1
-    ]
-    parts: list[tuple[Part, float]] = [("bias", BIAS_BUDGET * budget), ("noise", budget)]
-    for part, limit in parts:
-        for checks, now in unmet:
-            bias, left = checks.shortfall(now.bias), limit - spent
-            if part == "bias" and bias < NEARLY:
-                left = min(left, LAST_EFFORT * spent + SMALL_CHANGE) * (bias > BIAS_SHARE)
-            if left > 0 and (offer := _best(evidence, Need(part, sketch, checks, now, spent, left))):
-                return offer
-    return None
+class CdfSource(ABC):
+    """One kind of evidence on the distribution. `work` is all that it has cost."""
+
+    work = 0.0
+
+    def aim_at(self, goal: CdfGoal) -> None:  # noqa: B027  Most sources have nothing to change.
+        """Is told each stage of the goal as it begins."""
+
+    @abstractmethod
+    def proposals(self, need: Need) -> Iterator[Proposal]:
+        """Yields what it could do for the need."""
+
+    @abstractmethod
+    def joined(self, estimate: CdfEstimate | None) -> CdfEstimate | None:
+        """Returns the estimate of the sources before it, improved by what this one has found."""
+
+    def brackets(self) -> Iterator[Bracket]:
+        """Yields bounds on the CDF that allow for a repeated eigenvalue anywhere."""
+        return iter(())
 
 
-def gather(
-    evidence: Sequence[Evidence], first: Callable[[], Sketch], goal: Goal, spent: float, budget: float
-) -> tuple[Sketch, float]:
-    """The sketch once the goal is met or no offer is left, and the work spent by then."""
-    while True:
-        sketch = reduce(lambda sketch, kind: kind.joined(sketch), evidence, first())
-        if (offer := _next(evidence, sketch, goal, spent, budget)) is None:
-            return sketch, spent
-        spent += offer.take()
+class CdfProblem:
+    """The first of the sources must have an estimate of the whole spectrum once it has been aimed."""
+
+    def __init__(self, sources: Sequence[CdfSource]) -> None:
+        self._sources = sources
+        self._goal: CdfGoal | None = None
+
+    @property
+    def work(self) -> float:
+        return sum(source.work for source in self._sources)
+
+    def estimate(self, goal: CdfGoal, budget: Budget | None = None) -> CdfEstimate:
+        estimate = None
+        for source in self._sources:
+            if goal is not self._goal:
+                source.aim_at(goal)
+            estimate = source.joined(estimate)
+        self._goal = goal
+        assert estimate is not None
+        return estimate
+
+    def offers(self, estimate: CdfEstimate | None, goal: CdfGoal, budget: Budget) -> Iterator[list[Offer]]:
+        """Yields offers against the bias in each norm that is not met, and then those against the noise."""
+        assert estimate is not None
+        unmet = [(norm, now) for norm in goal.norms(estimate) if norm((now := estimate.at(norm.x)).error) > 1]
+        left = BIAS_BUDGET * budget.total - budget.spent
+        needs = [Need("bias", estimate, *pair, budget.spent, left) for pair in unmet]
+        needs = [need for need in needs if need.norm(need.errors) > BIAS_SHARE]
+        for need in needs:
+            yield [offer for offer in self._ranked(need) if offer.work <= left or offer.terms is Terms.EXACT]
+        for pair in unmet:
+            yield self._ranked(Need("noise", estimate, *pair, budget.spent, budget.left))
+        # What the noise has left of the budget goes to the bias after all.
+        for need in needs:
+            yield self._ranked(replace(need, left=budget.left))
+
+    def _ranked(self, need: Need) -> list[Offer]:
+        """Ranks the proposals by their price for each unit of gain.
+
+        The gain is the error that a proposal bears on, times the logarithm of the factor by which it falls.
+        So two halvings gain twice as much as one.
+        """
+        offers, least = [], LEAST_GAIN * need.norm(need.errors)
+        for proposal in (proposal for source in self._sources for proposal in source.proposals(need)):
+            offer, after = proposal.offer, np.maximum(proposal.errors, ENOUGH_SHARE * need.norm.allowed)
+            if (gain := need.norm(need.errors * np.log((need.errors / after).clip(1)))) > least:
+                offers.append(replace(offer, rank=(offer.work if offer.rank is None else offer.rank) / gain))
+        return offers

@@ -1,151 +1,143 @@
-"""The part of a spectrum that must be estimated, and what is known of it for free. Its scale is unit·x."""
+"""The part of a spectrum that must be estimated, and what is known of it before any sampling.
+
+Everything here is on the scale of unit·A, whose norm is about 1.
+"""
 
 from __future__ import annotations
 
-from typing import Generic, TypeGuard, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc
 
-from .._input.network import SparseMatrix, distinct
 from .._kernels.buffers import Counts, Floats
-from .._kernels.structure import row_variances
-from .._linalg.lanczos import round_off
+from .._matrix.known import KnownEigenvalues
+from .._matrix.protocol import Matrix
+from .._matrix.sparse import SparseMatrix
 from .._results.curve import Curve
 from .._runtime.caching import cached_property
-from .._structure.dense import KnownEigenvalues
-from .._structure.reduction import Matrix, Reduction
-from .._structure.twins import frequent_diagonal
-from .quadrature.smoothing import Clues, steps_at
+from .._structure.matching import frequent_diagonal
+from .._structure.reduction import Reduction
+from .estimate import point_masses
 
-M = TypeVar("M", bound=Matrix, covariant=True)
-
-# Likely places of a repeated eigenvalue: so many of the diagonal's values, and of the known atoms.
+# The most frequent diagonal entries, and the most repeated known eigenvalues, are likely places of further
+# repeated eigenvalues. This many of each are tried. A judgement.
 CANDIDATES = 24
-# Nothing nearer to 0 matters than this share of the norm, or of the smallest rows if that is less.
-NORM_SHARE, ROW_SHARE = 5e-12, 1e-5
-# A matrix repeats its entries if no more than this share of a sample of them is distinct.
+# Points whose relative distance is below this count as one. A judgement: it is a few times the round-off of
+# single precision.
+NUDGE = 5e-7
+# No eigenvalue nearer to 0 than this share of the norm is told from 0: it is 20,000 machine epsilons,
+NORM_SHARE = 5e-12
+# or than this share of the smallest rows, if that is less, as it is when weights span many decades.
+ROW_SHARE = 1e-5
+# A matrix repeats its entries if at most this share of a sample of them is distinct. A judgement.
 DISTINCT_SHARE = 0.25
-OPAQUE_GRAIN = 1e-3
-# Rows that stand for all, and known eigenvalues that do.
-SAMPLE, RANKED = 2000, 256
-# The local guess groups nodes whose means and variances agree within this factor, in logarithms.
-GROUPING = 0.1
+# An operator hides its entries. To be safe, it is taken to repeat some that are this share of its norm.
+HIDDEN_GRAIN = 1e-3
+# The rows that stand for all in quantiles and medians, which they give to about 1%.
+SAMPLED_ROWS = 2000
+# The evenly ranked eigenvalues over which a mean error is taken.
+RANKS = 256
 
 
-def mean_and_variance(network: SparseMatrix, unit: float, zeros: int) -> tuple[float, float]:
-    """Of the eigenvalues of unit·network but for so many zeros, from the traces of its first two powers."""
-    diagonal, count = distinct(network.diagonal) * unit, network.n - zeros
-    mean = float(diagonal.mean()) * network.n / count
-    if network.weights is None and len(distinct(network.gain)) == len(distinct(network.mass)) == 1:
-        off = (network.gain[0] * unit) ** 2 * len(network.indices)
-    else:
-        off = row_variances(network, unit).sum()
-    return mean, float((((diagonal - mean) ** 2).mean() * network.n + off - zeros * mean**2) / count)
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What is known in advance about the measure that Lanczos sees, which helps to read its Gauss rules.
+
+    It lies between `floor` and `ceiling`, and nodes are good to `round_off`. Repeated eigenvalues are likely
+    at the sorted `candidates`, and are certain to have at least the shares `known` there.
+
+    Eigenvalues repeat only in a matrix that repeats its entries. In such a matrix, `grain` is the size of a
+    small entry, and repeats are also likely at the multiples of `tick`; in any other, both are 0. Nothing
+    nearer to 0 than `finest` needs to be told from 0.
+    """
+
+    floor: float
+    ceiling: float
+    round_off: float
+    candidates: Floats
+    known: Floats
+    grain: float = 0.0
+    tick: float = 0.0
+    finest: float = 0.0
+
+    def nudge(self, x: Floats) -> Floats:
+        """Returns the distance from x within which eigenvalues count as being at x."""
+        return NUDGE * abs(x) + self.finest
 
 
-def _grain(network: SparseMatrix, nodes: Counts) -> float:
-    """A small rate, if the conductances in these rows repeat; else 0."""
-    nodes = nodes[network.indptr[nodes] < network.indptr[nodes + 1]]
-    middles = (network.indptr[nodes] + network.indptr[nodes + 1]) // 2
-    rates = abs(network.gain[nodes] * (1.0 if network.weights is None else network.weights[middles]))
-    kinds = len(np.unique(np.log(rates * network.mass[nodes]).round(9)))
-    return float(np.sort(rates)[len(rates) // 10]) if 0 < kinds <= DISTINCT_SHARE * len(nodes) else 0.0
+class UnresolvedSpectrum:
+    """The spectrum of a reduction's core, the `matrix`.
 
+    Of all `n` eigenvalues, Lanczos sees `dimension`. Of those, `count` are not among the `exact` ones.
+    """
 
-class Target(Generic[M]):
-    """The core of a reduction. Probes see `dimension` eigenvalues, of which `count` are not known."""
-
-    def __init__(self, reduction: Reduction[M], semidefinite: bool = False) -> None:
-        self.reduction, self.core, self.unit = reduction, reduction.core, reduction.core.unit
-        self.dimension = self.core.n - reduction.nullity
-        self.count = self.dimension - len(reduction.embedded)
-        self.n = self.core.n + len(reduction.exact)
-        self.exact = reduction.exact + reduction.embedded + KnownEigenvalues.of(np.zeros(reduction.nullity))
-        self.floor = max(self.core.floor * self.unit, 0.0 if semidefinite else -np.inf)
-        self.ceiling = self.core.ceiling * self.unit
+    def __init__(self, reduction: Reduction, matrix: Matrix, semidefinite: bool = False) -> None:
+        """If the matrix must be `semidefinite`, its spectrum is taken to start at 0."""
+        self.reduction, self.matrix, self.unit, self.dimension = (
+            reduction,
+            matrix,
+            matrix.unit,
+            matrix.dimension,
+        )
+        self.n, self.count = matrix.n + len(reduction.exact), matrix.dimension - len(matrix.embedded)
+        self.exact = reduction.exact + KnownEigenvalues.of(np.append(matrix.embedded, matrix.deflated))
+        self.floor = max(matrix.floor * self.unit, 0.0 if semidefinite else -np.inf)
+        self.ceiling = matrix.ceiling * self.unit
 
     @cached_property
-    def known(self) -> Curve:
-        """The known share of the probes' measure."""
-        values, counts = np.unique(self.reduction.embedded.values, return_counts=True)
-        return steps_at(values * self.unit, counts / self.dimension)
+    def embedded(self) -> Curve:
+        """The known part of the measure that Lanczos sees."""
+        values, counts = np.unique(self.matrix.embedded, return_counts=True)
+        return point_masses(values * self.unit, counts / self.dimension)
 
     @cached_property
     def atoms(self) -> tuple[Floats, Counts]:
+        """The distinct known eigenvalues, on the scale of A, and their multiplicities."""
         return self.exact.atoms()
 
     @cached_property
-    def exact_shares(self) -> Curve:
-        """The eigenvalues that are known, as shares of all. An error of the estimate counts at them too."""
+    def exact_counts(self) -> Curve:
+        """The number of known eigenvalues up to each point."""
         values, counts = self.atoms
-        return steps_at(values * self.unit, counts / self.n)
+        return point_masses(values * self.unit, counts.astype(float))
 
     @cached_property
     def ranked_exact(self) -> Floats:
-        """Evenly ranked eigenvalues among the known ones."""
+        """RANKS evenly ranked eigenvalues among the known ones, if there are any."""
         values, counts = self.atoms
-        ranks = (np.arange(RANKED if len(values) else 0) + 0.5) / RANKED * len(self.exact)
+        ranks = (np.arange(RANKS if len(values) else 0) + 0.5) / RANKS * len(self.exact)
         return values[np.searchsorted(np.cumsum(counts), ranks)] * self.unit
 
     @cached_property
     def heavy_atoms(self) -> Floats:
+        """The known eigenvalues that repeat often enough to count in a mean error."""
         values, counts = self.atoms
-        return values[(counts > 1) & (counts > self.n / RANKED / 2)] * self.unit
+        return values[(counts > 1) & (counts > self.n / RANKS / 2)] * self.unit
 
     @cached_property
-    def sampled_rates(self) -> tuple[Counts, Floats]:
-        """The entries of the polled rows: each one's place among those, and its size."""
-        if not isinstance(core := self.core, SparseMatrix):
-            return np.empty(0, np.int64), np.empty(0)
-        nodes = np.arange(*self.polled.indices(core.n))
-        rows, entries = core.entries_of(nodes)
-        return rows, abs(
-            core.gain[nodes][rows] * (1.0 if core.weights is None else core.weights[entries])
-        ) * self.unit
-
-    @cached_property
-    def polled(self) -> slice:
-        """An odd stride, lest it keep step with a mesh."""
-        return slice(None, None, self.core.n // SAMPLE | 1)
-
-    @cached_property
-    def clues(self) -> Clues:
+    def hints(self) -> Hints:
         values, counts = self.atoms
         repeated = np.argsort(-counts, kind="stable")[:CANDIDATES]
-        likely = [np.zeros(1), values[repeated[counts[repeated] > 1]]]
-        # Nothing shows the entries of an operator, so it is taken to repeat some that are small.
-        grain, finest = OPAQUE_GRAIN, NORM_SHARE
-        if isinstance(self.core, SparseMatrix):
-            likely.append(frequent_diagonal(self.core)[:CANDIDATES])
-            grain = _grain(self.core, np.arange(*self.polled.indices(self.core.n))) * self.unit
-            rows = np.sort(abs(self.core.diagonal[self.polled]) + self.core.degree[self.polled])
-            finest = max(min(finest, ROW_SHARE * rows[len(rows) // 100] * self.unit), 1e-100)
-        candidates = np.union1d(np.concatenate(likely) * self.unit, self.known.x)
-        known = self.known(candidates) - self.known.left(candidates)
-        error, tick = round_off(self.core) * self.unit, self.unit / 2 if grain else 0.0
-        return Clues(self.floor, self.ceiling, error, candidates, known, grain, tick, finest)
-
-    def nudge(self, x: Floats) -> Floats:
-        return self.clues.nudge(x)
-
-    def local_guess(self: Target[SparseMatrix], grid: Floats, sign: int, shift: float) -> Floats:
-        """A first guess at the distribution: a gamma law for each node, of its own mean and variance.
-
-        The laws are of sign·x + shift, which must not be negative on the spectrum.
-        """
-        means = ((sign * self.core.diagonal[self.polled] + shift) * self.unit).clip(1e-100)
-        variances = row_variances(self.core, self.unit)[self.polled].clip(1e-200)
-        shapes = (means**2 / variances).clip(1, 1e6)
-        shape_step = np.round(np.log(shapes) / (4 * GROUPING))
-        # Narrow laws need their means more finely.
-        mean_step = np.round(np.log(means) * np.exp(2 * GROUPING * shape_step) / (4 * GROUPING))
-        _, group, sizes = np.unique(shape_step + 1j * mean_step, return_inverse=True, return_counts=True)
-        mean, shape = (np.bincount(group, values) / sizes for values in (means, shapes))
-        points = (sign * grid + shift * self.unit).clip(0)
-        below = sizes @ gammainc(shape[:, None], points * (shape / mean)[:, None]) / sizes.sum()
-        return below if sign > 0 else 1 - below
+        likely, grain, finest = (
+            [np.zeros(1), values[repeated[counts[repeated] > 1]]],
+            HIDDEN_GRAIN,
+            NORM_SHARE,
+        )
+        if entries := self.matrix.entries:
+            sample = entries.sample_nodes(SAMPLED_ROWS)
+            likely.append(frequent_diagonal(entries)[:CANDIDATES])
+            grain = _grain(entries, sample) * self.unit
+            sizes = np.sort(abs(entries.diagonal[sample]) + entries.degree[sample])
+            finest = max(min(finest, ROW_SHARE * sizes[len(sizes) // 100] * self.unit), 1e-100)
+        candidates = np.union1d(np.concatenate(likely) * self.unit, self.embedded.x)
+        known = self.embedded(candidates) - self.embedded.left(candidates)
+        round_off, tick = self.matrix.resolution() * self.unit, self.unit / 2 if grain else 0.0
+        return Hints(self.floor, self.ceiling, round_off, candidates, known, grain, tick, finest)
 
 
-def has_entries(target: Target[Matrix]) -> TypeGuard[Target[SparseMatrix]]:
-    return isinstance(target.core, SparseMatrix)
+def _grain(matrix: SparseMatrix, nodes: Counts) -> float:
+    """Samples one entry in each of these rows. Returns a small rate if the conductances repeat, else 0."""
+    nodes = nodes[matrix.indptr[nodes] < matrix.indptr[nodes + 1]]
+    rates = abs(matrix.rates_at(nodes, (matrix.indptr[nodes] + matrix.indptr[nodes + 1]) // 2))
+    kinds = len(np.unique(np.log(rates * matrix.mass[nodes]).round(9)))
+    return float(np.sort(rates)[len(rates) // 10]) if 0 < kinds <= DISTINCT_SHARE * len(nodes) else 0.0

@@ -1,1 +1,1 @@
-"""Entries of inverses, by node and by edge, and their sums: from factors, trees or solves, by price."""
+"""Values by node and by edge: diagonals of functions and inverses, effective resistances, and their sums."""

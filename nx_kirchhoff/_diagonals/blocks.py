@@ -1,7 +1,8 @@
-"""The part of each entry that its own neighbourhood settles, which leaves little to be sampled.
+"""A control variate for entries of L⁺: the part that each entry's neighbourhood settles.
 
-An entry is aᵀL⁺a, for the currents a. For any potentials y, that is 2aᵀy − yᵀLy, which is known, plus rᵀL⁺r
-for the currents r = a − Ly that are left. Here y comes from B, the inverse of L within small blocks of nodes.
+An entry is aᵀL⁺a, for some currents a. For any potentials y, that is 2aᵀy − yᵀLy, which is known, plus rᵀL⁺r
+for the currents r = a − Ly that are left. Only the second term is sampled, and a good y makes it small. Here
+y comes from block Jacobi: from B, the inverse of L within small blocks of nodes that heavy edges join.
 """
 
 from __future__ import annotations
@@ -9,19 +10,21 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._input.network import EPSILON
 from .._kernels.blocks import BlockInverse, merged_blocks
 from .._kernels.buffers import Floats
+from .._matrix.arrays import EPSILON
 from .circuit import Circuit, differences
 
-# Nodes in a block, at most; and the mean degree past which a block holds too few of its nodes' edges to pay.
-BLOCK_NODES, BLOCK_DEGREE = 32, 12
-# Keeps two blocks that are nearly the whole graph from giving a singular system.
+# The most nodes in a block, whose dense inverse costs the cube of this.
+BLOCK_NODES = 32
+# Past this mean degree, an unweighted block holds too few of its nodes' edges to pay. A judgement.
+BLOCK_DEGREE = 12
+# Added to a 2 × 2 determinant of order 1, which is 0 if two blocks are nearly the whole graph.
 DAMPING = 1e-9
 
 
 class Blocks:
-    """The heaviest edges are the first to join blocks. B is the `inverse`."""
+    """Blocks, joined along the heaviest edges first. `inverse` is B; `heads` names each node's block."""
 
     def __init__(self, circuit: Circuit) -> None:
         network, n = circuit.network, circuit.n
@@ -39,25 +42,34 @@ class Blocks:
 
 
 class ByNode:
-    """The diagonal of A⁺: a = √m(x)·(δ(x) − μ), where μ is the share of the mass m, and y = √m(x)·B·δ(x)."""
+    """The diagonal of A⁺: a = √m(x)·(δ(x) − μ), where μ is the share of the mass m, and y = √m(x)·B·δ(x).
+
+    `known` is 2aᵀy − yᵀLy for each node, and `round_off` its error.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._inverse, mass = Blocks(circuit).inverse, circuit.network.mass
         self._root = np.sqrt(mass)[:, None]
         self.known: Floats = mass * (self._inverse.diagonal() - 2 * (self._inverse @ (mass / mass.sum())))
         self.round_off: Floats = EPSILON * abs(self.known)
-        self._least = (1 - mass / mass.sum()) ** 2 / circuit.network.degree  # That of a block of one node.
+        self._least = (
+            1 - mass / mass.sum()
+        ) ** 2 / circuit.network.degree  # What blocks of one node would give.
 
     def possible(self, values: Floats) -> Floats:
+        """Raises estimates to the least value that each entry can have."""
         return np.maximum(values, self._least)
 
-    def left(self, potentials: Floats, currents: Floats) -> Floats:
-        """rᵀφ for each entry, from potentials φ of mean 0, and Lφ."""
+    def remainders(self, potentials: Floats, currents: Floats) -> Floats:
+        """Returns rᵀφ for each node, given potentials φ of mean 0 in columns, and their currents Lφ."""
         return self._root * (potentials - self._inverse @ currents)
 
 
 class ByEdge:
-    """Resistances: a = δ(u) − δ(v), and y = α·B·δ(u) − β·B·δ(v), with the α and β that leave the least."""
+    """The resistance of each edge (u, v): a = δ(u) − δ(v), and y = α·B·δ(u) − β·B·δ(v).
+
+    α and β are those that leave the least to sample. The attributes mean what they do in `ByNode`.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         blocks, (u, v) = Blocks(circuit), circuit.edges.T
@@ -74,8 +86,8 @@ class ByEdge:
         self._plain = differences(circuit.edges, circuit.n, ones, ones)
         self._fitted = differences(circuit.edges, circuit.n, alpha, beta)
 
-    def left(self, potentials: Floats, currents: Floats) -> Floats:
-        """rᵀφ for each entry, from potentials φ, and Lφ."""
+    def remainders(self, potentials: Floats, currents: Floats) -> Floats:
+        """Returns rᵀφ for each edge, given potentials φ in columns, and their currents Lφ."""
         left = self._plain @ potentials
         left -= self._fitted @ (self._inverse @ currents)
         return left

@@ -6,17 +6,18 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.buffers import Counts, Floats
+from .._matrix.dense import BATCH
 from .._results.estimate import Estimate
 from .._runtime.report import fall_short
 
-# Near x the three terms cancel. Up to so many entries whose relative error is above this are solved for.
-MOST_SOLVES, POOR = 64, 0.2
-# Numbers in the right-hand sides that are solved at a time.
-BATCH = 2**22
+# Near x the three terms cancel. A resistance whose relative standard error is then above this is solved for,
+POOR = 0.2
+# up to this many of them, the worst first. Both are judgements, which the manual states.
+MOST_SOLVES = 64
 
 
 def between(inverse: LinearOperator, source: int, targets: Counts) -> Floats:
-    """The voltage that a unit current needs, from the source to each target in turn."""
+    """Returns the voltage that a unit current needs, from the source to each target in turn."""
     n, voltages = inverse.shape[0], []
     for batch in np.array_split(targets, min(len(targets), len(targets) * n // BATCH + 1)):
         currents, own = np.zeros((n, len(batch))), np.arange(len(batch))
@@ -28,7 +29,7 @@ def between(inverse: LinearOperator, source: int, targets: Counts) -> Floats:
 
 
 def from_node(inverse: LinearOperator, diagonal: Estimate, source: int) -> Floats:
-    """One solve gives the source's column. The rest of the diagonal may be an estimate."""
+    """Returns the resistances from the source, by one solve for its column and the `diagonal` of L⁺."""
     column = inverse @ np.eye(1, inverse.shape[0], source)[0]
     row, errors = (
         np.maximum(column[source] + diagonal.value - 2 * column, 0),
@@ -48,11 +49,12 @@ def from_node(inverse: LinearOperator, diagonal: Estimate, source: int) -> Float
 
 
 def of_all(inverse: LinearOperator) -> Floats:
+    """Returns the resistances between all pairs, from the dense L⁺."""
     entries = inverse @ np.eye(inverse.shape[0])
     return np.add.outer(entries.diagonal(), entries.diagonal()) - (entries + entries.T)
 
 
 def sums_by_node(diagonal: Estimate) -> Floats:
-    """The sum of R(x, y) over y. The rows of L⁺ sum to 0."""
+    """Returns the sum of R(x, y) over y, which needs only the diagonal, as the rows of L⁺ sum to 0."""
     values = np.asarray(diagonal.value)
     return len(values) * values + values.sum()

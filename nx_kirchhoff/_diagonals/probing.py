@@ -1,159 +1,161 @@
-"""Samples of the diagonal of f(A), by a polynomial that a Lanczos pilot has fitted to the spectrum."""
+"""Chebyshev probing as a source of the diagonal of f(A): what to offer the planner next.
+
+A Lanczos run, the guide, shows where the eigenvalues may lie, and a polynomial is fitted there
+(chebyshev.py). Its error is the bias, and the spread of the samples is the noise. Too much bias asks for a
+higher degree, and too much noise for more samples. Either may instead be cured by deflating a few eigenpairs
+at one end.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Floats
+from .._linalg.eigen.arpack import RESIDUAL
 from .._linalg.solvers.solver import Solvers
+from .._matrix.deflation import Deflated
+from .._matrix.protocol import InMemoryMatrix
+from .._planning.planner import Budget, Offer
+from .._planning.sources import MOST_GROWTH, Source
+from .._planning.tolerance import Approximation, Tolerance
 from .._runtime.jobs import Job
-from .._runtime.refinement import LEAST_GROWTH, MARGIN, MOST_GROWTH, Approximation, Goal, Source
+from .._runtime.report import Algorithm, record
 from .._runtime.tally import ENOUGH, Tally
-from .._traces.christoffel import on_spectrum
-from .._traces.dominant import Deflated, Outliers, side_by_side
-from .._traces.hutchinson import Probes, Target
-from .._traces.integrand import weighted
-from .._traces.quadrature import BIAS_SHARE, FIRST_STEPS, MAX_STEPS, STEP_GROWTH
-from .._traces.truncation import Examination
-from .chebyshev import Polynomial, Recurrence, clustered_order
+from .._traces.dominant import DominantPairs, PairSearch
+from .._traces.hutchinson import TraceSamples
+from .._traces.integrand import Integrand, weighted
+from .._traces.quadrature import BIAS_SHARE, FIRST_STEPS, MAX_STEPS, MOST_STEP_GROWTH, more_samples
+from .._traces.support import on_spectrum
+from .._traces.truncation import FunctionTable
+from .chebyshev import ColouredProbing, Polynomial, clustered_order
 
-# The probes of one sample: at most so many, and holding so many numbers.
-COLOURS, NUMBERS = 16, 2**25
-# What a probe's step costs in a block of them, in single products.
+# The colours of one sample: two cache lines for each node,
+COLOURS = 16
+# unless its probes would hold more than this many numbers, 256 MB.
+NUMBERS = 2**25
+# One column of a product with a block costs this share of a product alone, by a rough timing.
 COLUMN_COST = 0.5
-# The error of an entry of an eigenvector.
-VECTOR_ERROR = 1e-12
-# A polynomial is fitted again, to what the samples have shown, at most so many times.
-REFITS = 4
+# A polynomial is fitted again only for an allowed error below this share of the last, so that refits end.
+REFIT_SHARE = 0.7
 
 
-class _Stage:
-    """Samples of one polynomial, beyond the null vectors and the outliers found so far."""
+class _Samples:
+    """The samples of one polynomial, each of the price `work`, added to the part that is `known`."""
 
-    def __init__(
-        self, recurrence: Recurrence, known: Approximation, scale: Floats, work: float, job: Job
-    ) -> None:
-        self._recurrence, self._known, self._scale, self._job = recurrence, known, scale, job
-        self.sample_work, self.bias, self.tally, self._key = work, known.error, Tally(), job.key()
+    def __init__(self, probing: ColouredProbing, known: Approximation, work: float, job: Job) -> None:
+        self._probing, self._known, self._job, self._key = probing, known, job, job.key()
+        self._scale = abs(probing.polynomial.coefficients).max(axis=0).clip(1e-300)  # Keeps squares finite.
+        self.work, self.bias, self.tally = work, known.error, Tally()
 
-    def add(self, count: int, here: bool) -> None:
+    def add(self, count: int) -> None:
         seeds = (((self._key, i),) for i in range(self.tally.count, self.tally.count + count))
-        run = self._job.map_here if here else self._job.map
-        for sample in run(Recurrence.sample, self._recurrence, seeds, count, self.sample_work):
+        run = self._job.map if self._probing.matrix.portable else self._job.map_here
+        for sample in run(ColouredProbing.sample, self._probing, seeds, count, self.work):
             self.tally += Tally(1, sample / self._scale)
-
-    @property
-    def value(self) -> Floats:
-        return self._known.value + self._scale * self.tally.mean
-
-    @property
-    def noise(self) -> Floats:
-        return self._scale * np.sqrt(self.tally.variance / self.tally.count)
-
-    def wanted(self, goal: Goal) -> float:
-        """Further samples; none if the error is nearly all bias."""
-        noise, bias = (goal.shortfall(self.value, error) for error in (self.noise, self.bias))
-        factor = MARGIN * noise**2 / max(1 - bias**2, bias**2 / 4)
-        return 0 if factor <= 1 <= bias else self.tally.count * (max(factor, LEAST_GROWTH) - 1)
+        self.value = self._known.value + self._scale * self.tally.mean
+        self.noise = self._scale * np.sqrt(self.tally.variance / self.tally.count)
 
 
-class DiagonalProbes(Source):
-    """Rows by node. No polynomial is taken whose first samples would cost over the `budget`."""
+class DiagonalProbing(Source):
+    """The diagonal of an integrand of the matrix, with a row for each node."""
 
-    def __init__(self, target: Target, solvers: Solvers, budget: float, job: Job) -> None:
-        self._target, self._matrix, self._job = target, target.reduction.core, job
-        self._null, self._outliers = solvers.null(self._matrix), Outliers(target.reduction, solvers)
-        self._colours = int(np.clip(NUMBERS // self._matrix.n, 2, COLOURS))
-        self._order, self._is_network = clustered_order(self._matrix), isinstance(self._matrix, SparseMatrix)
-        self._step_work = self._colours * self._matrix.product_work * (COLUMN_COST if self._is_network else 1)
-        self._most = int(np.clip(budget / (ENOUGH * self._step_work), FIRST_STEPS, MAX_STEPS))
-        self._pilot, self._refits = self._new_pilot(), 0
-        self._stage: _Stage | None = None
+    def __init__(self, matrix: InMemoryMatrix, integrand: Integrand, solvers: Solvers, job: Job) -> None:
+        self._matrix, self._integrand, self._job = matrix, integrand, job
+        self._dominant, self._order = DominantPairs(matrix, solvers), clustered_order(matrix)
+        self._colours = int(np.clip(NUMBERS // matrix.n, 2, COLOURS))
+        self._degree_work = (
+            self._colours * matrix.product_work * (COLUMN_COST if matrix.gains_from_blocks else 1)
+        )
+        self._start()
 
-    def _new_pilot(self) -> Probes:
-        target = replace(self._target, view=Deflated(self._outliers.pairs.vectors))
-        return Probes(target, FIRST_STEPS, self._job, precise=True)
+    def _start(self) -> None:
+        """Starts a new guide, beyond the eigenpairs that have been found, and forgets any samples."""
+        self._deflation = self._dominant.deflation
+        deflated = Deflated(self._matrix, self._deflation)
+        self._guide = TraceSamples(deflated, self._integrand, FIRST_STEPS, self._job, precise=True)
+        self._samples: _Samples | None = None
+        self._fitted_for: Floats | float = math.inf
 
-    def need(self, goal: Goal) -> float:
-        stage = self._stage
-        if stage is None:
-            return ENOUGH * self._pilot.steps * self._step_work
-        if self._wants_refit(stage, goal):
-            return 2 * ENOUGH * stage.sample_work
-        return stage.wanted(goal) * stage.sample_work or math.inf
-
-    def _wants_refit(self, stage: _Stage, goal: Goal) -> bool:
-        room = self._refits < REFITS and stage.sample_work < self._most * self._step_work
-        return room and goal.shortfall(stage.value, stage.bias) > 2 * BIAS_SHARE
-
-    def grow(self, goal: Goal, allowance: float) -> None:
-        stage, count = self._stage, ENOUGH
-        if stage:
-            probing = (stage.wanted(goal) - ENOUGH) * stage.sample_work
-            if self._took_outliers(stage.noise, goal.allowed(stage.value), probing):
-                return
-        if stage is None:
-            rule = self._pilot.rules[0]
-            stage = self._fitted(
-                goal.allowed(weighted(rule.weights, abs(self._target.integrand(rule.nodes))))
+    def offer(self, tolerance: Tolerance, budget: Budget) -> Offer | None:
+        # No degree is tried whose first samples would take more than the rest of the budget.
+        most = int(np.clip(budget.left / (ENOUGH * self._degree_work), FIRST_STEPS, MAX_STEPS))
+        if (samples := self._samples) is None:
+            rule = self._guide.rules[0]
+            allowed = tolerance.allowed(weighted(rule.weights, abs(self._integrand(rule.nodes))))
+            work = ENOUGH * self._guide.run.steps * self._degree_work
+            return Offer(Algorithm.CHEBYSHEV, "fit a polynomial", work, partial(self._fit, allowed, most))
+        allowed = np.median(tolerance.allowed(samples.value), axis=0)
+        is_biased = tolerance.ratio(samples.value, samples.bias) > 2 * BIAS_SHARE
+        if (
+            is_biased
+            and samples.work < most * self._degree_work
+            and np.any(allowed < REFIT_SHARE * self._fitted_for)
+        ):
+            work = 2 * ENOUGH * samples.work
+            return Offer(
+                Algorithm.CHEBYSHEV, "fit a closer polynomial", work, partial(self._fit, allowed, most)
             )
-        elif self._wants_refit(stage, goal):
-            self._refits += 1
-            stage = self._fitted(np.median(goal.allowed(stage.value), axis=0))
-        else:
-            most = min(MOST_GROWTH * stage.tally.count, allowance / stage.sample_work)
-            count = max(1, math.ceil(min(stage.wanted(goal), most)))
-        if stage:
-            # A user's matvec may be neither thread-safe nor picklable, so it stays on the caller's thread.
-            stage.add(count, here=not self._is_network)
-            self.work += count * stage.sample_work
-            self.reading = Approximation(
-                stage.value, np.hypot(stage.noise, stage.bias), stage.tally.count - 1
-            )
-        self._stage = stage
+        wanted = more_samples(tolerance, samples.value, samples.noise, samples.bias, samples.tally.count)
+        if not wanted:
+            return None
+        probing = (min(wanted, budget.left / samples.work) - ENOUGH) * samples.work
+        if search := self._search(samples.noise, tolerance.allowed(samples.value), probing):
+            action = f"find the {search.count} {search.which} eigenpairs"
+            return Offer(Algorithm.DEFLATION, action, wanted * samples.work, partial(self._deflate, search))
+        count = max(1, math.ceil(min(wanted, MOST_GROWTH * samples.tally.count, budget.left / samples.work)))
+        action = f"draw {count:,} samples"
+        return Offer(Algorithm.CHEBYSHEV, action, wanted * samples.work, partial(self._draw, samples, count))
 
-    def _took_outliers(self, error: Floats, allowed: Floats, probing: float) -> bool:
-        """Starts again without them, if that saves most of the work of `probing`."""
-        with np.errstate(all="ignore"):
-            worst = np.argmax(np.median(np.atleast_2d(np.nan_to_num(error / allowed)), axis=0))
-        pilot = self._pilot
-        search = self._outliers.best_search(pilot.rules, pilot.counts, pilot.squares[:, worst], probing)
-        self.work += search.work if search else 0
-        if search is None or not self._outliers.find(search, self._job):
-            return False
-        self._stage, self._pilot, self._refits = None, self._new_pilot(), 0
-        return True
+    def _draw(self, samples: _Samples, count: int) -> None:
+        samples.add(count)
+        self._samples, self.work = samples, self.work + count * samples.work
+        error = np.hypot(samples.noise, samples.bias)
+        self.approximation = Approximation(samples.value, error, samples.tally.count - 1)
 
-    def _fitted(self, allowed: Floats) -> _Stage | None:
-        """None if the pilot had to go further or start again, which changes the price."""
-        pilot, integrand = self._pilot, self._target.integrand
-        seen = Examination(pilot.survey, integrand, len(allowed))
-        degree = self._most if pilot.exhausted else min(pilot.steps, self._most)
-        fit = Polynomial.fitted(seen, degree, BIAS_SHARE * allowed)
-        if not np.all(fit.error <= BIAS_SHARE * allowed):
+    @np.errstate(all="ignore")
+    def _search(self, error: Floats, allowed: Floats, probing: float) -> PairSearch | None:
+        """Returns a search for eigenpairs that would save most of the work `probing`, on the worst column."""
+        worst = np.argmax(np.median(np.atleast_2d(np.nan_to_num(error / allowed)), axis=0))
+        return self._dominant.best_search(self._guide, int(worst), probing)
+
+    def _deflate(self, search: PairSearch) -> None:
+        record(Algorithm.DEFLATION)
+        self.work += search.work
+        if self._dominant.find(search, self._job):
+            self._start()
+
+    def _fit(self, allowed: Floats, most: int) -> None:
+        """Fits a polynomial and draws its first samples, unless the guide must first grow or restart."""
+        guide = self._guide
+        degree = most if guide.run.is_complete else min(guide.run.steps, most)
+        table = FunctionTable(guide.support, self._integrand, len(allowed))
+        polynomial = Polynomial.fitted(table, degree, BIAS_SHARE * allowed)
+        if not np.all(polynomial.error <= BIAS_SHARE * allowed):
             # An isolated eigenvalue where the function is steep asks for a high degree.
-            if self._took_outliers(fit.error, allowed, MOST_GROWTH * ENOUGH * degree * self._step_work):
-                return None
-            if degree < self._most:
-                pilot.take_to(math.ceil(STEP_GROWTH[1] * pilot.steps))
-                return self._fitted(allowed) if self._stage else None
-        pairs, known = (
-            self._outliers.pairs,
-            Approximation(np.zeros((self._matrix.n, len(allowed))), fit.error),
-        )
-        values = np.append(np.zeros(self._null.count), on_spectrum(pairs.values, self._matrix))
-        vectors = side_by_side(self._null.basis, pairs.vectors) if self._null.count else pairs.vectors
-        if values.size:
-            rows, sizes = integrand(values), sp.csr_array(abs(vectors))
-            slack = VECTOR_ERROR * (sizes @ abs(rows) + VECTOR_ERROR * abs(rows).sum(axis=0))
-            known = Approximation(sizes.power(2) @ rows, fit.error + slack)
-        recurrence = Recurrence.of(self._matrix, fit, vectors, values, self._order, self._colours)
-        scale = abs(fit.coefficients).max(axis=0).clip(1e-300)
-        return _Stage(
-            recurrence, known, scale, max(len(fit.coefficients) - 1, 1) * self._step_work, self._job
-        )
+            if search := self._search(
+                polynomial.error, allowed, MOST_GROWTH * ENOUGH * degree * self._degree_work
+            ):
+                self._deflate(search)
+                return
+            if degree < most:
+                guide.extend(math.ceil(MOST_STEP_GROWTH * guide.run.steps))
+                return
+        probing = ColouredProbing(self._matrix, polynomial, self._deflation, self._order, self._colours)
+        work, self._fitted_for = max(len(polynomial.coefficients) - 1, 1) * self._degree_work, allowed
+        self._draw(_Samples(probing, self._deflated_part(polynomial.error), work, self._job), ENOUGH)
+
+    def _deflated_part(self, bias: Floats) -> Approximation:
+        """Returns what the deflated eigenpairs add to the diagonal, with their error added to the `bias`."""
+        deflation, n = self._deflation, self._matrix.n
+        values, sizes = on_spectrum(deflation.values, self._matrix), abs(deflation.vectors)
+        if deflation.null.count:  # Null vectors share no node, so one column stands for all.
+            values, sizes = np.append(values, 0), np.column_stack([sizes, np.sqrt(deflation.null.diagonal())])
+        if not values.size:
+            return Approximation(np.zeros((n, len(bias))), bias)
+        rows = self._integrand(values)
+        # Each entry of a vector may be off by about its residual.
+        slack = RESIDUAL * np.einsum("xi,ij->xj", sizes + RESIDUAL, abs(rows))
+        return Approximation(np.einsum("xi,ij->xj", sizes**2, rows), bias + slack)

@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._input.entries import read_entries
-from .._input.network import SparseMatrix, graph_network
+from .._input.matrices import graph_matrix
 from .._input.spec import InputSpec
 from .._kernels.buffers import Counts
 from .._kernels.structure import components
+from .._matrix.sparse import SparseMatrix
 from .sampler import Sampler
 
 
@@ -22,7 +23,7 @@ def conductances(network: SparseMatrix) -> sp.csr_array:
 
 def laplacian_sampler(weights: sp.csr_array) -> Sampler:
     """Returns the sampler of the plain Laplacian of a graph with these edge weights."""
-    return Sampler(graph_network(read_entries(weights, InputSpec("adjacency")), "laplacian"))
+    return Sampler(graph_matrix(read_entries(weights, InputSpec("adjacency")), "laplacian"))
 
 
 def hubs(network: SparseMatrix) -> Counts:

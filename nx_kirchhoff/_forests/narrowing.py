@@ -18,8 +18,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Nodes
+from .._matrix.sparse import SparseMatrix
 from .laplacians import conductances, laplacian_sampler
 from .sampler import Sampler
 

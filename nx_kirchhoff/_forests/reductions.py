@@ -14,9 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Counts, Floats, Nodes
 from .._kernels.structure import branches
+from .._matrix.sparse import SparseMatrix
 from .._runtime.jobs import Job
 from .laplacians import conductances, hubs, laplacian_sampler
 from .sampler import EASY_STEPS, Sampler

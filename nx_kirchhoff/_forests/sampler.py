@@ -22,9 +22,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._input.network import SparseMatrix, compact, constant, distinct
 from .._kernels.buffers import Counts, Floats, GaveUp
 from .._kernels.forests import UNLIMITED, Replicas, Walk, alias_tables
+from .._matrix.arrays import compact, constant, distinct
+from .._matrix.sparse import SparseMatrix
 from .._runtime.caching import cached_property
 from .._runtime.jobs import TASK_WORK, Job
 from .._runtime.report import Algorithm, record

@@ -16,8 +16,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Counts, GaveUp, Nodes
+from .._matrix.sparse import SparseMatrix
 from .._runtime.jobs import Job
 from .laplacians import conductances, hubs, laplacian_sampler
 from .narrowing import narrowings

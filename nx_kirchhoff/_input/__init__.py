@@ -1,1 +1,1 @@
-"""Graphs, matrices and operators, checked and copied once into rates, masses and leaks."""
+"""Checks of what users give: graphs and arrays are tested, copied once, and turned into a `SparseMatrix`."""

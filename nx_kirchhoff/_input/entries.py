@@ -15,11 +15,12 @@ from .._kernels.structure import ASYMMETRIC, OUT_OF_RANGE, SHARED_ENTRIES, UNSOR
 from .spec import InputSpec
 from .symmetry import symmetrized
 
-# A double cover and its sink must be numbered in 31 bits. Entries are numbered in 63.
+# The most nodes: forests on a signed matrix take two copies of each, and number them in 31 bits.
 MAX_NODES = 10**9
-# Asymmetry that passes as round-off, in machine epsilons of the largest entries of the two rows.
+# The asymmetry that passes as round-off, in machine epsilons of the largest entries of the two rows.
+# A judgement: it allows for a matrix that was computed as a product.
 ROUND_OFF = 100
-# Values compared at a time when looking for an unweighted matrix: they stay in cache.
+# The values that are compared at a time, to see whether all are equal: 512 kB, which stay in the cache.
 STRIDE = 2**16
 
 
@@ -27,7 +28,7 @@ STRIDE = 2**16
 class Entries:
     """A symmetric matrix: its diagonal, and sorted rows of the non-zero entries off it.
 
-    Those are `common`·`weights`; where all are equal, `weights` is None.
+    Those entries are `common`·`weights`. Where all are equal, `weights` is None, which saves their memory.
     """
 
     indptr: Counts
@@ -58,7 +59,7 @@ def read_entries(matrix: Any, spec: InputSpec) -> Entries:
 
 
 def read_square(matrix: Any, spec: InputSpec) -> sp.csr_array:
-    """A checked copy, with duplicates summed, of a matrix that may be complex and need not be symmetric."""
+    """Returns a checked copy, with duplicates summed, of a matrix that may be complex or asymmetric."""
     matrix, spec = checked_array(matrix, spec), _spec_for(matrix, spec)
     indptr, indices, values = _compressed(matrix, spec)
     _check_range(indices, matrix.shape[0], spec)
@@ -76,7 +77,7 @@ def read_hermitian(matrix: Any, spec: InputSpec) -> sp.csr_array:
 
 
 def checked_array(matrix: Any, spec: InputSpec) -> Any:
-    """A square array of numbers, sparse or dense. It is no copy."""
+    """Returns the input as a square array of numbers, sparse or dense, without copying it."""
     matrix = matrix if sp.issparse(matrix) else _dense(matrix, spec)
     check_shape(matrix.shape, spec.noun)
     _check_dtype(matrix, spec)
@@ -93,11 +94,12 @@ def _spec_for(matrix: Any, spec: InputSpec) -> InputSpec:
 
 
 def _round_off(matrix: Any) -> float:
+    """Returns the relative asymmetry that passes. The limit is for half precision."""
     return min(ROUND_OFF * precision_of(matrix), 2e-3)
 
 
 def precision_of(matrix: Any) -> float:
-    """The relative round-off in its entries, once they are doubles."""
+    """Returns the relative round-off in the entries of an array, from its dtype."""
     dtype = getattr(matrix, "dtype", None)
     return max(float(np.finfo(dtype).eps) if getattr(dtype, "kind", "") in ("f", "c") else 0, 2.0**-52)
 
@@ -112,7 +114,7 @@ def check_shape(shape: tuple[int, ...], noun: str) -> None:
 
 
 def _wide(values: Any) -> type:
-    """The dtype in which to sum duplicates: small integers would overflow, and True + True is True."""
+    """Returns the dtype in which to sum duplicates: small integers overflow, and True + True is True."""
     return bool if values.dtype == bool else np.complex128 if is_complex(values) else np.float64
 
 
@@ -178,7 +180,7 @@ def _check_indptr(matrix: Any, rows: int, spec: InputSpec) -> None:
 
 
 def _compressed(matrix: Any, spec: InputSpec) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """CSR arrays with a valid indptr. scipy's converters trust their input, so it is checked first."""
+    """Returns CSR arrays with a valid indptr. scipy's converters trust their input, so it is checked."""
     n, layout = matrix.shape[0], matrix.format if sp.issparse(matrix) else "dense"
     if layout in ("csr", "csc"):  # Of a symmetric matrix, these are the same arrays.
         _check_indptr(matrix, n, spec)
@@ -198,7 +200,7 @@ def _compressed(matrix: Any, spec: InputSpec) -> tuple[NDArray[Any], NDArray[Any
 
 
 def _common_value(values: NDArray[Any], share: Share) -> float | None:
-    """The value of every entry, if they have one."""
+    """Returns the value of the entries if all are equal, and else None."""
     if not len(values):
         return 1.0
     differing, size = list[bool](), SHARED_ENTRIES
@@ -229,6 +231,7 @@ def _check_values(indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[A
 def _scan(
     indptr: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], spec: InputSpec
 ) -> tuple[int, Entries]:
+    """Checks and copies CSR arrays in one pass of C. Returns its flags for what it found, and the copy."""
     common = _common_value(values, spec.share)
     weights = None if common else np.ascontiguousarray(values, np.float64)
     _check_values(indptr, indices, values[:1].astype(np.float64) if weights is None else weights, spec)
@@ -239,8 +242,7 @@ def _scan(
         _check_range(indices, len(diagonal), spec)
     if weights is None and common != 1:
         diagonal = diagonal * (common or 1.0)
-    elif weights is not None and (
-        common := _common_value(weights, spec.share)
-    ):  # Only the diagonal differed.
+    elif weights is not None and (common := _common_value(weights, spec.share)):
+        # Only the diagonal differed from the other entries.
         weights = None
     return flags, Entries(starts, columns, weights, common or 1.0, diagonal)

@@ -18,7 +18,7 @@ from .spec import InputSpec
 def graph_adjacency(
     graph: Any, weight: Hashable | None, *, directed: bool = False
 ) -> tuple[sp.csr_array, tuple[Hashable, ...]]:
-    """The adjacency, unsorted and with parallel edges as duplicates, and the labels in its order."""
+    """Returns the adjacency, unsorted and with parallel edges as duplicates, and the labels in its order."""
     _check_graph(graph, weight, directed)
     if is_misspelt(graph, weight):
         warn(
@@ -55,7 +55,7 @@ def graph_adjacency(
 
 
 def is_misspelt(graph: Any, weight: Hashable | None) -> bool:
-    """Whether the graph has edges, and the name is on none. The default name may well be missing."""
+    """Whether the graph has edges, and none has this attribute. The default name may well be missing."""
     if weight is None or weight == "weight":
         return False
     attributes = (edge for _, _, edge in graph.edges(data=True))

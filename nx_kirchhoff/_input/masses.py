@@ -14,7 +14,7 @@ from .spec import InputSpec
 
 
 def read_masses(mass: Any, n: int) -> Floats:
-    """A positive vector, from a vector or a diagonal matrix."""
+    """Returns the masses as a positive vector, given a vector or a diagonal matrix."""
     if np.ma.is_masked(mass):
         raise ValueError("mass has masked entries; say what they are")
     if sp.issparse(mass) and mass.shape == (n, n):

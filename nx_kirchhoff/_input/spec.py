@@ -1,4 +1,4 @@
-"""What is being read, for the checks and their messages."""
+"""Describes the input that is being checked, so that an error can name its entries in the user's terms."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ from .._kernels.buffers import Share, alone
 
 @dataclass(frozen=True)
 class InputSpec:
-    """If `transposed`, it is read by columns. `share` lends threads."""
+    """`noun` is what messages call the input, and `nodes` are the labels of its rows.
+
+    `nonnegative` forbids negative entries. `transposed` says that it is being read by columns, as a CSC array
+    is, and `sparse` that the user's array is sparse, which changes the advice. `share` lends threads.
+    """
 
     noun: str
     nodes: Sequence[Hashable] | None = None
@@ -20,6 +24,7 @@ class InputSpec:
     share: Share = alone
 
     def entry(self, row: int, column: int) -> str:
+        """Returns the name of an entry in a message."""
         if self.transposed:
             row, column = column, row
         if self.noun.endswith("matrix"):

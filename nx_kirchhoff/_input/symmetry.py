@@ -9,12 +9,12 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from .._kernels.buffers import Floats
 from .spec import InputSpec
 
-# Relative differences below this may come from entries that were written with few digits.
+# A relative difference below this may come from entries that were written with five or six digits.
 SLIGHT = 1e-4
 
 
 def symmetrized(matrix: sp.csr_array, tolerance: float, spec: InputSpec) -> sp.csr_array:
-    """The mean of the matrix and its adjoint, if they differ by at most `tolerance` of a row's size."""
+    """Returns the mean of the matrix and its adjoint, which may differ by `tolerance` of a row's size."""
     half = matrix / 2
     adjoint = half.conj().T
     mean, skew = sp.csr_array(half + adjoint), (half - adjoint).tocoo()
@@ -35,6 +35,7 @@ def symmetrized(matrix: sp.csr_array, tolerance: float, spec: InputSpec) -> sp.c
 
 
 def _cure(matrix: sp.csr_array, slight: bool, spec: InputSpec) -> str:
+    """Returns the advice that fits the likely cause of the asymmetry."""
     real = matrix.dtype.kind != "c"
     adjoint = "A.T" if real else "A.conj().T"
     directed = '. For a directed graph, use matrix="magnetic"' if real and spec.noun != "matrix" else ""
@@ -80,7 +81,7 @@ def _scaling_makes_symmetric(matrix: sp.csr_array) -> bool:
 
 
 def _heights(graph: sp.csr_array, rows: np.ndarray, rises: Floats) -> Floats:
-    """For each node, the sum of the entries' `rises` along a spanning forest to its root."""
+    """Returns, for each node, the sum of the entries' `rises` along a spanning forest to its root."""
     n = graph.shape[0]
     _, roots = np.unique(connected_components(graph, directed=False)[1], return_index=True)
     # One more node, n, joins the components, so that one search reaches them all.

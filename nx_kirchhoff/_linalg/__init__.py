@@ -1,1 +1,1 @@
-"""Products, factors and solves: Lanczos, orderings, resolvents and extreme eigenpairs."""
+"""Numerical linear algebra: Lanczos runs and Gauss rules, factorisations, linear solvers and eigensolvers."""

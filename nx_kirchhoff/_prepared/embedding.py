@@ -9,14 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._input.hermitian import joined, split
 from .._kernels.buffers import Floats
+from .._matrix.complex_form import joined, split
 from .._results.cdf import SpectralCDF
 from .._results.estimate import Estimate
 
 
 class Embedding:
-    """A real matrix is its own. Here each of the user's eigenvalues has so many `copies`."""
+    """The embedding of a real matrix. Each of the user's eigenvalues occurs `copies` times inside."""
 
     copies = 1
     dtype: type = np.float64
@@ -25,7 +25,7 @@ class Embedding:
         self.nodes, self.n = nodes, len(nodes)
 
     def total_tolerance(self, atol: float | None) -> float | None:
-        """What to ask of a sum over the eigenvalues, for its `total` to meet `atol`."""
+        """Returns the tolerance for a sum over the inner eigenvalues, such that its `total` meets `atol`."""
         return None if atol is None else self.copies * atol
 
     def total(self, estimate: Estimate) -> Estimate:
@@ -80,7 +80,7 @@ class ComplexEmbedding(Embedding):
         return halved
 
     def eigenvectors(self, values: Floats, vectors: Floats) -> NDArray[Any]:
-        """k orthonormal complex vectors from 2k real ones, which may end inside a repeated eigenvalue.
+        """Returns k orthonormal complex vectors from 2k real ones, which may split a repeated eigenvalue.
 
         As complex vectors, their Gram matrix has eigenvalues in pairs 1 ± s, and s is 1 for an eigenspace
         that is there in full. So the upper half keeps all of those, and is well conditioned. Within it,

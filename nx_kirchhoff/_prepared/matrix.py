@@ -1,4 +1,7 @@
-"""A checked matrix, and what is prepared from it once, when first needed."""
+"""A user's input, checked once, with all that calls derive from it and keep: structure, solvers and samplers.
+
+This is the one place that decides which kind of `Matrix` an input becomes.
+"""
 
 from __future__ import annotations
 
@@ -8,35 +11,35 @@ from typing import Any
 import numpy as np
 
 from .._forests.sampler import Orientation, Sampler
-from .._input.entries import checked_array, is_complex, precision_of, read_entries
+from .._input.entries import check_shape, checked_array, is_complex, precision_of, read_entries
 from .._input.graphs import graph_adjacency
-from .._input.hermitian import complex_graph_network, hermitian_network
+from .._input.hermitian import complex_graph_matrix, hermitian_matrix
 from .._input.masses import read_masses
-from .._input.network import (
-    EPSILON,
-    GRAPH_MATRICES,
-    SparseMatrix,
-    compact,
-    constant,
-    graph_network,
-    matrix_network,
-    pencil_network,
-)
-from .._input.opaque import UserOperator
+from .._input.matrices import GRAPH_MATRICES, graph_matrix, pencil_matrix, plain_matrix
 from .._input.spec import InputSpec
 from .._kernels.buffers import Floats, Share, alone
 from .._linalg.solvers.solver import Solvers
+from .._matrix.arrays import compact, constant
+from .._matrix.dense import diagonalise
+from .._matrix.operator import UserOperator
+from .._matrix.protocol import InMemoryMatrix, Matrix
+from .._matrix.sparse import SparseMatrix
 from .._runtime import arguments
 from .._runtime.caching import cached_property
-from .._structure.reduction import NOT_WORTH_MERGING, Matrix, Reduced, Reduction, diagonalise, reduce
+from .._runtime.report import LOGGER, Algorithm, record, reporting
+from .._structure.reduction import Reduction, reduce
 from .embedding import ComplexEmbedding, Embedding
+
+# A matrix with this few rows is diagonalised sooner than it is searched for twins, by a rough timing.
+NOT_WORTH_MERGING = 150
 
 
 class PreparedMatrix:
     """`kind` is one of the GRAPH_MATRICES, "matrix" or "operator".
 
-    `loops` are the weights of a graph's self-loops, which its Laplacian does not show. `matrix` is real,
-    and `n` and `nodes` are its own; the `embedding` leads back to the user's, which may be complex.
+    `matrix` is always real, and `n` and `nodes` are its own. The `embedding` leads back to the user's matrix,
+    which may be complex and half the size. `loops` are the weights of a graph's self-loops, which its
+    Laplacian does not show. `precision` is the relative round-off in the entries as they were given.
     """
 
     def __init__(
@@ -45,16 +48,14 @@ class PreparedMatrix:
         self.matrix, self.kind, self.n = matrix, kind, matrix.n
         self.nodes = range(matrix.n) if nodes is None else nodes
         self.loops = constant(0, matrix.n) if loops is None else compact(loops)
-        self.precision = (
-            matrix.precision if isinstance(matrix, UserOperator) else EPSILON
-        )  # That of the input.
+        self.precision = matrix.precision
         self.embedding = Embedding(self.nodes)
         self.solvers = Solvers()
         self._samplers: dict[SparseMatrix, Sampler] = {}
 
     @classmethod
     def of_real_form(cls, matrix: Matrix, kind: str, nodes: Sequence[Hashable]) -> PreparedMatrix:
-        """`nodes` are the user's: the matrix has as many, or twice as many."""
+        """`nodes` are the user's. The matrix has twice as many rows if theirs is complex."""
         if matrix.n == len(nodes):
             return cls(matrix, kind, nodes)
         prepared = cls(matrix, kind)
@@ -75,10 +76,10 @@ class PreparedMatrix:
         spec = InputSpec("adjacency", nodes, nonnegative=kind not in ("signed", "adjacency"), share=share)
         adjacency = checked_array(adjacency, spec)
         if kind == "magnetic" or is_complex(adjacency):
-            network = complex_graph_network(adjacency, spec, kind)
+            network = complex_graph_matrix(adjacency, spec, kind)
             return cls.of_real_form(network, kind, nodes or range(adjacency.shape[0]))
         entries = read_entries(adjacency, spec)
-        return cls(graph_network(entries, kind), kind, nodes, entries.diagonal)
+        return cls(graph_matrix(entries, kind), kind, nodes, entries.diagonal)
 
     @classmethod
     def of_matrix(cls, matrix: Any, share: Share = alone) -> PreparedMatrix:
@@ -88,34 +89,44 @@ class PreparedMatrix:
         if isinstance(inner := getattr(matrix, "_prepared", None), PreparedMatrix):
             return inner
         if hasattr(matrix, "matvec"):
+            check_shape(tuple(matrix.shape), "operator")
             return cls.of_real_form(UserOperator(matrix), "operator", range(matrix.shape[0]))
         array = checked_array(matrix, spec := InputSpec("matrix", share=share))
-        network = (
-            hermitian_network(array, spec) if is_complex(array) else matrix_network(read_entries(array, spec))
-        )
-        prepared = cls.of_real_form(network, "matrix", range(array.shape[0]))
+        real = hermitian_matrix(array, spec) if is_complex(array) else plain_matrix(read_entries(array, spec))
+        prepared = cls.of_real_form(real, "matrix", range(array.shape[0]))
         prepared.precision = precision_of(array)
         return prepared
 
     def with_masses(self, mass: Any) -> PreparedMatrix:
-        """M^(−1/2)·A·M^(−1/2)."""
-        masses = np.repeat(read_masses(mass, self.embedding.n), self.embedding.copies)
-        if isinstance(self.matrix, SparseMatrix):
-            prepared = self.of_real_form(pencil_network(self.matrix, masses), "matrix", self.embedding.nodes)
+        """Returns M^(−1/2)·A·M^(−1/2), for the diagonal M that the user gave as `mass`."""
+        masses, nodes = (
+            np.repeat(read_masses(mass, self.embedding.n), self.embedding.copies),
+            self.embedding.nodes,
+        )
+        if isinstance(self.matrix, UserOperator):
+            prepared = self.of_real_form(self.matrix.with_masses(masses), "operator", nodes)
         else:
-            prepared = self.of_real_form(self.matrix.rescaled(masses), "operator", self.embedding.nodes)
+            prepared = self.of_real_form(pencil_matrix(self.network("mass"), masses), "matrix", nodes)
         prepared.precision = max(prepared.precision, self.precision)
         return prepared
 
+    def in_memory(self, purpose: str) -> InMemoryMatrix:
+        """Returns the matrix for a `purpose` that needs products with vectors, or says why it cannot."""
+        if self.matrix.in_memory is None:
+            raise ValueError(f"{purpose} needs the whole matrix in the memory of this process")
+        return self.matrix.in_memory
+
     def network(self, purpose: str) -> SparseMatrix:
-        if not isinstance(self.matrix, SparseMatrix):
+        """Returns the matrix for a `purpose` that samples forests, or says why it cannot."""
+        if self.matrix.entries is None:
             raise ValueError(
                 f"{purpose} samples forests, which need the entries of the matrix, but this operator offers "
                 'only matvec; pass a sparse or dense array, or use method="lanczos"'
             )
-        return self.matrix
+        return self.matrix.entries
 
     def laplacian(self, purpose: str) -> SparseMatrix:
+        """Returns the matrix for a `purpose` that is defined only for the Laplacian of a graph."""
         if self.kind not in ("laplacian", "normalized"):
             raise ValueError(
                 f'{purpose} needs a graph, with matrix="laplacian" or "normalized", not {self.kind!r}; '
@@ -126,34 +137,46 @@ class PreparedMatrix:
     @property
     def plainly_indefinite(self) -> bool:
         """Whether the diagonal alone shows a negative eigenvalue."""
-        matrix = self.matrix
-        if not isinstance(matrix, SparseMatrix) or matrix.floor >= 0:
+        matrix = self.matrix.entries
+        if matrix is None or matrix.floor >= 0:
             return False
         return bool(((matrix.diagonal < 0) | ((matrix.diagonal == 0) & (matrix.degree > 0))).any())
 
     @cached_property
-    def reduction(self) -> Reduced:
-        """It never diagonalises the largest component."""
+    def _sparing(self) -> Reduction:
         return reduce(self.matrix)
 
     @cached_property
-    def solved(self) -> Reduced:
-        """It diagonalises all that is cheap."""
-        return (
-            Reduction(diagonalise(self.matrix), None)
-            if self.n <= NOT_WORTH_MERGING
-            else self.reduction.solved
-        )
+    def _solved(self) -> Reduction:
+        if self.n <= NOT_WORTH_MERGING and self.matrix.in_memory:
+            return Reduction(diagonalise(self.matrix.in_memory), None)
+        return self._sparing.solved
+
+    def reduction(self, *, spare_largest: bool = False) -> Reduction:
+        """Returns the exact eigenvalues and the core. Sampling spares the largest component."""
+        with reporting() as search:  # The algorithms of a call should not depend on whether it came first.
+            reduction = self._sparing if spare_largest else self._solved
+        record(products=search.products)
+        if reduction.rest is None:
+            record(Algorithm.DENSE)
+        elif len(reduction.exact):
+            record(Algorithm.STRUCTURE)
+        LOGGER.debug("%d of %d eigenvalues are known without sampling", len(reduction.exact), self.n)
+        return reduction
+
+    def solvers_for(self, matrix: Matrix) -> Solvers:
+        """Returns the kept solvers for this matrix itself. One that was made for a call gets passing ones."""
+        return self.solvers if matrix is self.matrix else Solvers()
 
     def sampler(self, network: SparseMatrix) -> Sampler:
-        """The sampler of the matrix or of one of its cores."""
+        """Returns the sampler of forests for the matrix or one of its cores, which is built once."""
         return self._samplers.get(network) or self._samplers.setdefault(network, Sampler(network))
 
     def __str__(self) -> str:
-        if not isinstance(self.matrix, SparseMatrix):
+        if (entries := self.matrix.entries) is None:
             return f"n={self.embedding.n}, opaque operator"
         name = "" if self.kind == "matrix" else f"matrix={self.kind!r}, "
         if isinstance(self.embedding, ComplexEmbedding):
             return f"{name}n={self.embedding.n}, complex Hermitian"
-        structure = Orientation.of(self.matrix).describe(self.matrix)
-        return f"{name}n={self.n}, edges={len(self.matrix.indices) // 2}, structure={structure!r}"
+        structure = Orientation.of(entries).describe(entries)
+        return f"{name}n={self.n}, edges={len(entries.indices) // 2}, structure={structure!r}"

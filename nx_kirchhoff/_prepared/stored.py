@@ -1,18 +1,21 @@
-"""A `PreparedMatrix` as plain data, without anything that was prepared from it."""
+"""A `PreparedMatrix` as the plain data that is pickled, without anything that was derived from it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._input.network import SparseMatrix, constant
-from .._input.opaque import CallingConvention, UserOperator
 from .._kernels.buffers import Floats
+from .._matrix.arrays import constant
+from .._matrix.operator import CallingConvention, UserOperator
+from .._matrix.protocol import Matrix
+from .._matrix.sparse import SparseMatrix
 from .._runtime.storage import State
-from .._structure.reduction import Matrix
 from .embedding import ComplexEmbedding
 from .matrix import PreparedMatrix
 
-ROWS, BY_NODE = ("indptr", "indices", "weights"), ("gain", "diagonal", "mass", "degree", "negative", "excess")
+# The arrays of a `SparseMatrix`. One by node that is a constant is stored as a number.
+ROWS = ("indptr", "indices", "weights")
+BY_NODE = ("gain", "diagonal", "mass", "degree", "negative", "excess")
 
 
 def _stored(values: Floats) -> float | Floats:
@@ -24,15 +27,17 @@ def _restored(values: float | Floats, n: int) -> Floats:
 
 
 def _matrix_state(attributes: State) -> State:
-    if "indptr" not in attributes:
-        measured, manner = (attributes["unit"], attributes["precision"]), tuple(attributes.get("manner", ()))
-        return {
-            "operator": attributes["given"],
-            "measured": measured,
-            "manner": manner,
-            "scale": attributes.get("scale"),
+    """Takes the attributes of a `SparseMatrix` or a `UserOperator`, of today or of version 1."""
+    if "indptr" in attributes:
+        return {name: attributes[name] for name in ROWS} | {
+            name: _stored(attributes[name]) for name in BY_NODE
         }
-    return {name: attributes[name] for name in ROWS} | {name: _stored(attributes[name]) for name in BY_NODE}
+    return {
+        "operator": attributes["given"],
+        "measured": (attributes["unit"], attributes["precision"]),
+        "manner": tuple(attributes.get("convention", ())),
+        "scale": attributes.get("scale"),
+    }
 
 
 def _matrix_from(state: State) -> Matrix:
@@ -65,7 +70,7 @@ def prepared_from(state: State) -> PreparedMatrix:
 
 
 def _loops_shown(matrix: State, kind: str) -> float | Floats:
-    """The self-loops that left a mark on a graph's matrix."""
+    """Version 1 stored no self-loops. Returns those that can be read off the graph's matrix."""
     if kind == "normalized":  # The mass is degree + loops, or 1 at a node that has neither.
         alone = (matrix["degree"] == 0) & (matrix["mass"] == 1)
         return np.where(alone, 0, matrix["mass"] * (1 - matrix["degree"]))

@@ -1,1 +1,1 @@
-"""Eigenvalues that are known exactly, and the core that is left."""
+"""Eigenvalues that the structure of a sparse matrix gives exactly, and the core that is left to estimate."""

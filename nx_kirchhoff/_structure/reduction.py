@@ -1,217 +1,171 @@
-"""Exact structure first: what is known of the spectrum without sampling, and the core that is left."""
+"""Splits a spectrum into eigenvalues that are cheap to know exactly, and those of a smaller matrix, the core.
+
+Small connected components are diagonalised. Then twin nodes and equal hanging trees are merged, in rounds,
+each of which frees some eigenvalues. Real networks owe most of their repeated eigenvalues to these, and
+repeated eigenvalues are what Lanczos quadrature resolves worst.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
-from .._input.network import SparseMatrix, distinct
-from .._input.opaque import UserOperator
-from .._kernels.buffers import Counts, Floats, KeepsConstants, Nodes
-from .._kernels.structure import components
+from .._kernels.buffers import Counts, Floats, Nodes
+from .._matrix.deflation import Deflated, Deflation
+from .._matrix.dense import diagonalise, diagonalising_work
+from .._matrix.known import KnownEigenvalues
+from .._matrix.null_space import NullSpace
+from .._matrix.protocol import Matrix
+from .._matrix.sparse import SparseMatrix
 from .._runtime.caching import cached_property
 from . import twins
-from .dense import KnownEigenvalues, block_eigenvalues, block_work, check_fits, component_eigenvalues
+from .matching import matched_eigenvalues
 
-Matrix = SparseMatrix | UserOperator
-# Columns, dense or sparse.
-Vectors: TypeAlias = "Floats | sp.csr_array"
-Core = TypeVar("Core", bound=Matrix | None, covariant=True)
-
-# No component that had more nodes is diagonalised, unless merging has left it tiny.
+# A component of up to this many nodes is diagonalised when the exact answer is allowed. The manual promises
+# it.
 MAX_DENSE = 1000
-# Diagonalising this few nodes costs no more per node than sampling them.
+# The sum of the cubed sizes of such components: one of the largest size, about a tenth of a second.
+DENSE_CUBES = 1.1 * MAX_DENSE**3
+# Diagonalising a component of this many nodes costs no more for each node than sampling it would.
 TINY = 48
-# Two nodes have a closed form, so even a largest component is solved when merging leaves no more.
+# Two nodes have a closed form, so even the largest component is solved when merging leaves no more.
 CLOSED_FORM = 2
-# The sum of the cubed sizes of larger blocks that is cheap: about a tenth of a second.
-DENSE_WORK = 1.1e9
-# A network this small is diagonalised sooner than it is searched for twins.
-NOT_WORTH_MERGING = 150
-# A merge copies the network. Past this counted work in all, a round must be worthwhile.
-MERGE_WORK, LEAVES_A_BRANCH = 1e8, 4
-# A round costs about this many products, plus this much Python.
-ROUND_PRODUCTS, ROUND_WORK = 30, 5e5
+# Each round of merging copies the matrix. Past this counted work in all, a tenth of a second, a round is made
+# only if it frees the share `twins.WORTHWHILE` of the eigenvalues.
+MERGE_WORK = 1e8
+# The price of a round, from rough timings: this many products, plus this counted work in Python.
+ROUND_PRODUCTS = 30
+ROUND_WORK = 5e5
+# Equal trees are looked for if there are this many leaves for each eigenvalue to be freed. A judgement: every
+# tree has a leaf, but few leaves are on a tree that has a copy.
+LEAVES_A_BRANCH = 4
+
+
+class _Core(Deflated):
+    """A sparse matrix without its null vectors, and with the eigenvalues that its pattern forces."""
+
+    @cached_property
+    def embedded(self) -> Floats:
+        assert self.entries is not None
+        matched = matched_eigenvalues(self.entries)
+        # The matching's zeros may be the very ones that were deflated.
+        return matched[matched != 0] if len(self.deflated) else matched
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction(KeepsConstants, Generic[Core]):
-    """The spectrum is `exact` together with the spectrum of `core`.
+class Reduction:
+    """The spectrum is `exact` together with the spectrum of `rest`, which is None if nothing is left.
 
-    `labels` are its components, and `sizes` the nodes that they had at first.
+    `labels` number the components of `rest`, and `sizes` are the nodes that each had before any merging.
     """
 
     exact: KnownEigenvalues
-    core: Core
-    labels: Nodes = field(default_factory=lambda: np.empty(0, np.int32))
+    rest: Matrix | None
+    labels: Nodes = field(default_factory=lambda: np.zeros(1, np.int32))
     sizes: Counts = field(default_factory=lambda: np.empty(0, np.int64))
 
-    @cached_property
-    def null(self) -> Vectors:
-        """Columns of 0 and ±1, dense or sparse: null vectors of the core, at most one a component."""
-        if isinstance(self.core, SparseMatrix):
-            return null_vectors(self.core, self.labels)
-        return np.empty((self.core.n if isinstance(self.core, UserOperator) else 0, 0))
-
-    @staticmethod
-    def connected(network: SparseMatrix) -> Reduction[SparseMatrix]:
-        """A connected network as it is."""
-        return Reduction(KnownEigenvalues(), network, np.zeros(network.n, np.int32), np.array([network.n]))
-
     @property
-    def nullity(self) -> int:
-        return int(self.null.shape[1])
+    def entries(self) -> SparseMatrix | None:
+        return self.rest.entries if self.rest else None
 
     @cached_property
-    def embedded(self) -> KnownEigenvalues:
-        """Eigenvalues of the core that are known, beyond those of its null vectors."""
-        if not isinstance(self.core, SparseMatrix):
-            return KnownEigenvalues()
-        matched = twins.matched_eigenvalues(self.core)
-        return KnownEigenvalues.of(matched[(matched != 0) | (self.nullity == 0)])
+    def null(self) -> NullSpace:
+        assert self.rest is not None
+        return NullSpace.of(self.rest, self.labels)
+
+    @cached_property
+    def core(self) -> Matrix | None:
+        """`rest`, as quadrature should see it: with its null vectors deflated."""
+        return _Core(self.entries, Deflation(self.null)) if self.entries else self.rest
 
     @cached_property
     def dense_work(self) -> float:
-        """The counted work of diagonalising the core. An operator's entries take a product a column."""
-        if isinstance(self.core, UserOperator):
-            return self.core.n * self.core.product_work + block_work(self.core.n)
-        sizes = np.bincount(self.labels) if len(self.sizes) > 1 else np.array([len(self.labels)])
-        return sum(map(block_work, sizes.tolist()))
+        """The price of `core_eigenvalues`."""
+        matrix = self.rest.in_memory if self.rest else None
+        return diagonalising_work(matrix, self.labels) if matrix else math.inf
+
+    def core_eigenvalues(self) -> KnownEigenvalues:
+        """Diagonalises `rest`, which must be in memory. The zeros of its null vectors are included."""
+        assert self.rest is not None and self.rest.in_memory is not None
+        return diagonalise(self.rest.in_memory)
 
     @cached_property
-    def solved(self) -> Reduced:
-        """This, with the largest component diagonalised too if that is cheap."""
-        if isinstance(self.core, UserOperator) and self.core.n <= MAX_DENSE:
-            return Reduction(diagonalise(self.core), None)
-        return (
-            _split(self, _cheap(self, spare_largest=False)) if isinstance(self.core, SparseMatrix) else self
-        )
+    def solved(self) -> Reduction:
+        """The same, with the largest component diagonalised too if that is cheap."""
+        if self.entries:
+            return _split(self, _cheap(self, spare_largest=False))
+        if self.rest and self.rest.in_memory and self.rest.n <= MAX_DENSE:
+            return Reduction(self.core_eigenvalues(), None)
+        return self
 
 
-Reduced = Reduction[Matrix | None]
-
-
-def has_core(reduction: Reduced) -> TypeGuard[Reduction[Matrix]]:
-    return reduction.core is not None
-
-
-def has_network(reduction: Reduced) -> TypeGuard[Reduction[SparseMatrix]]:
-    return isinstance(reduction.core, SparseMatrix)
-
-
-def diagonalise(matrix: Matrix) -> KnownEigenvalues:
-    if isinstance(matrix, UserOperator):
-        check_fits(matrix.n)
-        return block_eigenvalues(matrix.dense()[None], matrix.precision)
-    labels = components(matrix)
-    sizes = np.bincount(labels)
-    check_fits(int(sizes.max()))
-    return component_eigenvalues(matrix, labels, np.arange(len(sizes)))
-
-
-def reduce(matrix: Matrix) -> Reduced:
-    """Solves small components, and merges twins and equal branches. It spares the largest component."""
-    if isinstance(matrix, UserOperator):
-        return (
-            Reduction(diagonalise(matrix), None)
-            if matrix.n <= CLOSED_FORM
-            else Reduction(KnownEigenvalues(), matrix)
-        )
-    labels = components(matrix)
+def reduce(matrix: Matrix) -> Reduction:
+    """Finds the exact structure. It spares the largest component, for the methods that must sample."""
+    if (entries := matrix.entries) is None:
+        whole = Reduction(KnownEigenvalues(), matrix)
+        return whole.solved if matrix.n <= CLOSED_FORM else whole
+    labels = entries.components()
     sizes = np.bincount(labels) if labels.any() else np.array([matrix.n])
-    whole = Reduction(KnownEigenvalues(), matrix, labels, sizes)
     tiny = (sizes <= TINY) & ((np.arange(len(sizes)) != sizes.argmax()) | (sizes <= CLOSED_FORM))
-    reduction = _merge_all(_split(whole, tiny))
-    return reduction if reduction.core is None else _split(reduction, _cheap(reduction, spare_largest=True))
+    reduction = _merge_all(_split(Reduction(KnownEigenvalues(), entries, labels, sizes), tiny))
+    return _split(reduction, _cheap(reduction, spare_largest=True)) if reduction.rest else reduction
 
 
-def _cheap(reduction: Reduced, *, spare_largest: bool) -> NDArray[np.bool_]:
-    """Which components are worth diagonalising."""
+def _cheap(reduction: Reduction, *, spare_largest: bool) -> NDArray[np.bool_]:
+    """Returns which components are worth diagonalising: the smallest ones, while their total cost is low."""
     now = np.bincount(reduction.labels) if len(reduction.sizes) > 1 else np.array([len(reduction.labels)])
     order = np.argsort(now, kind="stable")
-    work = np.empty(len(now))
-    work[order] = np.cumsum(np.where(now > TINY, now, 0)[order] ** 3.0)
-    cheap = (now <= TINY) | ((reduction.sizes <= MAX_DENSE) & (work <= DENSE_WORK))
+    cubes = np.empty(len(now))
+    cubes[order] = np.cumsum(np.where(now > TINY, now, 0)[order] ** 3.0)
+    cheap = (now <= TINY) | ((reduction.sizes <= MAX_DENSE) & (cubes <= DENSE_CUBES))
     if spare_largest:
         largest = reduction.sizes.argmax()
         cheap[largest] = now[largest] <= CLOSED_FORM
     return cheap
 
 
-def _split(reduction: Reduced, chosen: NDArray[np.bool_]) -> Reduced:
+def _split(reduction: Reduction, chosen: NDArray[np.bool_]) -> Reduction:
     """Diagonalises the components where `chosen` is true."""
-    core, labels = reduction.core, reduction.labels
-    if not isinstance(core, SparseMatrix) or not chosen.any():
+    matrix, labels = reduction.entries, reduction.labels
+    if matrix is None or not chosen.any():
         return reduction
-    exact = reduction.exact + component_eigenvalues(core, labels, np.flatnonzero(chosen))
+    exact = reduction.exact + diagonalise(matrix, labels, np.flatnonzero(chosen))
     if chosen.all():
         return Reduction(exact, None)
     kept = np.flatnonzero(~chosen[labels])
     renumbered = (np.cumsum(~chosen, dtype=np.int32) - 1)[labels[kept]]
-    return Reduction(exact, core.restricted(kept), renumbered, reduction.sizes[~chosen])
+    return Reduction(exact, matrix.restricted(kept), renumbered, reduction.sizes[~chosen])
 
 
-def _merge_all(reduction: Reduced) -> Reduced:
-    """Merges twins, then branches, until none are left or a round no longer pays."""
-    core, labels, freed, work = reduction.core, reduction.labels, [reduction.exact], 0.0
-    if not isinstance(core, SparseMatrix):
+def _merge_all(reduction: Reduction) -> Reduction:
+    """Merges twins, then equal trees, until none are left or a round no longer pays."""
+    matrix, labels, freed, work = reduction.entries, reduction.labels, [reduction.exact], 0.0
+    if matrix is None:
         return reduction
-    while core.n > 1:
-        work += ROUND_PRODUCTS * core.product_work + ROUND_WORK
-        least = twins.WORTHWHILE if work > MERGE_WORK else 0.0
-        if (found := _next_merge(core, least)) is None:
+    while matrix.n > 1:
+        work += ROUND_PRODUCTS * matrix.product_work + ROUND_WORK
+        if (found := _next_merge(matrix, twins.WORTHWHILE if work > MERGE_WORK else 0.0)) is None:
             break
-        core, kept = twins.merged(core, found[0])
+        matrix, kept = twins.merged(matrix, found[0])
         labels = labels[kept]
         freed.append(found[1])
-    return replace(reduction, exact=KnownEigenvalues.joined(freed), core=core, labels=labels)
+    return replace(reduction, exact=KnownEigenvalues.joined(freed), rest=matrix, labels=labels)
 
 
-def _next_merge(core: SparseMatrix, least: float) -> tuple[twins.Merge, KnownEigenvalues] | None:
-    """One that frees more than the share `least` of the eigenvalues, with those. A sample comes first."""
-    if not least or twins.twin_share(core) > least:
-        merge = twins.find_twins(core)
-        if len(merge.nodes) > least * core.n:
-            return merge, KnownEigenvalues.of(twins.twin_eigenvalues(core, merge))
-    # Equal branches take a leaf each, and few of all leaves are on one.
-    if not least or twins.leaf_share(core) > LEAVES_A_BRANCH * least:
-        merge = twins.find_branches(core)
-        if merge.below is not None and len(merge.nodes) + len(merge.below) > least * core.n:
-            return merge, diagonalise(core.restricted(np.union1d(merge.nodes, merge.below)))
-    return None
+def _next_merge(matrix: SparseMatrix, least: float) -> tuple[twins.Merge, KnownEigenvalues] | None:
+    """Returns a merge that frees more than the share `least` of the eigenvalues, and those eigenvalues.
 
-
-def null_vectors(network: SparseMatrix, labels: Nodes) -> Vectors:
-    """A component is singular if it has no excess and its signs can be undone by flipping nodes.
-
-    So is one whose rows all sum to 0, as a mesh's do. That one is not dominant, and may be indefinite.
+    A full search is made only where a sample of the nodes promises that much.
     """
-    count = int(labels.max()) + 1
-    balanced = np.zeros(count, np.bool_)
-    if network.signed and network.floor < 0:
-        balanced = np.bincount(labels, ~network.balanced) == 0
-    if distinct(network.excess).all() and not balanced.any():
-        return np.empty((network.n, 0))
-    if count == 1 and not network.signed and not distinct(network.excess).any():
-        return np.broadcast_to(1.0, (network.n, 1))
-    singular = np.bincount(labels, network.excess != 0) == 0
-    signs = _gauge(network) if network.signed and singular.any() else np.ones(network.n)
-    singular &= np.bincount(labels, signs == 0) == 0
-    singular, signs = singular | balanced, np.where(balanced[labels], 1.0, signs)
-    nodes = np.flatnonzero(singular[labels])
-    return sp.csr_array(
-        (signs[nodes], (nodes, (np.cumsum(singular) - 1)[labels[nodes]])), (network.n, singular.sum())
-    )
-
-
-def _gauge(network: SparseMatrix) -> Floats:
-    """±1 by node, making all rates positive; 0 in components where the double cover is connected."""
-    rates = network.rates()
-    same, crossed = rates > 0, rates < 0
-    _, sheets = connected_components(sp.block_array([[same, crossed], [crossed, same]]), directed=False)
-    return np.sign(sheets[: network.n] - sheets[network.n :]).astype(np.float64)
+    if not least or twins.twin_share(matrix) > least:
+        merge = twins.find_twins(matrix)
+        if len(merge.nodes) > least * matrix.n:
+            return merge, KnownEigenvalues.of(twins.twin_eigenvalues(matrix, merge))
+    if not least or twins.leaf_share(matrix) > LEAVES_A_BRANCH * least:
+        merge = twins.find_branches(matrix)
+        if merge.below is not None and len(merge.nodes) + len(merge.below) > least * matrix.n:
+            return merge, diagonalise(matrix.restricted(np.union1d(merge.nodes, merge.below)))
+    return None

@@ -1,1 +1,1 @@
-"""Numbers with standard errors: traces, moments, determinants and diagonals."""
+"""Sums over the eigenvalues, with standard errors: traces of functions, moments and log-determinants."""

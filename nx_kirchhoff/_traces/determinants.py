@@ -1,4 +1,9 @@
-"""Log-determinants and spanning trees: from a factor, from erased loops or by quadrature, by price."""
+"""Log-determinants, and the number of spanning trees by Kirchhoff's matrix-tree theorem.
+
+Three sources compete: a sparse factorisation, which is exact; the loops that Wilson's algorithm erases, which
+need a diagonally dominant matrix; and quadrature of log λ. Quadrature runs on the matrix scaled to a unit
+diagonal (Jacobi preconditioning), which changes the logarithm by a known amount and shortens the spectrum.
+"""
 
 from __future__ import annotations
 
@@ -11,148 +16,114 @@ import numpy as np
 from .._forests.laplacians import conductances
 from .._forests.reductions import Chains, without_branches
 from .._forests.sampler import Orientation, OutOfReach, Sampler
-from .._input.network import EPSILON, SparseMatrix, distinct
-from .._kernels.buffers import Floats
-from .._kernels.structure import components
+from .._kernels.buffers import Floats, Nodes
+from .._linalg.direct import Factorisation
+from .._linalg.factors.ldl import Factors
 from .._linalg.solvers.solver import Solvers
+from .._matrix.arrays import EPSILON, distinct
+from .._matrix.deflation import Deflated, Deflation
+from .._matrix.known import KnownEigenvalues
+from .._matrix.null_space import NullSpace
+from .._matrix.protocol import Matrix
+from .._matrix.sparse import SparseMatrix
+from .._planning.planner import Budget, plan
+from .._planning.sources import Rivals, Source
+from .._planning.tolerance import Tolerance
 from .._prepared.matrix import PreparedMatrix
 from .._results.estimate import Estimate
 from .._runtime.jobs import Job
-from .._runtime.refinement import Approximation, Goal, Source, allowed_error, budget_for, refine
-from .._runtime.report import fall_short
-from .._structure.dense import KnownEigenvalues
-from .._structure.reduction import Matrix, Reduced, Reduction, has_core, has_network, reduce
-from .direct import diagonalised
-from .factored import Factored
-from .hutchinson import Target
+from .._runtime.report import Algorithm, fall_short, record
+from .._structure.reduction import Reduction
 from .integrand import Integrand, NotPositiveDefinite
 from .loops import Loops, NarrowedLoops, tree_loops
-from .quadrature import Quadrature
-from .sums import taken
+from .quadrature import TraceQuadrature
+from .sums import dense_sum
 
+# The default relative standard error, as the manual states.
 DEFAULT_RTOL = 0.002
-# Without atol, a value below this much a node is treated as that large.
+# Without atol, a value below this much for each node counts as that large, as the manual states.
 SMALL_PER_NODE = 0.1
-# A factor of this counted work, a tenth of a second, is taken without asking what sampling would cost.
+# A factorisation of this counted work, a tenth of a second, is made without asking what sampling would cost.
 CHEAP_FACTOR = 1e8
-# Eigenvalues this many times their round-off from the pole keep their logarithms to six digits.
+# An eigenvalue this many times its round-off away from the pole keeps its logarithm to six digits.
 CLEAR = 1e6
-# A shift below this share of the median degree leaves null vectors too low to be probed.
+# Scaling turns a null vector's eigenvalue into about shift / degree. Below this, quadrature would need long
+# runs for it, so the matrix stays unscaled and the null vectors deflated. A judgement.
 SLIGHT_SHIFT = 1e-3
-
-
-def _goal(n: int, rtol: float | None, atol: float | None) -> Goal:
-    return Goal(lambda value: allowed_error(value, SMALL_PER_NODE * n, rtol, atol, DEFAULT_RTOL))
-
-
-def _over_diagonal(reduction: Reduction[SparseMatrix], shift: float) -> Reduction[SparseMatrix]:
-    """The core plus the shift, over its diagonal: far better conditioned, and with quieter probes."""
-    core = reduction.core
-    return Reduction(
-        KnownEigenvalues(), core.rescaled(core.diagonal + shift, shift), reduction.labels, reduction.sizes
-    )
+# The steps of inverse iteration that look for a singular matrix. An eigenvalue within round-off of 0 stands
+# far apart, so it shows at once.
+ITERATIONS = 3
+# With a unit diagonal, a matrix with an eigenvalue below this share of its norm is singular to round-off.
+SINGULAR = 16 * EPSILON
 
 
 def _logarithm(shift: float) -> Integrand:
     return Integrand(lambda x: np.log(x + shift), monotone=True, pole=-shift + 0.0, name="A + shift·I")
 
 
-@dataclass(frozen=True)
-class _Sources:
-    exact: Source
-    quadrature: Quadrature
-    forests: Loops | None = None
-
-    def settled(self, goal: Goal, samples: int | None, budget: float, what: str) -> Estimate:
-        if samples is None:
-            return _estimate(self._refined(goal, budget, what))
-        if self.forests:
-            return _estimate(self.forests.add(samples))
-        return _estimate(taken(self.quadrature, self.exact, samples, goal, what))
-
-    def _refined(self, goal: Goal, budget: float, what: str) -> Approximation:
-        if self.forests is None:
-            return refine([self.quadrature, self.exact], goal, budget, what)
-        # Their walks end, so the matrix is definite, even if an eigenvalue is lost in round-off.
-        with suppress(NotPositiveDefinite):
-            if not isinstance(self.forests, NarrowedLoops):  # A light cut has just such an eigenvalue.
-                return refine([self.forests, self.quadrature, self.exact], goal, budget, what)
-        with suppress(NotPositiveDefinite):
-            return refine([self.forests, self.exact], goal, budget, what)
-        return refine([self.forests], goal, budget, what)
+def _unit_diagonal(matrix: SparseMatrix, shift: float, labels: Nodes | None = None) -> Deflated:
+    """Returns D^(−1/2)·(A + shift·I)·D^(−1/2), for its own diagonal D, with any null vectors deflated."""
+    scaled = matrix.rescaled(matrix.diagonal + shift, shift)
+    return Deflated(scaled, Deflation(NullSpace.of(scaled, labels)))
 
 
-def _estimate(reading: Approximation) -> Estimate:
-    return Estimate(reading.value, reading.error, dof=reading.dof)
+def _is_definite(factors: Factors, matrix: SparseMatrix, shift: float, job: Job) -> bool:
+    """Positive pivots do not prove it: round-off can leave the last one of a singular matrix far above 0."""
+    if factors.accurate or not factors.definite:
+        return factors.definite
+    root, vector = np.sqrt(matrix.diagonal + shift), job.rng.standard_normal(matrix.n)
+    for _ in range(ITERATIONS):
+        vector = root * factors.solve(root * vector / np.linalg.norm(vector))
+    norm = (abs(matrix.symmetric()) @ (1 / root) / root).max()  # The sums of the rows bound it.
+    return bool(np.linalg.norm(vector) * SINGULAR * norm < 1)
 
 
-def _is_singular(reduction: Reduced, shift: float) -> bool:
-    """Whether a positive semidefinite A + shift·I is known to be singular; an indefinite one is an error."""
-    exact, core = reduction.exact, reduction.core
-    lowest = (exact.values + shift + exact.errors).min(initial=shift if reduction.nullity else np.inf)
-    if lowest < 0 or (isinstance(core, SparseMatrix) and core.diagonal.min() + shift <= 0):
-        raise NotPositiveDefinite("A + shift·I is not positive definite: it has a negative eigenvalue")
-    return bool(np.any(exact.values + shift <= exact.errors) or (reduction.nullity and not shift))
+def _factorisation(
+    matrix: SparseMatrix, shift: float, known: float, solvers: Solvers, job: Job
+) -> Factorisation:
+    """Returns the exact source of `known` plus log det(A + shift·I); at shift 0, beyond the null vectors."""
 
-
-def _is_swamped(exact: KnownEigenvalues, shift: float) -> bool:
-    """Whether round-off shows in the logarithms of the smallest eigenvalues."""
-    return bool(np.any(abs(exact.values + shift) < CLEAR * exact.errors))
-
-
-def _core_sources(
-    prepared: PreparedMatrix,
-    reduction: Reduction[Matrix],
-    shift: float,
-    known: float,
-    samples: int | None,
-    job: Job,
-) -> _Sources:
-    """For `known` plus the log-determinant of the shifted core."""
-    logarithm = _logarithm(shift)
-    beside = np.array(known + (reduction.nullity * math.log(shift) if reduction.nullity else 0))
-    quadrature = Quadrature(Target(reduction, logarithm), beside, prepared.solvers, job)
-    if not has_network(reduction):
-        return _Sources(diagonalised(reduction, logarithm, beside), quadrature)
-    core = reduction.core
-    # What the estimator keeps is for its own cores, not for one made for this call.
-    own = core is prepared.reduction.core
-    factored = Factored(core, shift, known, prepared.solvers if own else Solvers(), job)
-    known += float(np.log(distinct(core.diagonal) + shift).mean() * core.n)
-    # Scaling would undo the projection of null vectors, which matters only where the shift is slight.
-    if not reduction.nullity or shift > SLIGHT_SHIFT * np.median(distinct(core.diagonal)):
-        scaled = _over_diagonal(reduction, shift)
-        if scaled.nullity:
-            logarithm.check(-shift)
-        quadrature = Quadrature(Target(scaled, _logarithm(0)), np.array(known), Solvers(), job)
-    orientation = Orientation.of(core)
-    if orientation.sign > 0 and shift >= orientation.shift:
-        with suppress(OutOfReach):
-            sampler = prepared.sampler(core) if own else Sampler(core)
-            return _Sources(
-                factored, quadrature, Loops(sampler, shift - orientation.shift, known, samples, job)
+    def read(factors: Factors) -> Floats:
+        if not _is_definite(factors, matrix, shift, job):
+            raise NotPositiveDefinite(
+                "A + shift·I is not positive definite: it is singular to working precision, or has a "
+                "negative eigenvalue"
             )
-    return _Sources(factored, quadrature)
+        return np.array(known + factors.logdet)
+
+    return Factorisation(matrix, shift, solvers, read)
 
 
-def _by_summed_pivots(prepared: PreparedMatrix, shift: float, job: Job) -> Approximation | None:
-    """A Laplacian's pivots need no subtraction, so they keep what its small eigenvalues lose to round-off."""
-    matrix = prepared.matrix
-    if not isinstance(matrix, SparseMatrix) or matrix.signed or matrix.floor < 0 or shift <= 0:
-        return None
-    return Factored(matrix, shift, 0.0, prepared.solvers, job).within(CHEAP_FACTOR)
+@dataclass(frozen=True)
+class _Request:
+    """The call `name`, with what it asks and what it may spend."""
 
+    name: str
+    tolerance: Tolerance
+    budget: Budget
 
-def _may_be_rounded_from_singular(prepared: PreparedMatrix, shift: float, job: Job) -> bool:
-    """Whether entries given in low precision are within their rounding of a singular matrix."""
-    matrix = prepared.matrix
-    if prepared.precision <= EPSILON or not isinstance(matrix, SparseMatrix) or matrix.floor + shift >= 0:
-        return False
-    scaled = PreparedMatrix(matrix.rescaled(matrix.diagonal + shift, shift), "matrix")
-    try:
-        return _logdet(scaled, -prepared.precision, None, matrix.n, None, job).value == -math.inf
-    except NotPositiveDefinite:
-        return True
+    @classmethod
+    def of(
+        cls, name: str, matrix: Matrix, rtol: float | None, atol: float | None, samples: int | None
+    ) -> _Request:
+        tolerance = Tolerance.of(
+            DEFAULT_RTOL, rtol, atol, small=lambda _: SMALL_PER_NODE * matrix.n, samples=samples
+        )
+        return cls(name, tolerance, Budget.of(matrix.product_work))
+
+    def settle(self, exact: Source, quadrature: Source, loops: Loops | None = None) -> Estimate:
+        if loops is None:
+            rivals = Rivals([quadrature, exact])
+        elif self.tolerance.samples:
+            rivals = Rivals([loops])
+        else:
+            # Walks end only on a definite matrix, so a source that finds it singular has met round-off. A
+            # graph whose light cuts had to be narrowed has just such an eigenvalue, which quadrature would
+            # miss.
+            others = [exact] if isinstance(loops, NarrowedLoops) else [quadrature, exact]
+            rivals = Rivals([loops, *others], tolerated=(NotPositiveDefinite,))
+        found = plan(self.name, rivals, self.tolerance, self.budget)
+        return Estimate(found.value, found.error, dof=found.dof)
 
 
 def logdet(
@@ -163,7 +134,8 @@ def logdet(
     samples: int | None,
     job: Job,
 ) -> Estimate:
-    estimate = _logdet(prepared, shift, rtol, atol, samples, job)
+    """Returns log det(A + shift·I), or −inf if that matrix is semidefinite and known to be singular."""
+    estimate = _logdet(prepared, shift, _Request.of("logdet", prepared.matrix, rtol, atol, samples), job)
     if estimate.value > -math.inf and _may_be_rounded_from_singular(prepared, shift, job):
         fall_short(
             f"A + shift·I is singular to the precision of its entries, {prepared.precision:.1g}, so its "
@@ -172,39 +144,72 @@ def logdet(
     return estimate
 
 
-def _logdet(
-    prepared: PreparedMatrix,
-    shift: float,
-    rtol: float | None,
-    atol: float | None,
-    samples: int | None,
-    job: Job,
-) -> Estimate:
-    reduction, matrix, known = (
-        prepared.solved if samples is None else prepared.reduction,
-        prepared.matrix,
-        0.0,
-    )
-    if _is_swamped(reduction.exact, shift):
-        if samples is None and (reading := _by_summed_pivots(prepared, shift, job)):
-            return _estimate(reading)
-        # Over its diagonal, a graded matrix keeps its small eigenvalues. Zeros that are known need no help.
-        graded = reduction.exact.values.all() or not shift
-        if graded and isinstance(matrix, SparseMatrix) and matrix.diagonal.min() > -shift:
-            diagonal = matrix.diagonal + shift
-            reduction, shift = reduce(matrix.rescaled(diagonal, shift)).solved, 0.0
-            known = float(np.log(diagonal).sum())
+def _may_be_rounded_from_singular(prepared: PreparedMatrix, shift: float, job: Job) -> bool:
+    """Whether entries that were given in low precision are within their rounding of a singular matrix."""
+    matrix = prepared.matrix.entries
+    if prepared.precision <= EPSILON or matrix is None or matrix.floor + shift >= 0:
+        return False
+    scaled = PreparedMatrix(matrix.rescaled(matrix.diagonal + shift, shift), "matrix")
+    request = _Request.of("the test of definiteness", matrix, None, matrix.n, None)
+    try:
+        return _logdet(scaled, -prepared.precision, request, job).value == -math.inf
+    except NotPositiveDefinite:
+        return True
+
+
+def _logdet(prepared: PreparedMatrix, shift: float, request: _Request, job: Job) -> Estimate:
+    sampling, matrix, known = bool(request.tolerance.samples), prepared.matrix.entries, 0.0
+    reduction, solvers = prepared.reduction(spare_largest=sampling), prepared.solvers
+    if matrix and np.any(abs(reduction.exact.values + shift) < CLEAR * reduction.exact.errors):
+        # Dense algebra has lost the digits of a small eigenvalue. A Laplacian's pivots take no subtraction.
+        summed = not (sampling or matrix.signed) and matrix.floor >= 0 and shift > 0
+        if summed and solvers.ordering(matrix, CHEAP_FACTOR):
+            return Estimate(_factorisation(matrix, shift, 0.0, solvers, job).answer(), 0.0)
+        # With a unit diagonal, a graded matrix keeps its small eigenvalues. Zeros that are known need no
+        # help.
+        if (reduction.exact.values.all() or not shift) and matrix.diagonal.min() > -shift:
+            known, scaled = (
+                float(np.log(matrix.diagonal + shift).sum()),
+                matrix.rescaled(matrix.diagonal + shift, shift),
+            )
+            prepared, shift = PreparedMatrix(scaled, "matrix"), 0.0
+            reduction = prepared.reduction()
     if _is_singular(reduction, shift):
         return Estimate(-math.inf, 0.0)
     known += float(np.log(reduction.exact.values + shift).sum())
-    if not has_core(reduction):
+    if (core := reduction.core) is None:
         return Estimate(known, 0.0)
-    sources = _core_sources(prepared, reduction, shift, known, samples, job)
-    return sources.settled(_goal(prepared.n, rtol, atol), samples, budget_for(matrix), "logdet")
+    logarithm = _logarithm(shift)
+    beside = np.array(known + np.log(core.deflated + shift).sum())
+    quadrature = TraceQuadrature(core, logarithm, beside, prepared.solvers, job)
+    if (entries := core.entries) is None:
+        return request.settle(dense_sum(reduction, logarithm, beside), quadrature)
+    exact, diagonal = _factorisation(entries, shift, known, prepared.solvers, job), distinct(entries.diagonal)
+    known += float(np.log(diagonal + shift).mean() * core.n)
+    if not len(core.deflated) or shift > SLIGHT_SHIFT * np.median(diagonal):
+        if len((unit := _unit_diagonal(entries, shift, reduction.labels)).deflated):
+            logarithm.check(-shift)
+        quadrature = TraceQuadrature(unit, _logarithm(0), np.array(known), Solvers(), job)
+    orientation, loops = Orientation.of(entries), None
+    if orientation.sign > 0 and shift >= orientation.shift:
+        with suppress(OutOfReach):
+            loops = Loops(
+                prepared.sampler(entries), shift - orientation.shift, known, request.tolerance.samples, job
+            )
+    return request.settle(exact, quadrature, loops)
+
+
+def _is_singular(reduction: Reduction, shift: float) -> bool:
+    """Whether a positive semidefinite A + shift·I is known to be singular. Raises for an indefinite one."""
+    exact, entries = reduction.exact, reduction.entries
+    exact += KnownEigenvalues.of(reduction.core.deflated if reduction.core else np.empty(0))
+    if np.any(exact.values + shift < -exact.errors) or (entries and entries.diagonal.min() + shift <= 0):
+        raise NotPositiveDefinite("A + shift·I is not positive definite: it has a negative eigenvalue")
+    return bool(np.any(exact.values + shift <= exact.errors))
 
 
 def _contracted(sampler: Sampler) -> tuple[Sampler, float]:
-    """Without hanging trees and long chains, and the logarithm of their factor in the count."""
+    """Removes hanging trees and contracts long chains. Also returns the log of their factor in the count."""
     inner, _, parent = without_branches(sampler)
     hanging, known = np.flatnonzero(parent >= 0), 0.0
     if hanging.size:
@@ -215,27 +220,31 @@ def _contracted(sampler: Sampler) -> tuple[Sampler, float]:
     return inner, known
 
 
-def _log_share(masses: Floats) -> float:
+def _log_mass_factor(masses: Floats) -> float:
+    """With any masses, the count is Π mass / Σ mass times the product of the eigenvalues beyond the zero."""
     return float(np.log(masses).sum() - np.log(masses.sum()))
 
 
 def log_spanning_trees(
     sampler: Sampler, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
-    whole = sampler.network
-    if components(whole).any():
+    """Returns the logarithm of the weighted number of spanning trees of the sampler's graph."""
+    if sampler.network.components().any():
+        record(Algorithm.STRUCTURE)
         return Estimate(-math.inf, 0.0)
     inner, known = _contracted(sampler)
-    network = inner.network
-    if network.n == 1:
+    if (matrix := inner.network).n == 1:
+        record(Algorithm.STRUCTURE)
         return Estimate(known, 0.0)
-    # For any masses, the count is Π mass / Σ mass times the product of the eigenvalues beyond the zero.
-    factored = Factored(network, 0.0, known + _log_share(network.mass), Solvers(), job)
-    forests = tree_loops(inner, known, samples, job) if samples else None
-    if forests is None and (reading := factored.within(CHEAP_FACTOR)):
-        return _estimate(reading)
-    forests = forests if samples else tree_loops(inner, known, samples, job)
-    known += _log_share(network.degree * network.mass)
-    normalized = Target(_over_diagonal(Reduction.connected(network), 0), _logarithm(0))
-    sources = _Sources(factored, Quadrature(normalized, np.array(known), Solvers(), job), forests)
-    return sources.settled(_goal(whole.n, rtol, atol), samples, budget_for(whole), "log_spanning_trees")
+    solvers = Solvers()
+    exact = _factorisation(matrix, 0.0, known + _log_mass_factor(matrix.mass), solvers, job)
+    loops = tree_loops(inner, known, samples, job) if samples else None
+    if loops is None and solvers.ordering(matrix, CHEAP_FACTOR):
+        return Estimate(exact.answer(), 0.0)
+    loops = loops if samples else tree_loops(inner, known, samples, job)
+    known += _log_mass_factor(matrix.degree * matrix.mass)
+    normalized = _unit_diagonal(matrix, 0, np.zeros(matrix.n, np.int32))
+    quadrature = TraceQuadrature(normalized, _logarithm(0), np.array(known), Solvers(), job)
+    return _Request.of("log_spanning_trees", sampler.network, rtol, atol, samples).settle(
+        exact, quadrature, loops
+    )

@@ -1,4 +1,9 @@
-"""A few eigenvalues at one end that make most of the noise of probes: they are found, and counted exactly."""
+"""Finds the few eigenpairs that make most of the variance of Hutchinson's estimator, for deflation.
+
+This is deflation for variance reduction (Gambhir, Stathopoulos and Orginos, 2017). In tr exp(A), for example,
+the largest eigenvalue can outweigh all the others. The Gauss rules show how much of the variance lies at each
+end of the spectrum, so the saving is known before an eigensolver is started.
+"""
 
 from __future__ import annotations
 
@@ -6,58 +11,31 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._input.network import SparseMatrix
-from .._kernels.buffers import Floats
-from .._linalg.eigen.arpack import RESIDUAL, basis_size, product_of, top_vectors
-from .._linalg.lanczos import Rule
+from .._linalg.eigen.arpack import RESIDUAL, basis_size, end_pairs
 from .._linalg.solvers.solver import Solvers
+from .._matrix.deflation import Deflation
+from .._matrix.protocol import InMemoryMatrix
 from .._runtime.jobs import Job
-from .._structure.reduction import Matrix, Reduction, Vectors
+from .hutchinson import TraceSamples
 
-# The pairs sought at one end are at most so many, and with the eigensolver's basis hold so many numbers.
-MOST_PAIRS, MOST_NUMBERS = 128, 8e7
-# A rule's weights only roughly count eigenvalues, so this many times as many are sought.
+# The most pairs that are sought at one end. A judgement: past it, the eigensolver's own algebra dominates.
+MOST_PAIRS = 128
+# The most numbers in the eigensolver's basis: 640 MB.
+MOST_NUMBERS = 8e7
+# A rule's weights count eigenvalues only roughly, so this many times as many are sought. A judgement.
 SPARE = 1.5
-# The eigensolver's products, in steps of the rule that showed the pairs; and its solves for a pair.
-SEARCH_STEPS, PAIR_SOLVES = 4, 5
-# A search may take this many times what it was priced at.
+# The eigensolver takes about this many products for each step of the rule that showed the pairs,
+SEARCH_STEPS = 4
+# or this many solves for each pair. Both are rough counts.
+PAIR_SOLVES = 5
+# A search is abandoned at this many times its price.
 PATIENCE = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """Eigenvalues beyond the known zeros, and orthonormal vectors in the symmetric basis."""
-
-    values: Floats
-    vectors: Floats
-
-    @classmethod
-    def none(cls, n: int) -> Pairs:
-        return cls(np.empty(0), np.empty((n, 0)))
-
-
-@dataclass(frozen=True, eq=False)
-class Deflated:
-    """The `View` that keeps probes clear of these vectors too, which are in the symmetric basis."""
-
-    vectors: Vectors
-
-    def __call__(self, reduction: Reduction[Matrix]) -> tuple[Matrix, Vectors]:
-        own = sp.diags_array(reduction.core.mass**-0.5) @ self.vectors
-        return reduction.core, side_by_side(reduction.null, own)
-
-
-def side_by_side(first: Vectors, second: Vectors) -> Vectors:
-    if sp.issparse(first) or sp.issparse(second):
-        return sp.hstack([sp.csr_array(first), sp.csr_array(second)], format="csr")
-    return np.hstack([first, second])
-
-
 @dataclass(frozen=True)
-class Search:
-    """For so many pairs at one end, in about so many calls of a product, or of a solve."""
+class PairSearch:
+    """A search for `count` pairs at the end `which`, priced at `work` for `calls` products or solves."""
 
     which: str
     count: int
@@ -66,74 +44,65 @@ class Search:
     by_solves: bool = False
 
 
-class Outliers:
-    """The pairs found so far, at both ends of a core."""
+class DominantPairs:
+    """The eigenpairs that have been found at the two ends of a spectrum, beyond the null space."""
 
-    def __init__(self, reduction: Reduction[Matrix], solvers: Solvers) -> None:
-        self._core, self._solvers = reduction.core, solvers
-        self._ends = {which: Pairs.none(self._core.n) for which in ("smallest", "largest")}
+    def __init__(self, matrix: InMemoryMatrix, solvers: Solvers) -> None:
+        self._matrix, self._solvers = matrix, solvers
+        self._ends = dict.fromkeys(("smallest", "largest"), (np.empty(0), np.empty((matrix.n, 0))))
         self._open = list(self._ends)
 
     @property
-    def pairs(self) -> Pairs:
-        low, high = self._ends.values()
-        return Pairs(np.append(low.values, high.values), np.hstack([low.vectors, high.vectors]))
+    def deflation(self) -> Deflation:
+        """These pairs, and the null space."""
+        values, vectors = zip(*self._ends.values(), strict=True)
+        return Deflation(self._solvers.null(self._matrix), np.concatenate(values), np.hstack(vectors))
 
-    def best_search(
-        self, rules: list[Rule], counts: Floats, squares: Floats, probing: float
-    ) -> Search | None:
-        """The search that saves most of the work of `probing`, if any halves it.
+    def best_search(self, samples: TraceSamples, column: int, probing: float) -> PairSearch | None:
+        """Returns the search that saves most, if any halves the work `probing` that more probes would take.
 
-        The nodes of the rules stand for `counts` eigenvalues each, which add `squares` each to the variance.
+        The variance is judged by one `column` of the samples' integrand.
         """
+        rules, counts = samples.rules, samples.counts
+        squares = samples.squares.reshape(len(counts), -1)[:, column]
         nodes, best, least = np.concatenate([rule.nodes for rule in rules]), None, probing / 2
         if probing <= 0 or not squares.any():
             return None
         variances = counts * squares
         variances[squares.argmax()] = max(variances[squares.argmax()], squares.max())
         for which in self._open:
+            # Node by node from this end: the eigenvalues passed, and the share of the variance that is left.
             order = np.argsort(nodes if which == "smallest" else -nodes)
-            taken, left = np.cumsum(counts[order]), 1 - np.cumsum(variances[order]) / variances.sum()
+            passed, left = np.cumsum(counts[order]), 1 - np.cumsum(variances[order]) / variances.sum()
             # Products take longer to part eigenvalues that share a node.
             steps = len(rules[0].nodes) * np.maximum.accumulate(counts[order] * len(rules)).clip(1)
             for count in (2**power for power in range(MOST_PAIRS.bit_length())):
-                if last := np.searchsorted(taken, max(count / SPARE, count == 1 and SPARE), "right"):
-                    if left[last - 1] * probing >= least:
-                        continue
-                    search = self._priced(which, count, steps[last - 1])
-                    if (total := search.work + left[last - 1] * probing) < least:
-                        best, least = search, total
+                covered = np.searchsorted(passed, count / SPARE if count > 1 else SPARE, "right")
+                if covered and (rest := left[covered - 1] * probing) < least:
+                    search = self._priced(which, count, steps[covered - 1])
+                    if search.work + rest < least:
+                        best, least = search, search.work + rest
         return best
 
-    def _priced(self, which: str, more: int, steps: float) -> Search:
-        core, count = self._core, more + len(self._ends[which].values)
+    def _priced(self, which: str, more: int, steps: float) -> PairSearch:
+        """Returns the cheaper search for `more` pairs at that end: by products, or by solves."""
+        matrix, count = self._matrix, more + len(self._ends[which][0])
         basis = basis_size(count)
-        if basis * core.n > MOST_NUMBERS or 4 * basis > core.n or count > 2 * MOST_PAIRS:
-            return Search(which, count, math.inf, 0)
+        if basis * matrix.n > MOST_NUMBERS or 4 * basis > matrix.n or count > 2 * MOST_PAIRS:
+            return PairSearch(which, count, math.inf, 0)
         calls = SEARCH_STEPS * steps + basis
-        search = Search(which, count, calls * (core.product_work + basis * core.n), calls)
-        if which == "largest" or not isinstance(core, SparseMatrix) or core.floor < 0:
+        search = PairSearch(which, count, calls * (matrix.product_work + basis * matrix.n), calls)
+        if which == "largest" or matrix.floor < 0:
             return search
         calls = PAIR_SOLVES * count + basis
-        work = self._solvers.solve_price(core, 0.0, calls, RESIDUAL) + calls * basis * core.n
-        return Search(which, count, work, calls, by_solves=True) if work < search.work else search
+        work = self._solvers.solve_price(matrix, 0.0, calls, RESIDUAL) + calls * basis * matrix.n
+        return PairSearch(which, count, work, calls, by_solves=True) if work < search.work else search
 
-    def find(self, search: Search, job: Job) -> bool:
-        """Whether the pairs were found. An end that fails is not tried again."""
-        core, product = self._core, product_of(self._core)
-        factor = core.unit * (1 if search.which == "largest" else -1)
-
-        def transform(vector: Floats) -> Floats:
-            if search.by_solves:
-                return (
-                    self._solvers.solver(core, 0.0, search.calls, RESIDUAL).solve(vector, RESIDUAL)
-                    / core.unit
-                )
-            return factor * product(vector) + 2 * vector
-
-        vectors = top_vectors(transform, self._solvers.null(core), search.count, PATIENCE * search.calls, job)
-        if vectors is None:
-            self._open.remove(search.which)
-            return False
-        self._ends[search.which] = Pairs(np.einsum("xi,xi->i", vectors, product(vectors)), vectors)
-        return True
+    def find(self, search: PairSearch, job: Job) -> bool:
+        """Makes the search, and returns whether it succeeded. An end that fails is not tried again."""
+        which, calls = search.which, PATIENCE * search.calls
+        if found := end_pairs(self._matrix, self._solvers, which, search.count, calls, search.by_solves, job):
+            self._ends[which] = found
+        else:
+            self._open.remove(which)
+        return found is not None

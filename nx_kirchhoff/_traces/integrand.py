@@ -1,4 +1,8 @@
-"""A function of the eigenvalues: strict where an eigenvalue is, and forgiving where one only might be."""
+"""A function of the eigenvalues, with the checks that summing it needs.
+
+It is strict at points where an eigenvalue is: there it must be finite. It is forgiving where one only might
+be, since error estimates also examine it between and beyond the eigenvalues.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +14,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.network import EPSILON
 from .._kernels.buffers import Floats
+from .._matrix.arrays import EPSILON
 from .._prepared.matrix import PreparedMatrix
 from .._runtime.arguments import real_array
 
 Function = Callable[[Floats], ArrayLike]
 
-# Known eigenvalues go to the function so many at a time, as each may give a long row.
+# Known eigenvalues go to the function this many at a time, to bound the memory if each gives a long row.
 PIECE = 4096
 
 
@@ -26,7 +30,7 @@ class NotPositiveDefinite(np.linalg.LinAlgError):
 
 
 def weighted(weights: ArrayLike, values: Floats) -> Floats:
-    """The weighted sum of the rows. It avoids BLAS, whose bits may depend on its threads."""
+    """Returns the weighted sum of the rows. It avoids BLAS, whose bits may depend on its threads."""
     return np.einsum("i,i...->...", np.asarray(weights, np.float64), values)
 
 
@@ -34,8 +38,9 @@ def weighted(weights: ArrayLike, values: Floats) -> Floats:
 class Integrand:
     """`function` takes eigenvalues to an array with one row for each.
 
-    If `monotone`, it is completely monotone above its `pole`, up to sign. An eigenvalue at or below the
-    pole is an error, about the matrix `name`. So is a value that is not finite, with the `complaint`.
+    If `monotone`, it or its derivative is completely monotone above its `pole`, up to sign, as exp(−x) and
+    log x are. An eigenvalue at or below the pole raises an error that calls the matrix `name`. A value that
+    is not finite raises one with the message `complaint`.
     """
 
     function: Callable[[Floats], Floats]
@@ -53,6 +58,7 @@ class Integrand:
         return values
 
     def check(self, lowest: float, error: float = 0.0) -> None:
+        """Raises if the lowest eigenvalue, which is known to that error, is not above the pole."""
         if lowest < self.pole - error:
             raise NotPositiveDefinite(f"{self.name} is not positive definite: it has a negative eigenvalue")
         if lowest <= self.pole + error:
@@ -61,25 +67,26 @@ class Integrand:
             )
 
     def total(self, eigenvalues: Floats) -> Floats:
-        """The sum over eigenvalues that are known. Over none it is one 0, and the function is not asked."""
+        """Returns the sum over known eigenvalues. Over none it is a plain 0, and nothing is called."""
         values, counts = np.unique(eigenvalues, return_counts=True)
         pieces = (slice(start, start + PIECE) for start in range(0, len(values), PIECE))
         return np.sum([weighted(counts[piece], self(values[piece])) for piece in pieces], axis=0)
 
-    def sampled(self, points: Floats, width: int, hull: tuple[float, float]) -> Floats:
-        """Flat rows of `width` values at sorted points, and NaN wherever the function is undefined.
+    def sampled(self, points: Floats, width: int, nodes: Floats) -> Floats:
+        """Returns flat rows of `width` values at sorted points, with NaN wherever the function is undefined.
 
-        It is likeliest to be defined within the `hull`, so the points there are tried apart.
+        It is likeliest to be defined between the first and last of the `nodes`, so those points are tried
+        apart.
         """
         values = np.full((len(points), width), np.nan)
-        cuts = np.searchsorted(points, hull[0]), np.searchsorted(points, hull[1], "right")
+        cuts = np.searchsorted(points, nodes[0]), np.searchsorted(points, nodes[-1], "right")
         for start, end in pairwise([0, *cuts, len(points)]):
             self._fill(points[start:end], values[start:end])
         values[np.isinf(values)] = np.nan
         return values
 
     def _fill(self, points: Floats, values: Floats) -> None:
-        """A stretch that raises is halved, unless both of its ends do."""
+        """Fills in what it can. A stretch where the function raises is halved, unless both ends raise."""
         if not len(points) or self._tried(points, values) or len(points) == 1:
             return
         if self._tried(points[:1], values[:1]) or self._tried(points[-1:], values[-1:]):
@@ -97,7 +104,7 @@ class Integrand:
 
 
 def users_function(f: Function, prepared: PreparedMatrix) -> Callable[[Floats], Floats]:
-    """f on a copy of its input, with a check of what it returns."""
+    """Wraps f so that it gets a copy of its input, and what it returns is checked."""
     # Rounding a semidefinite matrix to single precision can push its zeros this far down.
     rounded = -prepared.precision / prepared.matrix.unit if prepared.precision > EPSILON else 0.0
 

@@ -1,234 +1,311 @@
-"""Traces by Lanczos quadrature: what to do next, so that the error meets its goal for the least work.
+"""Stochastic Lanczos quadrature as a source of traces: what to offer the planner next.
 
-The error has two parts. Noise asks for more probes, or for the outliers to be taken out. Bias asks for more
-steps, or for solves in place of products.
+The error of the samples in hutchinson.py has two parts, and each has two remedies:
+
+- Bias, from Gauss rules that are too short. The run takes more steps or, if the trouble is at the very low
+  end of a wide spectrum, it starts again with shift-and-invert.
+- Noise, from the choice of probes. The run takes more probes or, if a few eigenvalues make most of it, it
+  starts again with those deflated.
+
+Bias comes first, because longer runs void the probes that were taken for the noise.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._input.network import SparseMatrix
 from .._kernels.buffers import Floats
-from .._linalg.lanczos import LANES
+from .._linalg.lanczos import run_work
+from .._linalg.shift_invert import ShiftInvert
 from .._linalg.solvers.solver import Solvers
+from .._matrix.deflation import Deflated, Deflation
+from .._matrix.probes import LANES
+from .._matrix.protocol import Matrix
+from .._matrix.sparse import SparseMatrix
+from .._planning.planner import Budget, Offer
+from .._planning.sources import LEAST_GROWTH, MARGIN, MOST_GROWTH, OPENING_SAMPLES, OPENING_WORK, Source
+from .._planning.tolerance import Approximation, Tolerance
 from .._runtime.jobs import Job
-from .._runtime.refinement import (
-    LEAST_GROWTH,
-    MARGIN,
-    MOST_GROWTH,
-    OPENING_SAMPLES,
-    OPENING_WORK,
-    Approximation,
-    Goal,
-    Source,
-    budget_for,
-)
+from .._runtime.report import Algorithm
 from .._runtime.tally import ENOUGH
-from .christoffel import on_spectrum
-from .dominant import Deflated, Outliers
-from .hutchinson import Probes, Target, blur
-from .squeezed import Squeeze
+from .dominant import DominantPairs, PairSearch
+from .hutchinson import TraceSamples, first_block, rounding_error
+from .integrand import Integrand
+from .support import on_spectrum
 
-# Steps begin here, by products and by solves; and end where a rule alone takes half a second.
-FIRST_STEPS, FIRST_SOLVES, MAX_STEPS = 12, 4, 6000
-# They grow by a factor between these: the greater where judging a rule costs more than taking it further.
-STEP_GROWTH = 1.15, 1.5
-# A bias that fell by this factor in one such growth is taken to go on falling geometrically.
+# The steps of a first rule, which is about the shortest that can judge its own error: by products,
+FIRST_STEPS = 12
+# and by solves, which converge much faster.
+FIRST_SOLVES = 4
+# The most steps: a Gauss rule of this length alone takes half a second.
+MAX_STEPS = 6000
+# Steps grow by at least this factor, so that rules are judged a few times only,
+LEAST_STEP_GROWTH = 1.15
+# and by at most this, where judging a rule costs more than lengthening it.
+MOST_STEP_GROWTH = 1.5
+# A bias that fell by this factor in one growth is taken to go on falling geometrically. A judgement.
 FAST_FALL = 4
-# The shares of the allowed error that bias may take, and round-off in single precision.
-BIAS_SHARE, SINGLE_SHARE = 0.3, 0.1
-# The pilot is taken no further past this share of the budget.
-PILOT_SHARE = 0.45
-# Outliers are looked for once probes would need this much counted work.
-OUTLIER_WORK = 1e8
-# Solves are considered once so many steps have left the low end unresolved, and are priced for as many.
+# The share of the allowed error that bias may take. Errors add in squares, so it costs a tenth more probes.
+BIAS_SHARE = 0.3
+# The share that round-off in single precision may take, which costs nothing noticeable.
+SINGLE_SHARE = 0.1
+# The first block is not lengthened past this share of the budget, so that a second one still fits.
+FIRST_BLOCK_SHARE = 0.45
+# Deflation is considered once more probes would take this counted work, a tenth of a second.
+DEFLATION_WORK = 1e8
+# Shift-and-invert is considered once this many steps have left the low end unresolved. A judgement.
 STIFF_STEPS = 200
 
 
-class Quadrature(Source):
-    """`known` plus the trace of a whole core. With a `squeeze` it starts by solves."""
+@dataclass(frozen=True)
+class ShiftPlan:
+    """Shift-and-invert, planned for about this many `solves`, each to the relative residual `rtol`."""
+
+    matrix: SparseMatrix
+    shift: float
+    solves: int
+    rtol: float = 1e-10
+
+    def price(self, solvers: Solvers) -> float:
+        """Returns the price of the solves, which is infinite unless A + shift·I is sure to be definite."""
+        if self.matrix.floor < -self.shift / 2:
+            return math.inf
+        return solvers.solve_price(self.matrix, self.shift, self.solves, self.rtol)
+
+    def applied(
+        self, integrand: Integrand, deflation: Deflation, solvers: Solvers
+    ) -> tuple[Matrix, Integrand]:
+        """Returns the transformed matrix, and the integrand that has the same trace over it."""
+        solver, pole = solvers.solver(self.matrix, self.shift, self.solves, self.rtol), integrand.pole
+        inverted = ShiftInvert(self.matrix, self.shift, solver, self.rtol)
+        return inverted.without(deflation), replace(
+            integrand,
+            function=lambda x: integrand.function(inverted.original(x)),
+            monotone=False,
+            pole=pole / (pole + self.shift) if pole > -self.shift else -math.inf,
+        )
+
+
+def more_samples(tolerance: Tolerance, value: Floats, noise: Floats, bias: Floats, count: int) -> float:
+    """Returns how many samples beyond `count` leave room for the bias; 0 if the error is nearly all bias."""
+    noise_ratio, bias_ratio = tolerance.ratio(value, noise), tolerance.ratio(value, bias)
+    # If the bias alone is too large, the noise is still worth bringing down to half of it.
+    factor = MARGIN * noise_ratio**2 / max(1 - bias_ratio**2, bias_ratio**2 / 4)
+    return 0 if factor <= 1 <= bias_ratio else count * (max(factor, LEAST_GROWTH) - 1)
+
+
+class TraceQuadrature(Source):
+    """`known` plus the sum of the integrand over the eigenvalues that the matrix shows to Lanczos.
+
+    With a `shifted` plan it uses shift-and-invert from the start.
+    """
 
     def __init__(
         self,
-        target: Target,
+        matrix: Matrix,
+        integrand: Integrand,
         known: Floats,
         solvers: Solvers,
         job: Job,
-        squeeze: Squeeze | None = None,
-        reserve: float = 0.0,
+        shifted: ShiftPlan | None = None,
     ) -> None:
-        self._budget = budget_for(target.reduction.core) + reserve
-        self._offer: tuple[Squeeze, float] | None = None
-        self._plain, self._job, self._solvers, self._squeeze = target, job, solvers, squeeze
-        self._given, self._known = known, Approximation.exact(known)
-        self._outliers = Outliers(target.reduction, solvers)
-        self._probes: Probes | None = None
-        self._spent = 0.0  # Beside the work of the present probes.
+        self._matrix, self._integrand, self._solvers, self._job = matrix, integrand, solvers, job
+        self._given, self._known, self._shifted = known, Approximation.exact(known), shifted
+        self._dominant = DominantPairs(matrix.in_memory, solvers) if matrix.in_memory else None
+        self._deflation: Deflation | None = None
+        self._samples: TraceSamples | None = None
+        self._priced_shift: tuple[ShiftPlan, float] | None = None
+        self._earlier_work = 0.0  # All that the present samples do not account for.
         self._last_bias = 0, 0.0  # The steps before the last growth, and their excess of bias.
 
-    def need(self, goal: Goal) -> float:
-        probes = self._probes
-        if probes is None:
-            return self._opening_work()
-        if self._is_biased(probes, goal):
-            if squeeze := self._cheaper_by_solves(probes, goal):
-                return squeeze[1]
-            if self._wants_steps(probes, goal):
-                return self._stepping_work(probes, goal)
-        wanted = self._wanted_probes(probes, goal)
-        return probes.work_of(wanted) if wanted and not probes.doubt else math.inf
+    def offer(self, tolerance: Tolerance, budget: Budget) -> Offer | None:
+        if (samples := self._samples) is None:
+            steps = FIRST_SOLVES if self._shifted else FIRST_STEPS
+            work = 0 if tolerance.samples else self._opening_work()  # Only a run shows what samples cost.
+            return self._offer(f"start with {steps} steps", work, partial(self._start, steps))
+        if self._needs_double(samples, tolerance):
+            work = samples.run.work_of(samples.run.steps)
+            return self._offer("start again in double precision", work, samples.restart_precisely)
+        if tolerance.samples:
+            self._job.progress.afford(samples.work_of(tolerance.samples))
+        return self._less_bias(samples, tolerance, budget) or self._less_noise(samples, tolerance, budget)
 
-    def grow(self, goal: Goal, allowance: float) -> None:
-        probes = self._probes
-        if probes is None:
-            probes = self._open(FIRST_SOLVES if self._squeeze else FIRST_STEPS)
-        elif self._is_biased(probes, goal) and (squeeze := self._cheaper_by_solves(probes, goal)):
-            self._squeeze = squeeze[0]
-            probes = self._open(FIRST_STEPS)
-        elif self._wants_steps(probes, goal):
-            self._lengthen(probes, goal)
-        elif self._found_outliers(probes, goal):
-            probes = self._open(max(FIRST_STEPS, probes.steps // 3))
-        else:
-            wanted = self._wanted_probes(probes, goal)
-            affordable = wanted * allowance / probes.work_of(wanted)
-            count = max(1, math.ceil(min(wanted, MOST_GROWTH * probes.count, affordable)))
-            probes.add(count // LANES * LANES or count)  # Whole blocks first: the rest may not be needed.
-        self._confirm(probes, goal)
-        self.reading, self.work = probes.reading(self._known), self._spent + probes.work
+    def is_confirmed(self, tolerance: Tolerance, budget: Budget) -> bool:
+        """The first block alone may seem to meet the goal, as a few probes can agree by chance."""
+        samples = self._samples
+        assert samples is not None and self.approximation is not None
+        if self._needs_double(samples, tolerance):
+            return False
+        if tolerance.samples:
+            return samples.count >= tolerance.samples and not self._wants_steps(samples, tolerance, budget)
+        if not samples.is_first_block or tolerance.shortfall(self.approximation) > 1:
+            return True
+        return not (self._wants_steps(samples, tolerance, budget) or self._cheap_probes(samples))
 
-    def take(self, count: int, goal: Goal, limit: float = math.inf) -> Approximation | None:
-        """A fixed number of probes, with the steps that the goal needs; None if that costs over `limit`."""
-        probes = self._open(FIRST_STEPS)
-        self._job.progress.afford(probes.work_of(count))
-        while probes.work_of(count) <= limit:
-            self._keep_precise(probes, goal)
-            if not self._wants_steps(probes, goal):
-                if count > probes.count:
-                    probes.add(count - probes.count)
-                return probes.reading(self._known)
-            self._lengthen(probes, goal)
-        return None
+    def _offer(
+        self,
+        action: str,
+        work: float,
+        step: Callable[[], object],
+        algorithm: Algorithm = Algorithm.QUADRATURE,
+    ) -> Offer:
+        def take() -> None:
+            step()
+            assert self._samples is not None
+            self.approximation = self._samples.approximation(self._known)
+            self.work = self._earlier_work + self._samples.work
+
+        return Offer(algorithm, action, work, take)
+
+    def _ratio(self, tolerance: Tolerance, error: Floats) -> float:
+        assert self.approximation is not None
+        return tolerance.ratio(self.approximation.value, error)
 
     def _opening_work(self) -> float:
-        """A guess: steps go as the root of the condition number."""
-        if self._squeeze:
-            return self._squeeze.price(self._solvers)
-        core = self._plain.reduction.core
-        gap = max(core.floor, 0) - self._plain.integrand.pole
-        steps = np.sqrt(1 / (core.unit * gap)) if 0 < gap < math.inf else 50
-        return 2 * self._plain.pilot(int(np.clip(2 * steps, 2 * FIRST_STEPS, 1000))).work(core)
+        """Guesses the whole price: two blocks, with steps that grow as the root of the condition number."""
+        if self._shifted:
+            return self._shifted.price(self._solvers)
+        matrix, gap = self._matrix, max(self._matrix.floor, 0) - self._integrand.pole
+        steps = 2 / math.sqrt(matrix.unit * gap) if 0 < matrix.unit * gap < math.inf else 100
+        return 2 * run_work(
+            matrix, first_block(matrix, self._integrand), int(np.clip(steps, 2 * FIRST_STEPS, 1000))
+        )
 
-    def _open(self, steps: int) -> Probes:
-        """New probes, of what the outliers leave."""
-        target, vectors = self._plain, self._outliers.pairs.vectors
-        if self._squeeze:
-            target = self._squeeze.target(target.integrand, vectors, self._solvers)
-        elif vectors.size:
-            target = replace(target, view=Deflated(vectors))
-        self._spent += self._probes.work if self._probes else 0
-        self._probes = Probes(target, steps, self._job)
-        return self._probes
+    def _start(self, steps: int) -> None:
+        """Starts a new run, with the transformation and the deflation that have been chosen so far."""
+        matrix, integrand = self._matrix, self._integrand
+        if self._shifted:
+            deflation = self._deflation or Deflation(self._solvers.null(self._shifted.matrix))
+            matrix, integrand = self._shifted.applied(integrand, deflation, self._solvers)
+        elif self._deflation and matrix.in_memory:
+            matrix = Deflated(matrix.in_memory, self._deflation)
+        self._earlier_work += self._samples.work if self._samples else 0
+        self._samples = TraceSamples(matrix, integrand, steps, self._job)
 
-    def _shortfall(self, probes: Probes, goal: Goal, error: Floats) -> float:
-        return goal.shortfall(probes.reading(self._known).value, error)
+    def _needs_double(self, samples: TraceSamples, tolerance: Tolerance) -> bool:
+        """Whether the round-off of single precision takes more than its share of the error."""
+        if not samples.run.block.single:
+            return False
+        # The steep tail of a peak that is not yet resolved says nothing of the round-off that will be left.
+        unresolved = 1 if self._integrand.monotone else max(self._ratio(tolerance, samples.truncation), 1)
+        return self._ratio(tolerance, samples.rounding) > SINGLE_SHARE * unresolved
 
-    def _keep_precise(self, probes: Probes, goal: Goal) -> None:
-        blurred, cut = (self._shortfall(probes, goal, e) for e in (probes.blur, probes.truncation))
-        # The steep tail of a peak that is not yet resolved says nothing of the blur that will be left.
-        unresolved = 1 if self._plain.integrand.monotone else max(cut, 1)
-        if probes.single and blurred > SINGLE_SHARE * unresolved:
-            probes.restart_precisely()
-
-    def _confirm(self, probes: Probes, goal: Goal) -> None:
-        """The pilot alone may seem to meet the goal, as a few probes can look more alike than they are."""
-        self._keep_precise(probes, goal)
-        while probes.only_pilot and goal.missed_by(probes.reading(self._known)) <= 1:
-            spare = min(OPENING_SAMPLES / probes.count - 1, OPENING_WORK / probes.work_of(probes.count))
-            if self._wants_steps(probes, goal):
-                self._lengthen(probes, goal)
-            elif spare >= 1:
-                probes.add(int(spare) * probes.count)
-            else:
-                break
-
-    def _excess_bias(self, probes: Probes, goal: Goal) -> float:
-        """How many times its share the bias is that steps could remove."""
-        share = BIAS_SHARE if probes.only_pilot else 2 * BIAS_SHARE  # Longer rules would void the others.
+    def _excess_bias(self, samples: TraceSamples, tolerance: Tolerance, budget: Budget) -> float:
+        """Returns the bias that more steps could remove, as a multiple of its share of the error."""
+        share = BIAS_SHARE if samples.is_first_block else 2 * BIAS_SHARE  # More steps would void the probes.
         # Where the budget cannot bring the noise down to the goal, longer rules only leave fewer probes.
-        affordable = ENOUGH * self._budget / probes.work_of(ENOUGH)
-        share *= max(1, self._shortfall(probes, goal, probes.noise) * math.sqrt(probes.count / affordable))
-        excess = self._shortfall(probes, goal, np.maximum(probes.truncation - probes.blur, 0)) / share
-        return max(excess, 2 * probes.doubt)
+        affordable = ENOUGH * budget.total / samples.work_of(ENOUGH)
+        share *= max(1, self._ratio(tolerance, samples.noise) * math.sqrt(samples.count / affordable))
+        excess = self._ratio(tolerance, np.maximum(samples.truncation - samples.rounding, 0)) / share
+        return max(excess, 2 * samples.may_reach_pole)
 
-    def _is_biased(self, probes: Probes, goal: Goal) -> bool:
-        return self._excess_bias(probes, goal) > 1
+    def _wants_steps(self, samples: TraceSamples, tolerance: Tolerance, budget: Budget) -> bool:
+        run = samples.run
+        if (
+            run.is_complete
+            or run.steps >= MAX_STEPS
+            or run.work_of(run.steps) >= FIRST_BLOCK_SHARE * budget.total
+        ):
+            return False
+        return self._excess_bias(samples, tolerance, budget) > 1
 
-    def _wants_steps(self, probes: Probes, goal: Goal) -> bool:
-        most = PILOT_SHARE * self._budget
-        possible = (
-            not probes.exhausted and probes.steps < MAX_STEPS and probes.pilot_work(probes.steps) < most
-        )
-        return possible and self._is_biased(probes, goal)
+    def _less_bias(self, samples: TraceSamples, tolerance: Tolerance, budget: Budget) -> Offer | None:
+        if (excess := self._excess_bias(samples, tolerance, budget)) <= 1:
+            return None
+        run = samples.run
+        work = run.work_of(int(min(excess, MOST_GROWTH) * run.steps))  # Bias falls at least as 1 / steps.
+        priced = None if tolerance.samples else self._shift_for(samples)
+        if priced and priced[1] < work * ENOUGH / run.block.lanes:
+            action = f"start again with the shift {priced[0].shift:.3g}"
+            return self._offer(action, priced[1], partial(self._invert, priced[0]), Algorithm.SHIFT_INVERT)
+        if not self._wants_steps(samples, tolerance, budget):
+            return None
+        steps = self._next_steps(samples, excess)
+        work = samples.work_of(tolerance.samples) if tolerance.samples else work
+        return self._offer(f"go on to {steps} steps", work, partial(self._extend, samples, steps, excess))
 
-    def _stepping_work(self, probes: Probes, goal: Goal) -> float:
-        """The bias falls at least as 1 / steps."""
-        return probes.pilot_work(int(min(self._excess_bias(probes, goal), MOST_GROWTH) * probes.steps))
-
-    def _lengthen(self, probes: Probes, goal: Goal) -> None:
+    def _next_steps(self, samples: TraceSamples, excess: float) -> int:
         """Every probe will pay for these steps, so a bias that falls fast is followed just to its share."""
-        growth = np.clip(1 + probes.judging_work / (probes.steps * probes.step_work), *STEP_GROWTH)
-        more, excess = (growth - 1) * probes.steps, self._excess_bias(probes, goal)
-        steps, before = self._last_bias
-        if steps < probes.steps and before > FAST_FALL * excess:
-            needed = (probes.steps - steps) * math.log(excess) / math.log(before / excess)
-            more = min(more, 1 + MARGIN * needed)
-        self._last_bias = probes.steps, excess
-        probes.take_to(min(probes.steps + math.ceil(more), MAX_STEPS))
+        steps, (earlier, before) = samples.run.steps, self._last_bias
+        judging = samples.judging_work / (steps * samples.run.step_work)
+        more = steps * np.clip(judging, LEAST_STEP_GROWTH - 1, MOST_STEP_GROWTH - 1)
+        if earlier < steps and before > FAST_FALL * excess:
+            more = min(more, 1 + MARGIN * (steps - earlier) * math.log(excess) / math.log(before / excess))
+        return min(steps + math.ceil(more), MAX_STEPS)
 
-    def _cheaper_by_solves(self, probes: Probes, goal: Goal) -> tuple[Squeeze, float] | None:
-        """Solves and their price, where the bias lies below the first few nodes."""
-        core, nodes = self._plain.reduction.core, probes.rules[0].nodes
-        if self._squeeze or not isinstance(core, SparseMatrix) or probes.steps < STIFF_STEPS:
+    def _extend(self, samples: TraceSamples, steps: int, excess: float) -> None:
+        self._last_bias = samples.run.steps, excess
+        samples.extend(steps)
+
+    def _shift_for(self, samples: TraceSamples) -> tuple[ShiftPlan, float] | None:
+        """Returns a plan for shift-and-invert and its price, if the bias lies below the first few nodes."""
+        entries, nodes, steps = self._matrix.entries, samples.rules[0].nodes, samples.run.steps
+        if self._shifted or entries is None or steps < STIFF_STEPS:
             return None
-        shift = (nodes[-1] - nodes[0]) / probes.steps**2
-        if core.floor < max(self._plain.integrand.pole, 0) or probes.trouble > STIFF_STEPS * shift:
+        shift = (nodes[-1] - nodes[0]) / steps**2  # The spacing of Gauss nodes at an end of the spectrum.
+        if entries.floor < max(self._integrand.pole, 0) or samples.unresolved > STIFF_STEPS * shift:
             return None
-        if self._offer is None:  # Only once, as a price can take a trial solve.
-            squeeze = Squeeze(core, shift, STIFF_STEPS * ENOUGH)
-            self._offer = squeeze, squeeze.price(self._solvers)
-        stepping = self._stepping_work(probes, goal) * ENOUGH / probes.lanes
-        return self._offer if self._offer[1] < stepping else None
+        if self._priced_shift is None:  # Only once, as a price can take a trial solve.
+            shifted = ShiftPlan(entries, shift, STIFF_STEPS * ENOUGH)
+            self._priced_shift = shifted, shifted.price(self._solvers)
+        return self._priced_shift
 
-    def _wanted_probes(self, probes: Probes, goal: Goal) -> float:
-        """0 if the error is nearly all bias."""
-        noise, bias = (
-            self._shortfall(probes, goal, e) for e in (probes.noise, probes.bias + self._known.error)
-        )
-        factor = MARGIN * noise**2 / max(1 - bias**2, bias**2 / 4)
-        if factor <= 1 <= bias:
-            return 0
-        return probes.count * (max(factor, LEAST_GROWTH) - 1)
+    def _invert(self, shifted: ShiftPlan) -> None:
+        self._shifted = shifted
+        self._start(FIRST_STEPS)
 
-    def _found_outliers(self, probes: Probes, goal: Goal) -> bool:
-        probing = probes.work_of(self._wanted_probes(probes, goal))
-        if probing < OUTLIER_WORK:
-            return False
-        with np.errstate(all="ignore"):
-            worst = np.argmax(np.nan_to_num(probes.noise / goal.allowed(probes.reading(self._known).value)))
-        squares = probes.squares.reshape(len(probes.counts), -1)[:, worst]
-        search = self._outliers.best_search(probes.rules, probes.counts, squares, probing)
-        if search is None:
-            return False
-        self._spent += search.work
-        if not self._outliers.find(search, self._job):
-            return False
-        core, integrand = self._plain.reduction.core, self._plain.integrand
-        values = on_spectrum(np.sort(self._outliers.pairs.values), core)
-        error = blur(integrand, values, np.ones(len(values)), core)
-        self._known = Approximation(self._given + integrand.total(values), error)
-        return True
+    def _cheap_probes(self, samples: TraceSamples) -> int:
+        """Returns the further probes that would show their own spread for next to no work."""
+        rounds = min(OPENING_SAMPLES / samples.count - 1, OPENING_WORK / samples.work_of(samples.count))
+        return max(int(rounds), 0) * samples.count
+
+    def _less_noise(self, samples: TraceSamples, tolerance: Tolerance, budget: Budget) -> Offer | None:
+        assert self.approximation is not None
+        value, bias = self.approximation.value, samples.bias + self._known.error
+        if tolerance.samples:
+            wanted = count = tolerance.samples - samples.count
+        elif tolerance.shortfall(self.approximation) <= 1:
+            wanted = count = self._cheap_probes(samples)
+        elif samples.may_reach_pole or not (
+            forecast := more_samples(tolerance, value, samples.noise, bias, samples.count)
+        ):
+            return None
+        else:
+            work = samples.work_of(forecast)
+            if self._dominant and work >= DEFLATION_WORK:
+                worst = worst_column(samples.noise, tolerance.allowed(value))
+                if (search := self._dominant.best_search(samples, worst, work)) and search.work < budget.left:
+                    action, step = (
+                        f"find the {search.count} {search.which} eigenpairs",
+                        partial(self._deflate, search),
+                    )
+                    return self._offer(action, work, step, Algorithm.DEFLATION)
+            count = max(
+                1, math.ceil(min(forecast, MOST_GROWTH * samples.count, forecast * budget.left / work))
+            )
+            wanted, count = (
+                math.ceil(forecast),
+                count // LANES * LANES or count,
+            )  # The rest may not be needed.
+        return self._offer(f"add {count:,} probes", samples.work_of(wanted), partial(samples.add, count))
+
+    def _deflate(self, search: PairSearch) -> None:
+        assert self._dominant is not None and self._samples is not None
+        self._earlier_work += search.work
+        if self._dominant.find(search, self._job):
+            self._deflation = self._dominant.deflation
+            values = on_spectrum(np.sort(self._deflation.values), self._matrix)
+            error = rounding_error(self._integrand, values, np.ones(len(values)), self._matrix)
+            self._known = Approximation(self._given + self._integrand.total(values), error)
+            self._start(max(FIRST_STEPS, self._samples.run.steps // 3))
+
+
+@np.errstate(all="ignore")
+def worst_column(errors: Floats, allowed: Floats) -> int:
+    """Returns the place, in flat order, of the error that is furthest beyond what is allowed."""
+    return int(np.argmax(np.nan_to_num(errors / allowed)))

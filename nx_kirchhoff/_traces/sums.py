@@ -1,65 +1,72 @@
-"""A sum over a spectrum: known eigenvalues count exactly, and the cheapest source gives the rest."""
+"""A sum over a spectrum: the known eigenvalues count exactly, and the planner finds the rest.
+
+A new quantity that is a trace needs only an `Integrand` and a `Tolerance` for `spectral_sum`.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._kernels.buffers import Floats
+from .._planning.planner import Budget, plan
+from .._planning.sources import Direct, Rivals, Source
+from .._planning.tolerance import Approximation, Tolerance
 from .._prepared.matrix import PreparedMatrix
 from .._runtime.jobs import Job
-from .._runtime.refinement import Approximation, Goal, Source, budget_for, refine, warn_of_doubt
-from .._structure.reduction import Reduced, has_core
-from .direct import diagonalised
-from .hutchinson import Target
+from .._runtime.report import Algorithm
+from .._structure.reduction import Reduction
 from .integrand import Integrand
-from .quadrature import Quadrature
-from .squeezed import Squeeze
+from .quadrature import ShiftPlan, TraceQuadrature
 
 
-def known_part(reduction: Reduced, integrand: Integrand) -> Floats:
-    return integrand.total(np.append(reduction.exact.values, np.zeros(reduction.nullity)))
+def dense_sum(reduction: Reduction, integrand: Integrand, known: Floats) -> Direct:
+    """Returns the source that diagonalises the core: `known` plus the sum beyond its deflated zeros."""
+
+    def answer() -> Floats:
+        core, found = reduction.core, reduction.core_eigenvalues()
+        assert core is not None
+        values = found.values[abs(found.values).argsort()[len(core.deflated) :]]
+        if core.floor <= integrand.pole:
+            integrand.check(values.min(), found.errors.max())
+        return known + integrand.total(values.clip(core.floor, core.ceiling))
+
+    return Direct(Algorithm.DENSE, reduction.dense_work, answer)
 
 
 def spectral_sum(
+    name: str,
     prepared: PreparedMatrix,
     integrand: Integrand,
-    goal: Goal,
-    what: str,
+    tolerance: Tolerance,
     job: Job,
     *,
     rivals: Sequence[Source] = (),
-    squeeze: Squeeze | None = None,
-    probes: int | None = None,
-    reserve: float = 0.0,
+    shifted: ShiftPlan | None = None,
+    fine: bool = False,
 ) -> Approximation:
-    """To the goal, or from so many `probes`. `rivals` are other sources of the same sum."""
-    reduction = prepared.solved
-    known = known_part(reduction, integrand)
-    if not has_core(reduction):
-        return Approximation.exact(known)
-    quadrature = Quadrature(Target(reduction, integrand), known, prepared.solvers, job, squeeze, reserve)
-    dense = diagonalised(reduction, integrand, known)
-    if probes is None:
-        return refine([*rivals, quadrature, dense], goal, budget_for(prepared.matrix), what, reserve)
-    return taken(quadrature, dense, probes, goal, what)
+    """Returns the sum of the integrand over all eigenvalues, for the call `name`.
 
-
-def taken(quadrature: Quadrature, exact: Source, probes: int, goal: Goal, what: str) -> Approximation:
-    """From so many probes, unless the exact answer costs less."""
-    reading = quadrature.take(probes, goal, exact.need(goal))
-    if reading is None:
-        exact.grow(goal, math.inf)
-        reading = exact.reading or taken(quadrature, exact, probes, goal, what)  # Its price was a guess.
-    if reading.doubt:
-        warn_of_doubt(reading, what)
-    return reading
+    `rivals` are further sources of the same sum. `shifted` starts quadrature with shift-and-invert, and
+    `fine` gives it the larger budget.
+    """
+    reduction = prepared.reduction()
+    if (core := reduction.core) is None:
+        return Approximation.exact(integrand.total(reduction.exact.values))
+    known = integrand.total(np.append(reduction.exact.values, core.deflated))
+    quadrature = TraceQuadrature(core, integrand, known, prepared.solvers, job, shifted)
+    sources = Rivals([*rivals, quadrature, dense_sum(reduction, integrand, known)])
+    return plan(name, sources, tolerance, Budget.of(prepared.matrix.product_work, fine=fine))
 
 
 def check_definite(prepared: PreparedMatrix, q: float, job: Job) -> None:
-    """Raises if A + qI is found not to be positive definite, and warns if that stays open."""
+    """Raises if A + qI is found not to be positive definite, and warns if that stays open.
+
+    It sums the function 0 with a pole at −q, which makes one probe run until the lowest eigenvalue is clear
+    of it.
+    """
     if prepared.matrix.floor + q <= 0:
         nothing = Integrand(np.zeros_like, monotone=True, pole=-q + 0.0, name=f"A + qI, at q = {q:g},")
-        spectral_sum(prepared, nothing, Goal(np.ones_like), "the test of definiteness", job, probes=1)
+        tolerance = Tolerance(np.ones_like, np.ones_like, samples=1)
+        spectral_sum("the test of definiteness", prepared, nothing, tolerance, job)

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff._cdf import entropy_fit as fit
-from nx_kirchhoff._cdf import inertia as counters
+from nx_kirchhoff._cdf.inertia import PivotCounter
 from nx_kirchhoff._results.curve import Curve
 
 
@@ -36,7 +36,7 @@ GRAPHS = {
 
 @pytest.fixture
 def dear_to_factor(monkeypatch):
-    monkeypatch.setattr(counters.ByPivots, "work", lambda _: np.inf)
+    monkeypatch.setattr(PivotCounter, "work", lambda _: np.inf)
 
 
 @cache
@@ -116,7 +116,7 @@ def test_tol_is_met(name, tol):
 
 
 def test_unreachable_tol_warns_and_spends_its_budget_well(monkeypatch):
-    monkeypatch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 5e8)
+    monkeypatch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 5e8)
     with pytest.warns(nxk.AccuracyWarning, match="short of tol=1e-07"):
         F = estimate("grid", method="lanczos", tol=1e-7)
     assert mean_error(F, case("grid")[1]) < 0.002

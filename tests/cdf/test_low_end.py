@@ -78,6 +78,6 @@ def test_graphs_with_hardly_a_low_end(G, method):
 
 
 def test_an_rtol_out_of_reach_warns(monkeypatch):
-    monkeypatch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 1e8)
+    monkeypatch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 1e8)
     with pytest.warns(nxk.AccuracyWarning, match="short of rtol=1e-05"):
         nxk.spectral_cdf(nx.grid_2d_graph(40, 41), method="lanczos", rtol=1e-5, rng=0)

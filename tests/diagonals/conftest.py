@@ -1,31 +1,32 @@
-import math
-
 import pytest
 
-from nx_kirchhoff._diagonals.free_field import Fields, Noise
-from nx_kirchhoff._diagonals.resolvent import Dense, Forests, Solves
-from nx_kirchhoff._diagonals.sources import Factored
-from nx_kirchhoff._diagonals.trees import Arrows, Visits
+from nx_kirchhoff._diagonals.free_field import FreeField, InverseTrace
+from nx_kirchhoff._diagonals.resolvent import ForestVisits, SolvedProbes
+from nx_kirchhoff._diagonals.trees import TreeEdges, TreeVisits
+from nx_kirchhoff._linalg.direct import Factorisation
+from nx_kirchhoff._planning.sources import Direct, Rivals
 
 WAYS = {
-    "solves": [Fields, Solves],
-    "noise": [Noise],
-    "trees": [Visits, Arrows, Forests],
-    "dense": [Dense],
-    "factors": [Factored],
+    "solves": [FreeField, SolvedProbes],
+    "noise": [InverseTrace],
+    "trees": [TreeVisits, TreeEdges, ForestVisits],
+    "dense": [Direct],
+    "factors": [Factorisation],
 }
 
 
 @pytest.fixture
 def only(monkeypatch):
-    """Leaves the prices only these ways to choose from, however small the graph."""
+    """Leaves the planner only these ways to choose from, however small the graph."""
 
     def leave(*ways):
-        monkeypatch.setattr("nx_kirchhoff._diagonals.resistances.EXACT_NODES", 10)
-        for route in (route for way in WAYS.keys() - ways for route in WAYS[way]):
-            if hasattr(route, "worth"):
-                monkeypatch.setattr(route, "worth", math.inf)
-            else:
-                monkeypatch.setattr(route, "opening_price", lambda _: math.inf)
+        kinds = [kind for way in ways for kind in WAYS[way]]
+
+        def rivals(sources, tolerated):
+            # Forests do not suit every matrix. The first source then serves.
+            return Rivals([source for source in sources if type(source) in kinds] or sources[:1], tolerated)
+
+        monkeypatch.setattr("nx_kirchhoff._diagonals.resistances.MAX_DENSE", 10)
+        monkeypatch.setattr("nx_kirchhoff._diagonals.choice.Rivals", rivals)
 
     return leave

@@ -15,7 +15,7 @@ from oracles import SIGMAS, assert_within_errors, random_adjacency, same_bits, w
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
 from nx_kirchhoff._diagonals.circuit import Circuit
-from nx_kirchhoff._diagonals.free_field import Fields
+from nx_kirchhoff._diagonals.free_field import FreeField
 from nx_kirchhoff._linalg.solvers.solver import NotConverged
 
 KINDS = ("laplacian", "normalized")
@@ -198,8 +198,10 @@ def test_the_sides_of_a_weak_bridge_do_not_rise_and_fall_together(only):
 
 def test_modes_are_added_only_where_they_spare_samples(only, monkeypatch):
     only("solves")
-    added, add_modes = [], Fields._add_modes
-    monkeypatch.setattr(Fields, "_add_modes", lambda own, count: added.append(count) or add_modes(own, count))
+    added, add_modes = [], FreeField._add_modes
+    monkeypatch.setattr(
+        FreeField, "_add_modes", lambda own, count: added.append(count) or add_modes(own, count)
+    )
     nxk.pseudoinverse_diagonal(communities(20, 100, 1e-3), rtol=0.01, rng=0)
     assert sum(added) >= 19
     added.clear()
@@ -213,7 +215,7 @@ def test_a_route_that_fails_leaves_the_others(monkeypatch, only):
 
     only("trees", "solves")
     monkeypatch.setattr(Circuit, "potentials", fail)
-    monkeypatch.setattr(Fields, "opening_price", lambda _: 0.0)
+    monkeypatch.setattr(FreeField, "opening_price", lambda *_: 0.0)
     G = hard("expander")
     found = nxk.edge_resistances(G, rng=0)
     assert_honest(found, resistances(G, found.edges), 0.05)

@@ -28,9 +28,9 @@ SCALED = {
 }
 
 
-def refusal(door, *arguments, error=ValueError, **options):
+def refusal(construct, *arguments, error=ValueError, **options):
     with pytest.raises(error) as caught:
-        door(*arguments, **options)
+        construct(*arguments, **options)
     return str(caught.value)
 
 

@@ -36,7 +36,7 @@ NETWORKX = {
     "normalized": nx.normalized_laplacian_spectrum,
     "adjacency": lambda G, weight: nx.adjacency_spectrum(G, weight).real,
 }
-both_doors = pytest.mark.parametrize("door", [Estimator.from_adjacency, Estimator.from_matrix])
+both_constructors = pytest.mark.parametrize("construct", [Estimator.from_adjacency, Estimator.from_matrix])
 
 labels = st.one_of(
     st.integers(-2, 9), st.text("ab", max_size=2), st.tuples(st.integers(0, 2)), st.frozensets(st.booleans())
@@ -61,10 +61,10 @@ def assert_spectrum(estimator, eigenvalues):
     assert_within_errors(moments.value, moments.standard_error, dense_moments(eigenvalues, [q], 2))
 
 
-def assert_unchanged_by_use(door, data):
+def assert_unchanged_by_use(construct, data):
     """Returns the estimator, having used it."""
     before = pickle.dumps(data)
-    estimator = door(data, rng=0)
+    estimator = construct(data, rng=0)
     estimator.stieltjes_moments([1e4], samples=2)
     assert pickle.dumps(data) == before
     return estimator
@@ -147,13 +147,13 @@ def test_a_changed_weight_is_seen():
     assert (exact_spectrum(earlier)[1], exact_spectrum(Estimator.from_graph(G))[1]) == (2, 8)
 
 
-@both_doors
+@both_constructors
 @pytest.mark.parametrize("layout", FORMATS)
 @pytest.mark.parametrize("flavour", ["array", "matrix"])
-def test_every_sparse_format_gives_the_bits_of_a_dense_array(door, layout, flavour):
+def test_every_sparse_format_gives_the_bits_of_a_dense_array(construct, layout, flavour):
     A = getattr(sp, f"{layout}_{flavour}")(W)
-    assert_unchanged_by_use(door, A)
-    assert same_bits(*(door(data, rng=0).stieltjes_moments([200], samples=4) for data in (A, W)))
+    assert_unchanged_by_use(construct, A)
+    assert same_bits(*(construct(data, rng=0).stieltjes_moments([200], samples=4) for data in (A, W)))
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -207,12 +207,12 @@ def test_unusual_arrays(name):
     assert_spectrum(assert_unchanged_by_use(Estimator.from_adjacency, ARRAYS[name]), dense_spectrum(W))
 
 
-@both_doors
-def test_no_memory_is_shared_with_the_caller(door):
+@both_constructors
+def test_no_memory_is_shared_with_the_caller(construct):
     A = sp.csr_array(W)
-    estimator = door(A)
+    estimator = construct(A)
     A.data[:], A.indices[:], A.indptr[:] = 0, 0, 0
-    np.testing.assert_array_equal(exact_spectrum(estimator), exact_spectrum(door(W)))
+    np.testing.assert_array_equal(exact_spectrum(estimator), exact_spectrum(construct(W)))
 
 
 MATRICES = {
@@ -232,14 +232,16 @@ def test_degenerate_matrices(name, form):
     assert_spectrum(Estimator.from_matrix(form(MATRICES[name]), rng=0), np.linalg.eigvalsh(MATRICES[name]))
 
 
-@both_doors
+@both_constructors
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_asymmetry_from_round_off_is_accepted(door, dtype):
+def test_asymmetry_from_round_off_is_accepted(construct, dtype):
     A = dense_matrix(with_weights(KARATE), "adjacency").astype(dtype)
     skewed = A + np.triu(A) * 2 * np.finfo(dtype).eps
     mean = (skewed.astype(float) + skewed.T) / 2
     assert np.any(skewed != skewed.T)
-    assert_same_spectrum(exact_spectrum(assert_unchanged_by_use(door, skewed)), exact_spectrum(door(mean)))
+    assert_same_spectrum(
+        exact_spectrum(assert_unchanged_by_use(construct, skewed)), exact_spectrum(construct(mean))
+    )
 
 
 @pytest.mark.parametrize("directed", [nx.DiGraph, nx.MultiDiGraph])
@@ -304,13 +306,13 @@ BAD_MATRICES = {
 }
 
 
-@both_doors
+@both_constructors
 @pytest.mark.parametrize("name", BAD_MATRICES)
 @pytest.mark.parametrize("form", [np.array, sp.csr_array, sp.coo_array])
-def test_bad_matrices(door, name, form):
+def test_bad_matrices(construct, name, form):
     A, error, words = BAD_MATRICES[name]
     with pytest.raises(error, match=words):
-        door(form(A))
+        construct(form(A))
 
 
 @pytest.mark.parametrize("layout", FORMATS)
@@ -320,7 +322,7 @@ def test_an_asymmetric_entry_is_named_where_it_stands(layout):
 
 
 @pytest.mark.parametrize(
-    "door, data, words",
+    "construct, data, words",
     [
         (Estimator.from_graph, W, "from_adjacency"),
         (Estimator.from_adjacency, KARATE, "from_graph"),
@@ -331,24 +333,24 @@ def test_an_asymmetric_entry_is_named_where_it_stands(layout):
         (Estimator.from_adjacency, [[0, None], [None, 0]], r"edge \(0, 1\) is None"),
     ],
 )
-def test_the_wrong_kind_of_input(door, data, words):
+def test_the_wrong_kind_of_input(construct, data, words):
     with pytest.raises(TypeError, match=words):
-        door(data)
+        construct(data)
 
 
-@both_doors
+@both_constructors
 @pytest.mark.parametrize("layout", ["csr", "csc", "bsr"])
 @pytest.mark.parametrize("index", [np.int32, np.int64])
 @pytest.mark.parametrize(
     "array, at, value",
     [("indices", 5, 34), ("indices", -1, -1), ("indptr", 0, 1), ("indptr", 3, 0), ("indptr", -1, 10**6)],
 )
-def test_a_corrupt_structure(door, layout, index, array, at, value):
+def test_a_corrupt_structure(construct, layout, index, array, at, value):
     A = sp.csr_array(W).asformat(layout)
     A.indices, A.indptr = A.indices.astype(index), A.indptr.astype(index)
     getattr(A, array)[at] = value
     with pytest.raises(ValueError, match=r"corrupt.*rebuild"):
-        door(A)
+        construct(A)
 
 
 def test_a_wide_index_does_not_wrap_into_range():
@@ -358,10 +360,10 @@ def test_a_wide_index_does_not_wrap_into_range():
         Estimator.from_adjacency(A)
 
 
-@both_doors
-def test_a_size_past_the_limit(door):
+@both_constructors
+def test_a_size_past_the_limit(construct):
     with pytest.raises(ValueError, match="limit of 1,000,000,000"):
-        door(sp.coo_array((2**31, 2**31)))
+        construct(sp.coo_array((2**31, 2**31)))
 
 
 def test_an_asymmetric_operator():

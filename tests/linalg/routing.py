@@ -2,10 +2,10 @@
 
 from nx_kirchhoff._linalg.solvers import routes
 
-ROUTES = {"factors": routes.ByFactors, "approximate": routes.ByApproximate, "diagonal": routes.ByDiagonal}
+ROUTES = {"factors": routes.SparseDirect, "approximate": routes.CholeskyCG, "diagonal": routes.JacobiCG}
 
 
 def prefer(name, monkeypatch):
-    """The other routes are too dear to be chosen, or to come to the rescue."""
-    for route in {*ROUTES.values(), routes.ByInverse} - {ROUTES[name]}:
+    """The other routes are too dear to be chosen, even as fallbacks."""
+    for route in {*ROUTES.values(), routes.DenseInverse} - {ROUTES[name]}:
         monkeypatch.setattr(route, "price", lambda *_: 1e30)

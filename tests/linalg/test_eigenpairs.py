@@ -12,7 +12,7 @@ from routing import ROUTES, prefer
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
-from nx_kirchhoff._linalg.eigen import extremes as eigenpairs
+from nx_kirchhoff._linalg.eigen import extremes
 
 GRAPHS = {
     "torus": nx.grid_2d_graph(14, 14, periodic=True),
@@ -28,9 +28,9 @@ GRAPHS = {
 def route(request, monkeypatch):
     if request.param != "dense":
         prefer(request.param, monkeypatch)
-        monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+        monkeypatch.setattr(extremes, "diagonalising_work", lambda *_: math.inf)
     if request.param not in ("dense", "factors"):
-        monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
+        monkeypatch.setattr(extremes, "MAX_DIRECT_WORK", 0)
 
 
 def opaque(A):
@@ -77,9 +77,16 @@ def test_all_of_a_tiny_graph(n):
 @pytest.mark.parametrize("scale", [0, 1e-150, 1, -1e150])
 def test_an_operator(scale, which, k, dense, monkeypatch):
     if not dense:
-        monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+        monkeypatch.setattr(extremes, "diagonalising_work", lambda *_: math.inf)
     A = scale * dense_matrix(GRAPHS["torus"])
     check(nxk.SpectralOperator(opaque(A), rng=0), A, k, which)
+
+
+@pytest.mark.parametrize("side", [12, 14])
+def test_vectors_that_run_out_of_steps_go_to_the_next_method(side):
+    A = -dense_matrix(nx.grid_2d_graph(side, side, periodic=True))
+    for seed in range(3):
+        check(nxk.SpectralOperator(opaque(A), rng=seed), A, 5, "largest")
 
 
 def test_crowded_ends_of_a_long_ring():
@@ -121,15 +128,15 @@ def test_a_gap_far_below_round_off(weight):
 
 def test_round_off_is_owned_up_to(monkeypatch):
     prefer("diagonal", monkeypatch)
-    monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
+    monkeypatch.setattr(extremes, "MAX_DIRECT_WORK", 0)
     with pytest.warns(nxk.AccuracyWarning, match="round-off"):
         nxk.Estimator.from_adjacency(bridged(100, 1e-25), rng=0).extreme_eigenvalues(2)
 
 
 def test_it_warns_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr(eigenpairs, "PATIENT_STEPS", 20)
-    monkeypatch.setattr(eigenpairs, "PATIENT_WORK", 0)
-    monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
+    monkeypatch.setattr(extremes, "LAST_RESORT_STEPS", 20)
+    monkeypatch.setattr(extremes, "ITERATION_WORK", 0)
+    monkeypatch.setattr(extremes, "MAX_DIRECT_WORK", 0)
     path = opaque(nx.laplacian_matrix(nx.path_graph(3000)).astype(float))
     with pytest.warns(nxk.AccuracyWarning, match="did not converge"):
         nxk.SpectralOperator(path, rng=0).extreme_eigenvalues(2)
@@ -141,10 +148,17 @@ def test_a_seed_fixes_the_bits():
     np.testing.assert_array_equal(first[1], second[1])
 
 
+@pytest.mark.usefixtures("route")
+def test_the_method_is_logged(caplog):
+    with caplog.at_level("DEBUG", "nx_kirchhoff"):
+        nxk.extreme_eigenvalues(GRAPHS["cube"], 4, rng=0)
+    assert sum("3 eigenpairs of 128 rows are sought by" in line for line in caplog.messages) == 1
+
+
 def test_an_early_pair_does_not_spoil_the_block(monkeypatch):
     """Perron's vector converges a hundred steps before those at the edge of the bulk."""
     prefer("diagonal", monkeypatch)
-    monkeypatch.setattr(eigenpairs, "RESCUE_WORK", 0)
+    monkeypatch.setattr(extremes, "MAX_DIRECT_WORK", 0)
     W = nx.to_scipy_sparse_array(nx.gnm_random_graph(6000, 30_000, seed=0), dtype=float)
     truth = eigsh(W, 3, which="LA", v0=np.arange(6000.0), tol=1e-9, return_eigenvectors=False)
     estimator = nxk.Estimator.from_adjacency(W, matrix="adjacency", rng=0)
@@ -154,7 +168,7 @@ def test_an_early_pair_does_not_spoil_the_block(monkeypatch):
 
 
 def test_products_go_on_while_the_values_fall(monkeypatch):
-    monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+    monkeypatch.setattr(extremes, "diagonalising_work", lambda *_: math.inf)
     ring = opaque(nx.laplacian_matrix(nx.cycle_graph(1000)).astype(float))
     gap = 4 * np.sin(np.pi / 1000) ** 2
     found = nxk.SpectralOperator(ring, rng=0).extreme_eigenvalues(3)
@@ -163,7 +177,7 @@ def test_products_go_on_while_the_values_fall(monkeypatch):
 
 def test_vectors_from_factors_have_small_residuals_beside_a_heavy_edge(monkeypatch):
     prefer("factors", monkeypatch)
-    monkeypatch.setattr(eigenpairs, "block_work", lambda size: math.inf)
+    monkeypatch.setattr(extremes, "diagonalising_work", lambda *_: math.inf)
     G = nx.random_regular_graph(3, 300, seed=0)
     G.add_edge(0, 1, weight=1e8)
     check(nxk.Estimator.from_graph(G, rng=0), dense_matrix(G), 3, "smallest")

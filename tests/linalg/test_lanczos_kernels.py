@@ -7,7 +7,9 @@ from oracles import random_adjacency
 
 from nx_kirchhoff._kernels import buffers
 from nx_kirchhoff._kernels.lanczos import add_masses
-from nx_kirchhoff._linalg.lanczos import Lanczos
+from nx_kirchhoff._linalg.lanczos import LanczosRun
+from nx_kirchhoff._matrix.known import KnownEigenvalues
+from nx_kirchhoff._matrix.probes import ProbeBlock
 from nx_kirchhoff._prepared.matrix import PreparedMatrix
 from nx_kirchhoff._runtime.jobs import Job, Resources
 from nx_kirchhoff._structure.reduction import Reduction
@@ -36,11 +38,11 @@ GRAPHS = {
 def coefficients(name, kind, weighted, single, workers=1):
     W = sp.triu(GRAPHS[name](), format="csr")
     W.data = 1e-60 * np.random.default_rng(0).uniform(1, 1 + weighted, W.nnz)
-    reduction = Reduction.connected(PreparedMatrix.of_adjacency(W + W.T, kind).matrix)
-    run = Lanczos(reduction.core, reduction.null, (0, 0), 1, True, single)
+    matrix = PreparedMatrix.of_adjacency(W + W.T, kind).matrix
+    reduction = Reduction(KnownEigenvalues(), matrix, np.zeros(matrix.n, np.int32), np.array([matrix.n]))
+    block = ProbeBlock((0, 0), lanes=1, pooled=True, single=single)
     with Job(Resources(0, workers, None, False)) as job:
-        run.extend(3 if "hub" in name else 8, job.stop, job)
-    [jacobi] = run.jacobis()
+        [jacobi] = LanczosRun(reduction.core, block, 3 if "hub" in name else 8, job).jacobis
     return np.array([jacobi.alpha, jacobi.beta])
 
 

@@ -14,11 +14,9 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
-from nx_kirchhoff._linalg.factors import fill as survey
-from nx_kirchhoff._linalg.factors import ldl as factors
-from nx_kirchhoff._linalg.solvers import approximate_cholesky as approximate
-from nx_kirchhoff._linalg.solvers import routes
-from nx_kirchhoff._linalg.solvers.krylov import Patience
+from nx_kirchhoff._linalg.factors import fill, ldl
+from nx_kirchhoff._linalg.solvers import approximate_cholesky, routes
+from nx_kirchhoff._linalg.solvers.krylov import IterationLimits
 from nx_kirchhoff._linalg.solvers.system import System
 
 PARTS = nx.barabasi_albert_graph(120, 2, seed=0), nx.cycle_graph(30), nx.star_graph(9), nx.empty_graph(3)
@@ -111,7 +109,7 @@ def test_a_breakdown_of_conjugate_gradients_is_left_to_minres(monkeypatch):
 
 @pytest.mark.parametrize(
     "name, owner, setup",
-    [("factors", factors.Ordering, "_eliminated"), ("approximate", approximate, "factored")],
+    [("factors", ldl.Ordering, "_factor"), ("approximate", approximate_cholesky, "factored")],
 )
 def test_the_estimator_keeps_its_set_up_but_does_not_store_it(name, owner, setup, monkeypatch):
     prefer(name, monkeypatch)
@@ -128,9 +126,18 @@ def test_each_kind_of_graph_takes_its_route():
         return type(prepared.solvers.solver(prepared.matrix, 0.0, 10).route)
 
     expander = random_adjacency(20_000, 3)
-    assert chosen(nx.to_scipy_sparse_array(nx.ladder_graph(5000))) is routes.ByFactors
-    assert chosen(expander) is routes.ByDiagonal
-    assert chosen(spread(expander, 12)) is routes.ByApproximate
+    assert chosen(nx.to_scipy_sparse_array(nx.ladder_graph(5000))) is routes.SparseDirect
+    assert chosen(expander) is routes.JacobiCG
+    assert chosen(spread(expander, 12)) is routes.CholeskyCG
+
+
+@pytest.mark.usefixtures("route")
+def test_a_route_is_logged_once_for_many_solves(caplog):
+    estimator = nxk.Estimator.from_graph(GRAPH)
+    with caplog.at_level("DEBUG", "nx_kirchhoff"):
+        for _ in range(3):
+            estimator.resolvent(0.5) @ RIGHT
+    assert sum(f"systems of {N} rows at shift 0.5 go to" in line for line in caplog.messages) == 1
 
 
 def test_a_long_graph_is_spared_the_trial_of_the_diagonal(monkeypatch):
@@ -141,9 +148,9 @@ def test_a_long_graph_is_spared_the_trial_of_the_diagonal(monkeypatch):
 
 def test_a_hub_is_kept_from_minimum_degree(monkeypatch):
     """It would take time quadratic in the degree."""
-    G, calls = nx.grid_2d_graph(60, 60), calls_of(survey, "_minimum_degree", monkeypatch)
+    G, calls = nx.grid_2d_graph(60, 60), calls_of(fill, "_minimum_degree", monkeypatch)
     G.add_edges_from((node, "hub") for node in list(G))
-    monkeypatch.setattr(survey, "USES", math.inf)
+    monkeypatch.setattr(fill, "ORDERING_USES", math.inf)
     prefer("factors", monkeypatch)
     right = np.arange(len(G)) - 1800.0
     np.testing.assert_allclose(nx.laplacian_matrix(G) @ (nxk.pseudoinverse(G) @ right), right, atol=1e-7)
@@ -187,26 +194,26 @@ def test_a_slow_start_is_no_stall(monkeypatch):
     )
 
 
-def test_patience():
+def test_iteration_limits():
     counts = np.arange(1.0, 202)
-    assert not Patience(1000, 100, 100).is_over(0.9**counts, 1e-12)
-    assert Patience(200, math.inf).is_over(0.9**counts, 1e-12)
-    assert Patience(1000, 100).is_over(0.999**counts, 1e-12)
-    assert not Patience(1000, math.inf, 100).is_over(counts**-0.5, 1e-12)
-    assert Patience(1000, math.inf, 100).is_over(counts**-0.1, 1e-12)
+    assert not IterationLimits(1000, 100, 100).should_stop(0.9**counts, 1e-12)
+    assert IterationLimits(200, math.inf).should_stop(0.9**counts, 1e-12)
+    assert IterationLimits(1000, 100).should_stop(0.999**counts, 1e-12)
+    assert not IterationLimits(1000, math.inf, 100).should_stop(counts**-0.5, 1e-12)
+    assert IterationLimits(1000, math.inf, 100).should_stop(counts**-0.1, 1e-12)
 
 
 @pytest.fixture
 def processes(monkeypatch):
     """Every set-up counts as long."""
     prefer("approximate", monkeypatch)
-    monkeypatch.setattr(approximate, "DEAF_WORK", 0)
-    return calls_of(approximate._Process, "__init__", monkeypatch)
+    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", 0)
+    return calls_of(approximate_cholesky._ChildProcess, "__init__", monkeypatch)
 
 
 def test_a_long_set_up_runs_in_one_process_with_the_same_bits(processes, monkeypatch):
     there = nxk.pseudoinverse(GRAPH) @ RIGHT
-    monkeypatch.setattr(approximate, "DEAF_WORK", math.inf)
+    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", math.inf)
     np.testing.assert_array_equal(nxk.pseudoinverse(GRAPH) @ RIGHT, there)
     assert len(processes) == 1
 
@@ -217,7 +224,7 @@ def test_ctrl_c_ends_the_process_and_the_operator_still_works(processes, monkeyp
 
     inverse = nxk.pseudoinverse(GRAPH)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(approximate._Process, "__call__", interrupted)
+        patch.setattr(approximate_cholesky._ChildProcess, "__call__", interrupted)
         inverse @ RIGHT
     assert processes[0][0]._process.poll() is not None
     check(inverse, dense_matrix(GRAPH))
@@ -225,5 +232,5 @@ def test_ctrl_c_ends_the_process_and_the_operator_still_works(processes, monkeyp
 
 @pytest.mark.usefixtures("processes")
 def test_where_no_process_can_start_the_set_up_runs_here(monkeypatch):
-    monkeypatch.setattr(approximate.sys, "executable", os.devnull)
+    monkeypatch.setattr(approximate_cholesky.sys, "executable", os.devnull)
     check(nxk.pseudoinverse(GRAPH), dense_matrix(GRAPH))

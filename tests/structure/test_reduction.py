@@ -14,7 +14,7 @@ each_kind = pytest.mark.parametrize("kind", [*KINDS, "matrix"])
 BASE = nx.random_regular_graph(4, 60, seed=1)
 
 
-def subject_of(G, kind):
+def prepared_with_spectrum(G, kind):
     """The kind "matrix" is neither dominant nor definite, with a diagonal that twins share."""
     if kind != "matrix":
         return PreparedMatrix.of_graph(G, "weight", kind), dense_spectrum(G, kind)
@@ -27,26 +27,28 @@ def assert_splits(reduction, eigenvalues):
     if reduction.core is None:
         assert_same_spectrum(reduction.exact.values, eigenvalues)
         return
-    core = reduction.core.symmetric().toarray()
+    core = reduction.entries.symmetric().toarray()
     tolerance, left = 1e-9 * abs(eigenvalues).max(), np.linalg.eigvalsh(core)
     np.testing.assert_allclose(core, core.T, rtol=0, atol=tolerance)
     assert_same_spectrum(np.concatenate([reduction.exact.values, left]), eigenvalues)
     # The sampler reads the diagonal as degree + excess.
-    np.testing.assert_allclose(reduction.core.degree + reduction.core.excess, np.diag(core), atol=tolerance)
-    null = np.sqrt(reduction.core.mass)[:, None] * (reduction.null @ np.eye(reduction.nullity))
+    np.testing.assert_allclose(
+        reduction.entries.degree + reduction.entries.excess, np.diag(core), atol=tolerance
+    )
+    null = reduction.null.basis.toarray()
     assert np.all(abs(core @ null) <= tolerance * np.linalg.norm(null, axis=0))
-    assert (np.linalg.matrix_rank(null) if null.size else 0) == reduction.nullity
-    claimed = np.append(reduction.embedded.values, np.zeros(reduction.nullity))
+    np.testing.assert_allclose(null.T @ null, np.eye(len(reduction.core.deflated)), atol=1e-12)
+    claimed = np.append(reduction.core.embedded, reduction.core.deflated)
     for value in np.unique(claimed):
         assert np.sum(abs(claimed - value) <= tolerance) <= np.sum(abs(left - value) <= 2 * tolerance)
 
 
 def reduced(G, kind="laplacian"):
     """The reduction, once it has been checked against the dense spectrum."""
-    prepared, eigenvalues = subject_of(G, kind)
-    assert_splits(prepared.reduction, eigenvalues)
-    assert_splits(prepared.reduction.solved, eigenvalues)
-    return prepared.reduction
+    prepared, eigenvalues = prepared_with_spectrum(G, kind)
+    assert_splits(prepared.reduction(spare_largest=True), eigenvalues)
+    assert_splits(prepared.reduction(spare_largest=True).solved, eigenvalues)
+    return prepared.reduction(spare_largest=True)
 
 
 def add_twin(G, node, weight=None):
@@ -117,7 +119,7 @@ def test_twins_but_for_one_weight_are_not_merged(kind):
 
 
 def test_a_heavy_edge_between_twins_leaves_the_rest_precise():
-    light, heavy = (reduced(with_twins(with_weights(BASE), 1, weight)).core for weight in (1, 1e8))
+    light, heavy = (reduced(with_twins(with_weights(BASE), 1, weight)).entries for weight in (1, 1e8))
     np.testing.assert_allclose(heavy.symmetric().toarray(), light.symmetric().toarray(), rtol=1e-13)
 
 
@@ -145,13 +147,13 @@ def test_null_vectors_of_rings(monkeypatch, kind, sizes, flipped, nullity):
     G = with_weights(nx.disjoint_union_all(map(nx.cycle_graph, sizes)))
     for x in range(flipped):
         G[x][x + 1]["weight"] *= -1
-    assert reduced(G, kind).nullity == nullity
+    assert reduced(G, kind).null.count == nullity
 
 
 @pytest.mark.parametrize("kind, value", [("adjacency", 0), ("normalized", 1)])
 def test_a_matching_finds_an_atom_without_twins(kind, value):
     G = nx.Graph((edge, end) for edge in BASE.edges for end in edge)  # 120 nodes that see only 60 others.
-    np.testing.assert_array_equal(reduced(with_weights(G), kind).embedded.values, [value] * 60)
+    np.testing.assert_array_equal(reduced(with_weights(G), kind).core.embedded, [value] * 60)
 
 
 @each_kind
@@ -163,11 +165,11 @@ def test_past_the_budget_only_a_worthwhile_share_is_merged(monkeypatch, kind, tw
 
 @pytest.mark.parametrize(("parts", "found"), [(2, 100), (3, 0)])
 def test_a_sample_decides_whether_a_matching_is_sought(monkeypatch, parts, found):
-    monkeypatch.setattr("nx_kirchhoff._structure.twins.MATCHED_ENTRIES", 0)
+    monkeypatch.setattr("nx_kirchhoff._structure.matching.MATCHED_ENTRIES", 0)
     G = nx.Graph()
     for u, v in nx.random_regular_graph(4, 100, seed=0).edges:
         nx.add_path(G, [u, *((u, v, i) for i in range(1, parts)), v])
-    assert len(reduced(G, "laplacian").embedded) == found
+    assert len(reduced(G, "laplacian").core.embedded) == found
 
 
 @st.composite
@@ -200,5 +202,5 @@ def symmetric_graphs(draw, signs):
 @given(data=st.data())
 def test_any_graph_splits_into_exact_values_and_a_core(kind, data):
     G = data.draw(symmetric_graphs(signs=kind in ("adjacency", "signed", "matrix")))
-    prepared, eigenvalues = subject_of(G, kind)
-    assert_splits(prepared.reduction, eigenvalues)
+    prepared, eigenvalues = prepared_with_spectrum(G, kind)
+    assert_splits(prepared.reduction(spare_largest=True), eigenvalues)

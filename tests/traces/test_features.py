@@ -67,7 +67,7 @@ def test_a_feature_of_any_place_and_width(shape, seed):
         return SHAPES[shape]((x - place) / width)
 
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as warned:
-        patch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 1e8)
+        patch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 1e8)
         warnings.simplefilter("always", nxk.AccuracyWarning)
         estimate = Estimator.from_matrix(MATRICES[name], rng=seed).trace_function(f, rtol=0.1, atol=0.1)
     assert_within_errors(estimate.value, estimate.standard_error, f(eigenvalues).sum())

@@ -109,7 +109,7 @@ class TestSampled:
 
     def test_a_peak_that_is_not_resolved_goes_into_the_errors(self, monkeypatch):
         monkeypatch.setattr("nx_kirchhoff._diagonals.probing.MAX_STEPS", 16)
-        monkeypatch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 0)
+        monkeypatch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 0)
 
         def f(x):
             return np.exp(-(((x - 3.93) / 0.01) ** 2))

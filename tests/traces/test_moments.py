@@ -131,7 +131,7 @@ def test_the_default_tolerance(large):
 
 
 def test_a_hopeless_tolerance_warns_and_reports_what_was_reached(large, monkeypatch):
-    monkeypatch.setattr("nx_kirchhoff._runtime.refinement.BUDGET_WORK", 1e8)
+    monkeypatch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 1e8)
     W, eigenvalues = large
     with pytest.warns(nxk.AccuracyWarning, match="tolerance"):
         moments = Estimator.from_adjacency(W, rng=0).stieltjes_moments([1], rtol=1e-9)

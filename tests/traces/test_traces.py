@@ -13,7 +13,7 @@ from scipy.special import entr
 
 import nx_kirchhoff as nxk
 from nx_kirchhoff import Estimator
-from nx_kirchhoff._traces.hutchinson import Probes
+from nx_kirchhoff._linalg.lanczos import LanczosRun
 
 pytestmark = pytest.mark.usefixtures("sampled")
 TS = np.array([0.01, 1, 100])
@@ -82,8 +82,10 @@ def test_single_precision_is_given_up_where_it_would_show(monkeypatch):
     line = 4 * np.sin(np.pi * np.arange(170) / 340) ** 2
     eigenvalues, singles = np.add.outer(line, line).ravel(), []
     L = nx.laplacian_matrix(nx.grid_2d_graph(170, 170))
-    start = Probes._start
-    monkeypatch.setattr(Probes, "_start", lambda own, task: (singles.append(task.single), start(own, task)))
+    start = LanczosRun.__init__
+    monkeypatch.setattr(
+        LanczosRun, "__init__", lambda *given: singles.append(given[2].single) or start(*given)
+    )
     check(Estimator.from_matrix(L, rng=0).heat_trace(0.1), heat(eigenvalues, 0.1))
     assert singles == [True]
     # Beside a diagonal of 10⁶, single precision keeps one digit of the eigenvalues.

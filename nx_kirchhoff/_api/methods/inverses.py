@@ -34,7 +34,7 @@ class InverseMethods(Methods):
         array([5., 2., 1.])
         """
         q = self._checked_q(q)
-        solves = Resolvent(self._prepared.matrix, q, self._prepared.solvers)
+        solves = Resolvent(self._prepared.in_memory("resolvent"), q, self._prepared.solvers)
         return Inverse(solves, self._prepared.embedding, self, methodcaller("resolvent", q))
 
     def pseudoinverse(self) -> LinearOperator:
@@ -54,5 +54,5 @@ class InverseMethods(Methods):
         >>> (nxk.Estimator.from_graph(nx.path_graph(3)).pseudoinverse() @ [9, 0, 0]).round(6)
         array([ 5., -1., -4.])
         """
-        solves = Pseudoinverse(self._prepared.matrix, self._prepared.solvers)
+        solves = Pseudoinverse(self._prepared.in_memory("pseudoinverse"), self._prepared.solvers)
         return Inverse(solves, self._prepared.embedding, self, methodcaller("pseudoinverse"))

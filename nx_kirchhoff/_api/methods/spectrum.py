@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._cdf.distribution import fitted_cdf, not_semidefinite
+from ..._cdf.distribution import fitted_cdf
 from ..._cdf.pointwise.procedure import checked_grid, paper_cdf
+from ..._cdf.quadrature.source import not_semidefinite
 from ..._kernels.buffers import Floats
 from ..._kernels.forests import MAX_ORDER
 from ..._linalg.eigen.extremes import extreme_eigenpairs
+from ..._matrix.dense import diagonalise
 from ..._results.cdf import SpectralCDF
 from ..._results.estimate import Moments
 from ..._runtime import arguments
-from ..._structure.reduction import diagonalise
 from ..._traces.moments import stieltjes_moments
 from .base import Methods
 
@@ -87,7 +88,9 @@ class SpectrumMethods(Methods):
         prepared = self._prepared
         with self._job(samples) as job:
             if method == "exact":
-                found = SpectralCDF(prepared.n, method, diagonalise(prepared.matrix).atoms())
+                found = SpectralCDF(
+                    prepared.n, method, diagonalise(prepared.in_memory('method="exact"')).atoms()
+                )
             elif method == "pointwise":
                 found = paper_cdf(prepared, samples, grid, job)
             else:
@@ -130,9 +133,10 @@ class SpectrumMethods(Methods):
         k, vectors = arguments.whole(k, "k", embedding.n), arguments.flag(vectors, "vectors")
         arguments.choice(which, "which", ENDS)
         rtol = EIGENVALUE_RTOL if rtol is None else arguments.positive(rtol, "rtol")
+        matrix = prepared.in_memory("extreme_eigenvalues")
         with self._job() as job:
             values, columns = extreme_eigenpairs(
-                prepared.matrix, prepared.solvers, embedding.copies * k, which, rtol, vectors, job
+                matrix, prepared.solvers, embedding.copies * k, which, rtol, vectors, job
             )
         # The real form of a complex matrix has each eigenvalue twice.
         own = values[:: embedding.copies].copy()

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..._forests.counts import RootCounter
 from ..._forests.sampler import MANY_STEPS, Orientation
-from ..._input.network import SparseMatrix
 from ..._kernels.buffers import Floats
 from ..._kernels.forests import MAX_LEVELS
+from ..._matrix.sparse import SparseMatrix
 from ..._prepared.matrix import PreparedMatrix
 from ..._results.cdf import SpectralCDF
 from ..._results.moment_band import ORDER

@@ -1,8 +1,11 @@
-"""From the coefficients of a Lanczos recurrence to a sketch, whose bias shows in how its rules change.
+"""The error model of the CDF from one Lanczos run: the bias shows in how its rules change with length.
 
-There are two families of rules. Gauss's take the coefficients as they are. Extended ones first continue them
-with their recent mean, as in Haydock's recursion method: on a smooth spectrum that is worth three times the
-steps, and beside atoms or spread weights it is worse, which its bias then shows.
+There are two families of rules. Plain ones take the Lanczos coefficients as they are. Extended ones first
+continue them with their recent mean, which is the terminator of the recursion method (Haydock, Heine and
+Kelly, 1972). On a smooth spectrum that is worth three times the steps. Beside repeated eigenvalues or spread
+weights it is worse, which its bias then shows. The two estimates are blended by their errors.
+
+The constants here are empirical: they were calibrated on the benchmarks, against exact spectra.
 """
 
 from __future__ import annotations
@@ -12,91 +15,123 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._kernels.buffers import Floats
-from ..._linalg.lanczos import Jacobi, Rule
-from ..estimate import Sketch, blend, knots_of
-from .smoothing import Clues, Profile, profile, tilted
+from ..._linalg.gauss import Jacobi, Rule
+from ..estimate import CdfEstimate, blend, knots_of
+from ..unresolved import Hints
+from .smoothing import SmoothedRule, matched_weights, smoothed_rule
 
-# Lengths of rules grow by this factor. So many are compared, of which so many extended ones are averaged.
-GROWTH, COMPARED, AVERAGED = 2**0.25, 4, 3
-# The extension has so many rows, each the mean of so many.
-TAIL_ROWS, TAIL_MEAN = 80, 4
-# Extended rules are tried up to this length, and Gauss's from that.
-LONGEST_EXTENDED, SHORTEST_PLAIN = 64, 20
-# The bias over the largest change among the lengths, and over a node's weight times its roughness.
-CHANGE_FACTOR, ROUGH_FACTOR = 0.6, 0.15
-# An extension is trusted with this much roughness, and tried if this share of the weight is not in jumps.
-SMOOTH, CONTINUOUS = 0.5, 0.25
-# An extension's bias from coefficients that swing beyond CALM; and a fall of beta that foretells its end.
-SWING_FACTOR, CALM, FALLING = 0.2, 0.03, 0.015
-# Squares of beta within these shares of a normal law's may come from so many parts.
-NORMAL, MOST_PARTS = (0.68, 1.1), 30
-# Noise alone changes a rule by this many times its share in one node.
+# The steps grow by this factor from one level to the next.
+GROWTH = 2**0.25
+# The rules of this many levels are compared,
+COMPARED = 4
+# so this is the first level that can be judged. It has 12 steps.
+FIRST_LEVEL = COMPARED - 1
+# The extended estimate is the mean over this many of those levels.
+AVERAGED = 3
+# An extension adds this many rows to the Jacobi matrix,
+TAIL_ROWS = 80
+# each the mean of this many of its last rows.
+TAIL_MEAN = 4
+# Extended rules are tried up to this many steps,
+LONGEST_EXTENDED = 64
+# if at least this share of the weight is not in jumps.
+CONTINUOUS = 0.25
+# Plain rules are used from this many steps on, and wherever no extension is tried.
+SHORTEST_PLAIN = 20
+# The bias is this multiple of the largest change among the levels,
+CHANGE_FACTOR = 0.6
+# after the change that noise alone makes is taken off. That is this multiple of the noise in one node's
+# weight.
 NOISE_CHANGE = 0.4
-# At a known eigenvalue the rest is off by this share of a node's weight: clusters gather there.
+# It is also at least this multiple of a node's weight times its roughness.
+ROUGH_FACTOR = 0.15
+# This much roughness, in the logarithm of the weights, is normal for a smooth density.
+SMOOTH = 0.5
+# Clusters gather at a heavy known eigenvalue, so this share of a node's weight is added to the bias there.
 ATOM_FACTOR = 0.2
+# Coefficients that swing about their trend by more than this share of beta
+CALM = 0.03
+# give an extension a bias of this multiple of the excess swing, times the root of the steps, in node weights.
+SWING_FACTOR = 0.2
+# A beta that falls ever faster, and by this share in three steps, shows that few eigenvalues are left.
+FALLING = 0.015
+# A normal law has β² in the ratios 1, 2, 3, 4. Ratios within these multiples of those suggest a sum of small
+# parts,
+NORMAL = 0.68, 1.1
+# whose repeated eigenvalues may not show before this many steps.
+MOST_PARTS = 30
 
 
-def length(rung: int) -> int:
-    """The steps of a rule: 7, 8, 10, 12, 14, 17, …"""
-    return round(7 * GROWTH**rung)
+def steps_at(level: int) -> int:
+    """Returns the steps of the rule at a level: 7, 8, 10, 12, 14, 17, …"""
+    return round(7 * GROWTH**level)
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
-    """Of one recurrence on the scale of `clues`, whose noise is that of so many `draws` of an eigenvalue.
+class ErrorModel:
+    """Turns the coefficients of one run into estimates of the CDF, and keeps the rules that it has smoothed.
 
-    It has `count` unknown eigenvalues, whose mean and variance may be known `moments`.
+    The run is on the scale of the `hints`, and has as much noise as `draws` independent eigenvalues would.
+    There are `count` unknown eigenvalues, and `moments` are the mean and variance of all that it sees, if
+    known.
     """
 
-    clues: Clues
+    hints: Hints
     moments: tuple[float, float] | None
     draws: float
     count: int
-    _profiles: dict[tuple[int, bool], Profile] = field(default_factory=dict)
+    _smoothed: dict[tuple[int, bool], SmoothedRule] = field(default_factory=dict)
 
-    def rule(self, jacobi: Jacobi, steps: int, extended: bool) -> Rule:
+    def _rule(self, jacobi: Jacobi, steps: int, extended: bool) -> Rule:
+        """A constant tail belongs to a semicircle law, whose interval is kept within the bounds."""
         alpha, beta = jacobi.alpha[:steps], jacobi.beta[:steps]
         if extended:
             centre, radius = alpha[-TAIL_MEAN:].mean(), 2 * beta[-TAIL_MEAN:].mean()
-            low = max(centre - radius, self.clues.floor * jacobi.unit)
-            high = min(centre + radius, self.clues.ceiling * jacobi.unit)
+            low = max(centre - radius, self.hints.floor * jacobi.unit)
+            high = min(centre + radius, self.hints.ceiling * jacobi.unit)
             alpha = np.append(alpha, np.full(TAIL_ROWS, (low + high) / 2))
             beta = np.append(beta, np.full(TAIL_ROWS, (high - low) / 4))
         return replace(jacobi, alpha=alpha, beta=beta).gauss()
 
-    def profile(self, jacobi: Jacobi, steps: int, extended: bool) -> Profile:
-        if (steps, extended) not in self._profiles:
-            rule = self.rule(jacobi, steps, extended)
-            weights = tilted(rule, self.moments, self.draws)
-            self._profiles[steps, extended] = profile(replace(rule, weights=weights), self.clues)
-        return self._profiles[steps, extended]
+    def smoothed(self, jacobi: Jacobi, steps: int, extended: bool) -> SmoothedRule:
+        """Returns the smoothed rule of the first `steps` coefficients."""
+        if (steps, extended) not in self._smoothed:
+            rule = self._rule(jacobi, steps, extended)
+            weights = matched_weights(rule, self.moments, self.draws)
+            self._smoothed[steps, extended] = smoothed_rule(replace(rule, weights=weights), self.hints)
+        return self._smoothed[steps, extended]
 
-    def sketch(self, jacobi: Jacobi, rung: int, atoms: Floats) -> Sketch:
-        """`atoms` are the known eigenvalues that are heavy."""
-        lengths = [length(rung - back) for back in range(COMPARED)]
-        if not jacobi.beta[-1]:  # The recurrence has ended, so its rule is exact.
+    def estimate(self, jacobi: Jacobi, level: int, atoms: Floats) -> CdfEstimate:
+        """Returns the estimate at this level. `atoms` are the known eigenvalues that are heavy."""
+        lengths = [steps_at(level - back) for back in range(COMPARED)]
+        if jacobi.is_complete:  # Its rule is exact.
             lengths = [len(jacobi.alpha)]
-        plain, sketch = self.profile(jacobi, lengths[0], False), None
-        extensible = jacobi.beta[-1] and lengths[0] <= LONGEST_EXTENDED and plain.weights.sum() > CONTINUOUS
+        plain, estimate = self.smoothed(jacobi, lengths[0], False), None
+        extensible = (
+            not jacobi.is_complete and lengths[0] <= LONGEST_EXTENDED and plain.weights.sum() > CONTINUOUS
+        )
         if lengths[0] >= SHORTEST_PLAIN or not extensible:
-            sketch = self._family([self.profile(jacobi, k, False) for k in lengths], plain, atoms, False)
-        if sketch is None or extensible:
-            extended = self._family([self.profile(jacobi, k, True) for k in lengths], plain, atoms, True)
+            estimate = self._family([self.smoothed(jacobi, k, False) for k in lengths], plain, atoms, False)
+        if estimate is None or extensible:
+            extended = self._family([self.smoothed(jacobi, k, True) for k in lengths], plain, atoms, True)
             least = _unsettled(jacobi, lengths[0]) * _at_nodes(plain, extended.x, 0.0)[0]
-            sketch = blend(sketch, replace(extended, bias=np.maximum(extended.bias, least)))
-        return sketch
+            estimate = blend(estimate, replace(extended, bias=np.maximum(extended.bias, least)))
+        return estimate
 
-    def _family(self, profiles: list[Profile], plain: Profile, atoms: Floats, extended: bool) -> Sketch:
-        jumps = profiles[0].jumps
-        risky, atom_widths = jumps.risks > 0, 2 * self.clues.nudge(atoms)
+    def _family(
+        self, rules: list[SmoothedRule], plain: SmoothedRule, atoms: Floats, extended: bool
+    ) -> CdfEstimate:
+        """Returns the estimate from one family's rules, longest first. `plain` is the longest plain rule."""
+        jumps = rules[0].jumps
+        risky, atom_widths = jumps.risks > 0, 2 * self.hints.nudge(atoms)
         places, widths = np.append(jumps.places[risky], atoms), np.append(jumps.widths[risky], atom_widths)
         edges = [places + side * widths for side in (-1.01, -1, 1, 1.01)]
-        x = np.unique(np.concatenate([knots_of(profiles[0].curve)[0], *edges]))
-        value = np.mean([found.curve(x) for found in profiles[: AVERAGED if extended else 1]], axis=0)
+        x = np.unique(np.concatenate([knots_of(rules[0].curve), *edges]))
+        value = np.mean([found.curve(x) for found in rules[: AVERAGED if extended else 1]], axis=0)
         weight, rough = _at_nodes(plain, x, SMOOTH if extended else 0.0)
         # Jumps that are within a nudge of each other agree.
-        below, above = x - self.clues.nudge(x), x + self.clues.nudge(x)
-        change = np.max([(p.curve(below) - value, value - p.curve(above)) for p in profiles], axis=(0, 1))
+        below, above = x - self.hints.nudge(x), x + self.hints.nudge(x)
+        change = np.max([(p.curve(below) - value, value - p.curve(above)) for p in rules], axis=(0, 1))
         change = _running_mean(change.clip(0), value, weight, 3 * len(x) // (len(plain.nodes) + 1))
         change = np.sqrt((change**2 - NOISE_CHANGE**2 * weight / self.draws).clip(0))
         # A smooth curve misses both sides of each single eigenvalue by half a step.
@@ -107,10 +142,10 @@ class Rules:
         doubt = _plateaus(x, places, widths, np.append(jumps.weights[risky], at_atoms / 2))
         # Within a node's weight, the eigenvalues of a lattice fall much as if at random.
         doubt = doubt + weight * (rough - SMOOTH).clip(0) + np.sqrt(weight / self.count)
-        return Sketch(x, value, bias, self._noise(x, value), doubt)
+        return CdfEstimate(x, value, bias, self._noise(x, value), doubt)
 
     def _noise(self, x: Floats, value: Floats) -> Floats:
-        """That of a share of the draws, less what the exact mean and variance take away."""
+        """Returns the binomial standard deviation of F, less the part that the control variates explain."""
         variance = value * (1 - value)
         if self.moments is not None and self.moments[1] > 0:
             mass, z = np.diff(value, prepend=0), (x - self.moments[0]) / np.sqrt(self.moments[1])
@@ -123,7 +158,7 @@ class Rules:
 
 
 def _unsettled(jacobi: Jacobi, steps: int) -> float:
-    """The bias of an extension, in weights of a node, that the later coefficients themselves show.
+    """Returns the bias of an extension, in node weights, that the later coefficients themselves show.
 
     They swing where the density is singular, and beta falls ever faster where only atoms are left. Squares of
     beta that start as 1, 2, 3, 4 are those of a sum of many small parts, such as a hypercube,
@@ -139,8 +174,11 @@ def _unsettled(jacobi: Jacobi, steps: int) -> float:
     return float(SWING_FACTOR * max(swing - CALM, 0) * np.sqrt(steps))
 
 
-def _at_nodes(plain: Profile, x: Floats, excused: float) -> tuple[Floats, Floats]:
-    """The weight of the nodes near x, and how far it is, in logarithms, from what their neighbours say."""
+def _at_nodes(plain: SmoothedRule, x: Floats, excused: float) -> tuple[Floats, Floats]:
+    """Returns the weight of the nodes near x, and their roughness beyond what is `excused`.
+
+    The roughness is how far a weight's logarithm is from the mean of its two neighbours'.
+    """
     if not len(plain.nodes):
         return 0 * x, 0 * x
     logs, rough = np.log(plain.weights.clip(1e-30)), np.ones(len(plain.nodes))
@@ -152,7 +190,7 @@ def _at_nodes(plain: Profile, x: Floats, excused: float) -> tuple[Floats, Floats
 
 
 def _running_mean(values: Floats, shares: Floats, most: Floats, size: int) -> Floats:
-    """Over the eigenvalues between knots that are `size` apart. A jump counts as no more than `most`."""
+    """Averages the values over `size` knots, weighted by the rise of the CDF `shares`, up to `most`."""
     mass = np.minimum(np.gradient(shares), most / 4) + 1e-12
     totals = np.cumsum(np.pad([values * mass, mass], ((0, 0), (size // 2 + 1, size // 2)), "edge"), axis=1)
     sums = totals[:, -len(mass) :] - totals[:, : len(mass)]
@@ -160,8 +198,7 @@ def _running_mean(values: Floats, shares: Floats, most: Floats, size: int) -> Fl
 
 
 def _plateaus(x: Floats, places: Floats, widths: Floats, heights: Floats) -> Floats:
-    """At each x, the sum of the heights whose place is within their width."""
+    """Returns, at each x, the sum of the heights whose place is within their width."""
     starts, ends = np.searchsorted(x, places - widths), np.searchsorted(x, places + widths, "right")
-    return np.cumsum(np.bincount(starts, heights, len(x) + 1) - np.bincount(ends, heights, len(x) + 1))[
-        :-1
-    ].clip(0)
+    changes = np.bincount(starts, heights, len(x) + 1) - np.bincount(ends, heights, len(x) + 1)
+    return np.cumsum(changes[:-1]).clip(0)

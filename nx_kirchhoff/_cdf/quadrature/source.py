@@ -1,4 +1,9 @@
-"""Evidence from Lanczos quadrature through one lens. More steps mend its bias, and more probes its noise."""
+"""Stochastic Lanczos quadrature as a source of the CDF (Lin, Saad and Yang, 2016).
+
+The mean spectral measure of random probes estimates the distribution of the eigenvalues, and a Gauss rule
+approximates that measure. More steps reduce the bias, and more probes the noise. Steps go up in levels, at
+which error_model.py compares the rules.
+"""
 
 from __future__ import annotations
 
@@ -9,178 +14,247 @@ from functools import partial
 
 import numpy as np
 
-from ..._input.network import SparseMatrix
 from ..._kernels.buffers import Floats
-from ..._kernels.lanczos import add_masses
-from ..._linalg.lanczos import Jacobi, Probing, lanes_for, probe, round_off, takes_single
+from ..._linalg.lanczos import LanczosRun, run_work
+from ..._matrix.probes import ProbeBlock, lanes_for
+from ..._planning.planner import Offer, Terms
 from ..._results.band import Bracket, probe_noise, without
 from ..._runtime.jobs import Job
-from ..._structure.reduction import Matrix
-from ..estimate import MEAN_SIZE, Sketch, blend
-from ..source import Need, Offer
-from ..unresolved import mean_and_variance
-from .error_model import COMPARED, GROWTH, Rules, length
-from .smoothing import markov_bounds
-from .transformations import Lens
+from ..._runtime.report import LOGGER, Algorithm, record
+from ..estimate import MEAN_SIZE, CdfEstimate, blend, point_masses
+from ..goal import CdfGoal
+from ..problem import CdfSource, Need, Proposal
+from ..unresolved import UnresolvedSpectrum
+from .error_model import FIRST_LEVEL, GROWTH, ErrorModel, steps_at
+from .smoothing import stieltjes_bounds
+from .transformations import Compression, Transformation, hub_share
 
-# The rungs of the first rule, and that of the longest, which alone takes half a second.
-OPENING_RUNGS, LAST_RUNG = range(COMPARED - 1, 18), 39
-# An offer looks so many rungs ahead, and takes the bias to fall as this power of the steps.
-LOOKAHEAD, CONVERGENCE = (1, 4, 8), 1.5
-# Single precision serves up to so many probes, and so many steps: these resolve 10⁻⁵ of the norm.
-SINGLE_PROBES, SINGLE_STEPS = 16, 640
-# The counted work of drawing a sketch.
-SKETCH_WORK = 2e6
-# Noise this many times below the bias is not worth mending.
+# A rule that is too short can see neither clusters nor its own error. So the first has the highest level that
+# this counted work affords, a fiftieth of a second,
+OPENING_WORK = 2.2e7
+# but no higher than this one, of 133 steps. Both were tuned on the benchmarks.
+HIGHEST_OPENING = 17
+# The last level has 6,000 steps, and its Gauss rule alone takes half a second.
+LAST_LEVEL = 39
+# Longer runs are proposed for these many levels ahead, since a feature may resolve only after several.
+LOOKAHEAD = 1, 4, 8
+# The bias is forecast to fall as this power of the steps: between a jump's 1 and a smooth density's 2.
+CONVERGENCE = 1.5
+# Single precision has no blocks, so it is faster only up to this many probes, by a rough timing,
+SINGLE_PROBES = 16
+# and it serves up to this many steps, which resolve 10⁻⁵ of the norm, or a hundred times its round-off.
+SINGLE_STEPS = 640
+# It is also given up if its round-off alone could misplace this share of the eigenvalues: more than any
+# default goal.
+BLURRED_SHARE = 0.003
+# The counted work of turning a run into an estimate, by a rough timing.
+READING_WORK = 2e6
+# Noise that is this many times below the bias adds a tenth to the error, and is not worth reducing.
 NOISE_MARGIN = 2
-# Round-off takes no node so many times its size below 0.
+# Round-off takes no node of a semidefinite matrix this many times its size below 0. A judgement.
 NEGATIVE = 100
 
 
-class ProbeEvidence:
-    """Blocks of pooled probes. The first is taken further at will; the others then stop at the same step."""
+def not_semidefinite() -> ValueError:
+    return ValueError(
+        "rtol resolves the curve on a log-log plot, so it needs a positive semidefinite matrix, but this one "
+        "has a negative eigenvalue"
+    )
 
-    def __init__(self, lens: Lens, probes: float, job: Job, *, fixed: bool = False) -> None:
-        """About so many `probes` will be wanted; if `fixed`, they are taken by `finish` alone."""
-        self._lens, self._target, self._job, self._probes, self._fixed = lens, lens.target, job, probes, fixed
-        self._core, self._key = lens.reduction.core, job.key()
-        self._single = probes <= SINGLE_PROBES and takes_single(self._core)
-        self._moments = None
-        if isinstance(self._core, SparseMatrix) and probes > 0.5:  # Else the noise is too small to matter.
-            self._moments = mean_and_variance(self._core, self._target.unit, self._target.reduction.nullity)
-        self._task, self.rung, self._blocks = self._task_for(0), 0, 1
-        self._pilot = self._task.start(lens.reduction)
-        self._rules = self._new_rules()
+
+class CdfQuadrature:
+    """One Lanczos run on a transformed matrix, and the `estimate` of the original CDF that it gives.
+
+    `forecast` is about the number of probes that will be wanted, which decides the shape of their blocks. The
+    run starts at `level`, or else at the highest that is cheap.
+    """
+
+    def __init__(
+        self, transformation: Transformation, forecast: float, job: Job, level: int | None = None
+    ) -> None:
+        self.transformation, self.forecast, self._job, self._key = transformation, forecast, job, job.key()
+        self._matrix, self._needs_double, self._other_work = transformation.matrix, False, 0.0
+        cheap = [
+            own for own in range(FIRST_LEVEL, HIGHEST_OPENING + 1) if self.opening_work(own) <= OPENING_WORK
+        ]
+        level = level or max(cheap, default=FIRST_LEVEL)
+        self._run = LanczosRun(self._matrix, self._block(level), steps_at(level), job)
+        self._model: ErrorModel | None = None
+        self.advance(level, 1)
 
     @property
-    def ceiling(self) -> float:
-        return self._core.ceiling * self._target.unit
+    def work(self) -> float:
+        return self._other_work + self._run.work
 
     @property
-    def negative(self) -> bool:
-        """Whether a node of the rule shows a negative eigenvalue."""
-        return bool(self._jacobi.gauss().nodes[0] < -NEGATIVE * self._rules.clues.round_off)
+    def probes(self) -> int:
+        return self._run.blocks * self._run.block.lanes
 
-    def _task_for(self, steps: int) -> Probing[Matrix]:
-        single = self._single and steps <= SINGLE_STEPS
-        return Probing(
-            self._lens.view, (self._key, 0), 1 if single else lanes_for(self._probes), True, steps, single
+    def _block(self, level: int) -> ProbeBlock:
+        """Returns the kind of block that suits a run of this level."""
+        is_small = self.forecast <= SINGLE_PROBES and steps_at(level) <= SINGLE_STEPS
+        single = is_small and self._matrix.supports_single and not self._needs_double
+        return ProbeBlock(
+            (self._key, 0), 1 if single else lanes_for(self.forecast), pooled=True, single=single
         )
 
-    def _new_rules(self) -> Rules:
-        clues = self._lens.clues()
-        if self._task.single:
-            clues = replace(clues, round_off=round_off(self._core, True) * self._target.unit)
-        draws = self._target.count * self._blocks * self._task.lanes / 2
-        return Rules(clues, self._moments, draws, self._target.count)
+    def opening_work(self, level: int) -> float:
+        """Returns the price of a new run of this level, with one block."""
+        return run_work(self._matrix, self._block(level), steps_at(level)) + READING_WORK
 
-    def _scaled(self, jacobi: Jacobi) -> Jacobi:
-        """With nodes on the scale of the clues."""
-        return replace(jacobi, unit=jacobi.unit / float(self._lens.nodes(np.ones(1))[0]))
+    def _work_to(self, level: int, probes: float) -> float:
+        """Returns the price of `advance`: that of all the blocks, less what can be kept of those so far."""
+        run, block = self._run, self._block(level)
+        kept = 0 if block != run.block else run.blocks if level == self.level else 1
+        whole = max(probes / block.lanes, 1) * run.work_of(steps_at(level), block)
+        return whole - kept * run.work_of(run.steps) + READING_WORK
 
-    def _draw(self, jacobi: Jacobi) -> None:
-        self._jacobi = jacobi
-        atoms = self._target.heavy_atoms if isinstance(self._core, SparseMatrix) else np.empty(0)
-        self._seen = self._lens.sketch(self._rules.sketch(jacobi, self.rung, atoms))
-        self.sketch = replace(self._seen, bias=self._seen.bias + self._lens.flaw(self._seen))
-        jumps = self._rules.profile(jacobi, min(length(self.rung), len(jacobi.alpha)), False).jumps
-        # A heavy jump that only round-off keeps from its place needs double precision.
-        blurred = (jumps.widths < 4 * self._rules.clues.round_off) & (jumps.risks > 0.003)
-        self._single &= not blurred.any()
-
-    def work_to(self, rung: int) -> float:
-        """That of taking a new block to that rung."""
-        return self._task_for(length(rung)).work(self._core) + SKETCH_WORK
-
-    def open(self, work: float) -> float:
-        """Climbs to the highest of the opening rungs that this counted work affords, or else to the first."""
-        cheap = [rung for rung in OPENING_RUNGS if self.work_to(rung) <= work]
-        return self.climb(max(cheap, default=OPENING_RUNGS[0]))
-
-    def climb(self, rung: int) -> float:
-        """Takes every block to that rung, and returns the counted work."""
-        before, probes, self.rung = self._task, self._blocks * self._task.lanes, rung
-        self._task = self._task_for(length(rung))
-        work = self._task.work(self._core) + SKETCH_WORK
-        if self._task.single != before.single:
-            self._pilot = self._task.start(self._lens.reduction)
-        elif before.steps:
-            work -= before.work(self._core)
-        if self._blocks > 1 or self._task.single != before.single:
-            self._blocks = 1
-            self._rules = self._new_rules()
-        self._pilot.extend(self._task.steps, self._job.stop, self._job)
-        self._draw(self._scaled(self._pilot.jacobis()[0]))
-        return work + self.fill(math.ceil(probes / self._task.lanes))
-
-    def fill(self, blocks: int) -> float:
-        """Adds blocks until there are so many: their mean measure has a Jacobi matrix of its own."""
-        added, unit = blocks - self._blocks, self._jacobi.unit
-        if added <= 0:
-            return 0.0
-        # One row more would give the last beta, but no rule holds it: the first block's stands in.
-        alpha, squares = (
-            self._jacobi.alpha.copy(),
-            np.append(float(self._blocks), self._jacobi.beta[:-1] ** 2),
+    def advance(self, level: int, probes: float) -> None:
+        """Takes the run to this level and at least this many probes, and makes a new estimate."""
+        block, steps, transformation = self._block(level), steps_at(level), self.transformation
+        is_same_measure = block == self._run.block and self._run.blocks == 1 and probes <= block.lanes
+        if block != self._run.block:
+            self._other_work += self._run.work
+            self._run = LanczosRun(self._matrix, block, steps, self._job)
+        elif steps > self._run.steps:
+            self._run.extend(steps)
+        jacobi = self._run.pool(math.ceil(probes / block.lanes))
+        self.level, self._jacobi = level, replace(jacobi, unit=jacobi.unit / transformation.unit)
+        if self._model is None or not is_same_measure:  # Otherwise its shorter rules are still good.
+            self._model = self._new_model()
+        self._unflawed = transformation.back(self._model.estimate(self._jacobi, level, transformation.atoms))
+        self.estimate = replace(
+            self._unflawed, bias=self._unflawed.bias + transformation.flaw(self._unflawed)
         )
-        alpha, squares = (np.pad(rows, (0, self._task.steps - len(rows))) for rows in (alpha, squares))
-        tasks = (replace(self._task, seed=(self._key, block)) for block in range(self._blocks, blocks))
-        for (rule,), _ in probe(self._lens.reduction, tasks, self._job, added):
-            add_masses(alpha, squares, self._lens.nodes(rule.nodes) * unit, rule.weights)
-        self._blocks, rows = blocks, len(self._jacobi.alpha)
-        self._rules = self._new_rules()
-        beta = np.append(np.sqrt(squares[1:rows]), self._jacobi.beta[-1])
-        self._draw(replace(self._jacobi, alpha=alpha[:rows], beta=beta))
-        return added * self._task.work(self._core) + 2 * SKETCH_WORK
+        jumps = self._model.smoothed(self._jacobi, min(steps, len(jacobi.alpha)), extended=False).jumps
+        is_blurred = (jumps.widths < 4 * self._model.hints.round_off) & (jumps.risks > BLURRED_SHARE)
+        self._needs_double |= bool(is_blurred.any())
+        self._other_work += READING_WORK
 
-    def finish(self) -> None:
-        if self._fixed:
-            self.fill(math.ceil(self._probes / self._task.lanes))
+    def _new_model(self) -> ErrorModel:
+        hints, unit, count = (
+            self.transformation.hints,
+            self.transformation.unit,
+            self.transformation.spectrum.count,
+        )
+        if self._run.block.single:
+            hints = replace(hints, round_off=self._matrix.resolution(single=True) * unit)
+        # The exact moments take a pass over the matrix, which does not pay if one probe has little noise.
+        moments, scale = self._matrix.moments() if self.forecast > 0.5 else None, unit / self._matrix.unit
+        # A probe of random signs has the variance of half as many independent draws of an eigenvalue.
+        return ErrorModel(
+            hints, moments and (moments[0] * scale, moments[1] * scale**2), count * self.probes / 2, count
+        )
 
-    def offers(self, need: Need) -> Iterator[Offer]:
-        own = self.sketch.at(need.checks.x)
-        if need.part == "bias":
-            yield from self._longer(need, own)
-        elif not self._fixed:
-            yield from self._more(need, own)
+    def shows_negative(self) -> bool:
+        """Whether a node of the rule proves that there is a negative eigenvalue."""
+        assert self._model is not None
+        return self._matrix.floor < 0 and bool(
+            self._jacobi.gauss().nodes[0] < -NEGATIVE * self._model.hints.round_off
+        )
 
-    def _wanted_blocks(self, need: Need, noise: Floats) -> float:
-        """Those whose noise leaves room for the bias, or is well below it."""
-        bias = need.checks.shortfall(need.now.bias)
+    def _wanted_probes(self, need: Need, noise: Floats) -> float:
+        """Returns the number of probes whose noise leaves room for the present bias, or is well below it."""
+        bias = need.norm(need.now.bias)
         room = math.sqrt(max(1 - bias**2, (bias / NOISE_MARGIN) ** 2))
-        return self._blocks * (MEAN_SIZE * need.checks.shortfall(noise) / room) ** 2
+        return self.probes * (MEAN_SIZE * need.norm(noise) / room) ** 2
 
-    def _longer(self, need: Need, own: Sketch) -> Iterator[Offer]:
-        if not self._jacobi.beta[-1] and self._task_for(0).single == self._task.single:
+    def longer(self, need: Need, more_probes: bool = True) -> Iterator[Proposal]:
+        """Proposes more steps. If `more_probes` will follow, the price includes their further steps."""
+        if self._jacobi.is_complete and self._block(self.level) == self._run.block:
             return
-        mendable = np.interp(own.x, self._seen.x, self._seen.bias)
-        blocks = self._blocks if self._fixed else max(self._wanted_blocks(need, own.noise), 1)
+        own = self.estimate.at(need.norm.x)
+        curable = np.interp(own.x, self._unflawed.x, self._unflawed.bias)
+        probes = max(self._wanted_probes(need, own.noise) * more_probes, self.probes)
+        anyway = (probes - self.probes) / self._run.block.lanes * self._run.work_of(self._run.steps)
+        action, take = (
+            f"go on to {steps_at(self.level + 1)} steps",
+            partial(self.advance, self.level + 1, self.probes),
+        )
         for ahead in LOOKAHEAD:
-            task = self._task_for(length(self.rung + ahead))
-            # Blocks that are yet to come get dearer too, and those that are there start again.
-            each = task.work(self._core) * self._task.lanes / task.lanes
-            kept = self._task.work(self._core) * (max(blocks, self._blocks) - self._blocks + 1)
-            work = each * max(blocks, self._blocks) - kept * (task.single == self._task.single) + SKETCH_WORK
-            if self.rung + ahead <= LAST_RUNG:
-                errors = own.bias - mendable * (1 - GROWTH ** (-CONVERGENCE * ahead))
-                yield Offer(work, errors, partial(self.climb, self.rung + 1))
+            if (level := self.level + ahead) <= LAST_LEVEL:
+                work = max(self._work_to(level, probes) - anyway, READING_WORK)
+                errors = own.bias - curable * (1 - GROWTH ** (-CONVERGENCE * ahead))
+                yield Proposal(Offer(Algorithm.QUADRATURE, action, work, take, Terms.WHOLE), errors)
 
-    def _more(self, need: Need, own: Sketch) -> Iterator[Offer]:
-        each, mine = self._task.work(self._core), own.error < 1.5 * need.now.error
-        wanted = math.ceil(1.05 * self._wanted_blocks(need, own.noise * mine))
-        blocks = min(max(wanted, self._blocks + 1), self._blocks + int(need.left / each))
-        worthwhile = MEAN_SIZE * need.checks.shortfall(own.noise * mine) * NOISE_MARGIN
-        if blocks > self._blocks and worthwhile > need.checks.shortfall(need.now.bias):
-            errors = np.where(mine, own.noise * math.sqrt(self._blocks / blocks), np.inf)
-            yield Offer((blocks - self._blocks) * each, errors, partial(self.fill, blocks))
+    def wider(self, need: Need) -> Iterator[Proposal]:
+        """Proposes more probes, for the points where this run's estimate is about the best."""
+        own, lanes = self.estimate.at(need.norm.x), self._block(self.level).lanes
+        noise = own.noise * (is_best := own.error < 1.5 * need.now.error)
+        if MEAN_SIZE * need.norm(noise) * NOISE_MARGIN <= need.norm(need.now.bias):
+            return
+        each = self._run.work_of(self._run.steps, self._block(self.level))
+        affordable = self.probes // lanes + int((need.left - self._work_to(self.level, self.probes)) / each)
+        blocks = min(math.ceil(1.05 * self._wanted_probes(need, noise) / lanes), affordable)
+        probes = lanes * max(blocks, self.probes // lanes + 1)
+        work, take = self._work_to(self.level, probes), partial(self.advance, self.level, probes)
+        errors = np.where(is_best, own.noise * math.sqrt(self.probes / probes), np.inf)
+        yield Proposal(
+            Offer(Algorithm.QUADRATURE, f"go on to {probes:,} probes", work, take, Terms.WHOLE), errors
+        )
 
-    def joined(self, sketch: Sketch) -> Sketch:
-        return self.sketch if sketch is self.sketch else blend(sketch, self.sketch)
+    def bracket(self) -> Bracket:
+        """Returns the Chebyshev-Markov-Stieltjes bounds, which hold for any measure with these moments."""
+        assert self._model is not None
+        hints, dimension = self._model.hints, self.transformation.spectrum.dimension
+        lower, upper = stieltjes_bounds(self._jacobi.gauss(), hints)
+        x = np.unique(np.append(lower.x, np.nextafter(upper.x, -np.inf)))
+        bracket = Bracket(x, lower(x), upper(x), probe_noise(lower(x), upper(x), dimension, self.probes))
+        return self.transformation.bracket(without(bracket, point_masses(hints.candidates, hints.known)))
+
+
+class WholeSpectrum(CdfSource):
+    """Quadrature over the whole spectrum: the first source, and all that most large graphs need.
+
+    With `fixed_probes`, the planner only sets the steps, and `with_fixed_probes` then takes that many.
+    """
+
+    quadrature: CdfQuadrature
+
+    def __init__(self, spectrum: UnresolvedSpectrum, fixed_probes: int | None, job: Job) -> None:
+        self._spectrum, self.fixed_probes, self._job = spectrum, fixed_probes, job
+        self._goal: CdfGoal | None = None
+        self._earlier_work = 0.0
+
+    @property
+    def work(self) -> float:  # type: ignore[override]
+        return self._earlier_work + self.quadrature.work
+
+    def aim_at(self, goal: CdfGoal) -> None:
+        """Starts the run. A later stage restarts it only if too many hubs were slowed for its tolerance."""
+        forecast, level, is_first = self.fixed_probes or goal.probes, None, self._goal is None
+        self._goal = goal
+        if not is_first:
+            self.quadrature.forecast = max(forecast, self.quadrature.forecast)
+            if self.quadrature.transformation.slowed_share <= 2 * hub_share(goal):
+                return
+            self._earlier_work, level = self.work, self.quadrature.level
+        entries = self._spectrum.matrix.entries
+        transformation = (
+            Compression(self._spectrum, entries, hub_share(goal))
+            if entries
+            else Transformation(self._spectrum)
+        )
+        record(Algorithm.QUADRATURE)
+        self.quadrature = CdfQuadrature(transformation, forecast, self._job, level)
+        LOGGER.debug(
+            "spectral_cdf: %s: start with %d steps", Algorithm.QUADRATURE, steps_at(self.quadrature.level)
+        )
+
+    def proposals(self, need: Need) -> Iterator[Proposal]:
+        if need.part == "bias":
+            yield from self.quadrature.longer(need, more_probes=not self.fixed_probes)
+        elif not self.fixed_probes:
+            yield from self.quadrature.wider(need)
+
+    def joined(self, estimate: CdfEstimate | None) -> CdfEstimate:
+        if self._goal and self._goal.rtol and self.quadrature.shows_negative():
+            raise not_semidefinite()
+        return blend(estimate, self.quadrature.estimate)
+
+    def with_fixed_probes(self) -> CdfEstimate:
+        self.quadrature.advance(self.quadrature.level, self.fixed_probes or 1)
+        return self.quadrature.estimate
 
     def brackets(self) -> Iterator[Bracket]:
-        clues, rule = self._rules.clues, self._rules.rule(self._jacobi, self._task.steps, False)
-        lower, upper = markov_bounds(rule, clues)
-        x = np.unique(np.append(lower.x, np.nextafter(upper.x, -np.inf)))
-        low, high = lower(x), upper(x)
-        noise = probe_noise(low, high, self._target.dimension, self._blocks * self._task.lanes)
-        yield self._lens.bracket(without(Bracket(x, low, high, noise), clues.known_curve))
+        yield self.quadrature.bracket()

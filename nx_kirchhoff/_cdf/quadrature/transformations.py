@@ -1,208 +1,218 @@
-"""Matrices whose spectrum tells the core's, and which Lanczos resolves in fewer steps.
+"""Spectral transformations: matrices whose spectrum tells the original one, but needs fewer Lanczos steps.
 
-Lanczos resolves a spectrum in proportion to its length. So a lens shortens it, by slowing the hubs or capping
-heavy edges, or it stretches the low end, by taking the resolvent.
+The resolution of k steps is a fixed share of the spectrum's length. So a transformation either shortens the
+spectrum, by lowering the few large eigenvalues that hubs and heavy edges cause, or stretches its low end, by
+shift-and-invert. Each knows the way back to the original CDF, and the error, its flaw, that it adds there.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
-from ..._input.network import SparseMatrix, absolute_sums, assemble, distinct
-from ..._input.opaque import UserOperator
-from ..._kernels.buffers import Floats
-from ..._linalg.lanczos import View, deflated_core
+from ..._kernels.buffers import Counts, Floats
+from ..._linalg.shift_invert import ShiftInvert
 from ..._linalg.solvers.solver import Solver
+from ..._matrix.arrays import distinct
+from ..._matrix.deflation import Deflated, Deflation
+from ..._matrix.sparse import SparseMatrix, absolute_sums
 from ..._results.band import Bracket
-from ..._structure.dense import KnownEigenvalues
-from ..._structure.reduction import Matrix, Reduction
-from ..estimate import Sketch, monotone
-from ..unresolved import Target
-from .smoothing import Clues
+from ..._runtime.report import Algorithm, record
+from ..estimate import CdfEstimate, monotone
+from ..goal import DEFAULT_TOL, CdfGoal
+from ..unresolved import SAMPLED_ROWS, Hints, UnresolvedSpectrum
 
-# Hubs are slowed if that shortens the spectrum this many times. A hub has at least this many edges' worth.
-HUB_GAIN, HUB_EDGES = 2.5, 8
-# Among the hubs' eigenvalues the error is this share of their number.
+# At most this share of the nodes is slowed as hubs,
+HUBS = 0.01
+# and at most this multiple of `tol`,
+HUBS_BY_TOL = 5
+# and this multiple of `rtol`, so that the flaw stays a small part of the error. All were tuned on the
+# benchmarks, as were the others here.
+HUBS_BY_RTOL = 0.1
+# Hubs are slowed only if that shortens the spectrum this many times.
+HUB_GAIN = 2.5
+# A hub's weight must be spread over at least this many edges.
+HUB_EDGES = 8
+# Among the hubs' own eigenvalues, the error of the count is this share of their number.
 HUB_ERROR = 0.2
-# Capping moves eigenvalues by this much of x / cap, and adds this much of (x / cap)^slope slow modes.
-CAP_SHIFT, CAP_MODES = 0.35, 0.04
-# A shift is judged by the mean slope within this many times its size.
-WINDOW = 2
-# The relative residual of a solve.
+# A cap on the weights moves an eigenvalue x by about this multiple of x / cap of itself,
+CAP_SHIFT = 0.35
+# and adds about this multiple of (x / cap)^slope to the CDF in slow modes of the capped edges.
+CAP_MODES = 0.04
+# The relative residual of the solves in shift-and-invert, and so the round-off of its nodes.
 SOLVE_RTOL = 1e-7
+# Above this many times the shift, all that shift-and-invert leaves of the spectrum is one lump.
+LUMPED = 1e4
 
 
-class Lens:
-    """The core as it is. Probes run on `reduction`, through `view`."""
-
-    view: View[Matrix] = staticmethod(deflated_core)
-    reduction: Reduction[Matrix]
-
-    def __init__(self, target: Target[Matrix]) -> None:
-        self.target, self.reduction = target, target.reduction
-
-    def clues(self) -> Clues:
-        return self.target.clues
-
-    def nodes(self, eigenvalues: Floats) -> Floats:
-        """The probed matrix's eigenvalues, on the scale of the clues."""
-        return eigenvalues * self.target.unit
-
-    def sketch(self, seen: Sketch) -> Sketch:
-        """The core's, from that of the probed matrix."""
-        return seen
-
-    def flaw(self, sketch: Sketch) -> Floats:
-        """The bias of the lens itself, which no steps would mend."""
-        return 0 * sketch.x
-
-    def bracket(self, seen: Bracket) -> Bracket:
-        return seen
+def hub_share(goal: CdfGoal) -> float:
+    """Returns the share of the nodes that may be slowed as hubs."""
+    return min(HUBS, HUBS_BY_TOL * (goal.tol or DEFAULT_TOL), HUBS_BY_RTOL * (goal.rtol or 1))
 
 
-def _shifted_by(sketch: Sketch, shift: Floats | float) -> Floats:
-    """About how much the distribution changes if the eigenvalues move by this share of themselves."""
-    factors = np.exp(WINDOW * shift), np.exp(-WINDOW * shift)
-    above, below = (np.interp(sketch.x * factor, sketch.x, sketch.value) for factor in factors)
-    return abs(above - below) / (2 * WINDOW)
+class Transformation:
+    """The identity, which the others change. Lanczos runs on `matrix`.
 
-
-class Shortened(Lens):
-    """Edges are no faster than `cap`, and up to the share `most` of the nodes, hubs, are made heavier.
-
-    Both lower every eigenvalue. Far below its weight an edge acts as if contracted, whatever that weight, so
-    the cap hardly moves the low end. Changing k masses moves each count by at most k, and mostly far less.
+    Its eigenvalues times `unit` are on the scale of the `hints`, and of the known heavy `atoms`. `ceiling` is
+    the top of the part of the original spectrum that its steps are spread over.
     """
 
-    def __init__(self, target: Target[SparseMatrix], most: float, cap: float = np.inf) -> None:
-        super().__init__(target)
-        core, self._cap = target.core, cap
-        if np.isfinite(cap):
-            self._heavy = capped_share(target, cap)
-            core = _capped(core, cap / target.unit)
-        hubs, edges, level = _hubs(core, target.polled, most)
-        # Each hub has an eigenvalue near its diagonal entry.
-        self._tops, added = np.sort(core.diagonal[hubs]) * target.unit, core.diagonal[hubs] / level - 1
-        self._added, self._felt = added.sum() / core.n, (added / edges).sum() / core.n
-        if hubs.size:
-            weights = np.ones(core.n)
-            weights[hubs] += added
-            core = core.rescaled(weights)
-        if core is not target.core:
-            self.reduction = replace(target.reduction, core=core)
+    slowed_share = 0.0
 
-    def sketch(self, seen: Sketch) -> Sketch:
-        if not self._tops.size:
-            return seen
-        tops = np.append(self._tops[0] / 1.01, self._tops)
-        seen = seen.at(np.union1d(seen.x, tops))
-        above = np.interp(seen.x, tops, np.arange(len(tops))[::-1]) / self.target.count
-        return replace(seen, value=np.where(seen.x < tops[0], np.minimum(seen.value, 1 - above), 1 - above))
+    def __init__(self, spectrum: UnresolvedSpectrum) -> None:
+        self.spectrum, self.matrix, self.unit = spectrum, spectrum.matrix, spectrum.unit
+        self.hints, self.atoms, self.ceiling = spectrum.hints, spectrum.heavy_atoms, spectrum.ceiling
 
-    def flaw(self, sketch: Sketch) -> Floats:
-        hubs, rest = len(self._tops) / self.target.count, 1 - sketch.value
-        # A hub stands still in most modes, but in the lowest it moves with its neighbours.
-        moved = np.minimum(_shifted_by(sketch, np.minimum(self._felt + self._added * rest**200, 1)), hubs)
-        flaw = moved + HUB_ERROR * np.minimum(rest + 1 / self.target.count, 3 * hubs - rest).clip(0, hubs)
-        return flaw + cap_flaw(sketch, self._cap, self._heavy) if np.isfinite(self._cap) else flaw
+    def back(self, estimate: CdfEstimate) -> CdfEstimate:
+        """Returns the estimate for the original matrix, given that for the transformed one."""
+        return estimate
 
-    def bracket(self, seen: Bracket) -> Bracket:
-        lowered = 1.0 if np.isfinite(self._cap) else len(self._tops) / self.target.count
-        return replace(seen, low=seen.low - lowered)
+    def flaw(self, estimate: CdfEstimate) -> Floats:
+        """Returns the bias of the transformation itself, at the points of an estimate from `back`."""
+        return 0 * estimate.x
+
+    def bracket(self, bracket: Bracket) -> Bracket:
+        """Returns bounds on the original CDF, given bounds on the transformed one."""
+        return bracket
 
 
-def capped_share(target: Target[SparseMatrix], cap: float) -> float:
-    """About the share of the eigenvalues that lie above the cap."""
-    return max(float(np.mean(target.core.diagonal[target.polled] * target.unit > cap)), 0.01)
+def _change_from_moving(estimate: CdfEstimate, share: Floats | float) -> Floats:
+    """Returns about how much the CDF changes if the eigenvalues move by this share of themselves.
 
-
-def cap_flaw(sketch: Sketch, cap: float, heavy: float) -> Floats:
-    """Capped edges give a little, and where they percolate they have slow modes of their own."""
-    ratio = (sketch.x / cap).clip(0, 1)
-    slope = (_shifted_by(sketch, 0.1) / 0.1 / sketch.value.clip(1e-30)).clip(1, 3)
-    flaw = np.maximum(_shifted_by(sketch, heavy * CAP_SHIFT * ratio), heavy * CAP_MODES * ratio**slope)
-    return np.maximum(flaw, 2 * ratio - 1).clip(0, 1)
-
-
-def _capped(core: SparseMatrix, cap: float) -> SparseMatrix:
-    """No edge is faster than `cap` in both directions."""
-    lengths, weights = (
-        np.diff(core.indptr),
-        np.ones(len(core.indices)) if core.weights is None else core.weights,
+    It takes the mean slope within twice that distance on both sides.
+    """
+    above, below = (
+        np.interp(estimate.x * np.exp(side * share), estimate.x, estimate.value) for side in (2, -2)
     )
-    if len(distinct(core.mass)) == len(distinct(core.gain)) == 1:
-        limit: Any = cap / abs(core.gain[0])
+    return abs(above - below) / 4
+
+
+class Compression(Transformation):
+    """Caps the rates of edges at `cap`, and gives more mass to hubs, at most the share `hubs` of the nodes.
+
+    Both lower every eigenvalue. Far below its weight an edge acts as if contracted, whatever that weight is,
+    so the cap hardly moves the low end. Changing k masses is a perturbation of rank k, so by interlacing it
+    moves any count by at most k, and mostly by far less.
+    """
+
+    def __init__(
+        self, spectrum: UnresolvedSpectrum, entries: SparseMatrix, hubs: float, cap: float = np.inf
+    ) -> None:
+        super().__init__(spectrum)
+        self._cap, self._entries, null = cap, entries, spectrum.reduction.null
+        matrix = _capped(entries, cap / self.unit) if np.isfinite(cap) else entries
+        nodes, edges, level = _hubs(matrix, hubs)
+        # Each hub has an eigenvalue near its diagonal entry, which is put back afterwards.
+        self._tops, added = np.sort(matrix.diagonal[nodes]) * self.unit, matrix.diagonal[nodes] / level - 1
+        # The relative mass that is added in all, and the part of it that a mode feels if hubs stand still in
+        # it.
+        self._added, self._felt = added.sum() / matrix.n, (added / edges).sum() / matrix.n
+        self.slowed_share = len(nodes) / matrix.n
+        if nodes.size:
+            weights = np.ones(matrix.n)
+            weights[nodes] += added
+            matrix, null = matrix.rescaled(weights), null.rescaled(weights)
+        if matrix is not entries:
+            record(Algorithm.TRANSFORMATION)
+            self.matrix, self.ceiling = Deflated(matrix, Deflation(null)), matrix.ceiling * self.unit
+
+    def back(self, estimate: CdfEstimate) -> CdfEstimate:
+        if not self._tops.size:
+            return estimate
+        tops = np.append(self._tops[0] / 1.01, self._tops)
+        estimate = estimate.at(np.union1d(estimate.x, tops))
+        most = 1 - np.interp(estimate.x, tops, np.arange(len(tops))[::-1]) / self.spectrum.count
+        return replace(estimate, value=np.where(estimate.x < tops[0], np.minimum(estimate.value, most), most))
+
+    def flaw(self, estimate: CdfEstimate) -> Floats:
+        hubs, above = len(self._tops) / self.spectrum.count, 1 - estimate.value
+        # A hub stands still in most modes. In about the lowest 200th, it moves with its neighbours.
+        moved = _change_from_moving(estimate, np.minimum(self._felt + self._added * above**200, 1))
+        at_top = np.minimum(above + 1 / self.spectrum.count, 3 * hubs - above).clip(0, hubs)
+        flaw = np.minimum(moved, hubs) + HUB_ERROR * at_top
+        return flaw + cap_flaw(estimate, self._entries, self._cap) if np.isfinite(self._cap) else flaw
+
+    def bracket(self, bracket: Bracket) -> Bracket:
+        """Eigenvalues only fell, so the upper bound holds. After a cap, no lower bound is left."""
+        lowered = 1.0 if np.isfinite(self._cap) else len(self._tops) / self.spectrum.count
+        return replace(bracket, low=bracket.low - lowered)
+
+
+def cap_flaw(estimate: CdfEstimate, matrix: SparseMatrix, cap: float) -> Floats:
+    """Returns the bias from a cap: capped edges give a little, and have slow modes if they percolate."""
+    capped_share = max(
+        float(np.mean(matrix.diagonal[matrix.sample_nodes(SAMPLED_ROWS)] * matrix.unit > cap)), 0.01
+    )
+    ratio = (estimate.x / cap).clip(0, 1)
+    slope = (_change_from_moving(estimate, 0.1) / 0.1 / estimate.value.clip(1e-30)).clip(
+        1, 3
+    )  # On log-log axes.
+    moved = _change_from_moving(estimate, capped_share * CAP_SHIFT * ratio)
+    # From half the cap upwards, the estimate soon says nothing.
+    return np.max([moved, capped_share * CAP_MODES * ratio**slope, 2 * ratio - 1], axis=0).clip(0, 1)
+
+
+def _capped(matrix: SparseMatrix, cap: float) -> SparseMatrix:
+    """Returns the matrix in which no edge is faster than `cap` in both of its directions."""
+    weights = np.ones(len(matrix.indices)) if matrix.weights is None else matrix.weights
+    if len(distinct(matrix.mass)) == len(distinct(matrix.gain)) == 1:
+        limit: Any = cap / abs(matrix.gain[0])
     else:
-        limit = np.maximum(core.mass[core.indices], np.repeat(core.mass, lengths))
-        limit *= np.repeat(cap / abs(core.gain * core.mass), lengths)
-    capped = replace(core, weights=weights.clip(-limit, limit))
+        lengths = np.diff(matrix.indptr)
+        limit = np.maximum(matrix.mass[matrix.indices], np.repeat(matrix.mass, lengths))
+        limit *= np.repeat(cap / abs(matrix.gain * matrix.mass), lengths)
+    capped = replace(matrix, weights=weights.clip(-limit, limit))
     sums = absolute_sums(capped)
-    return assemble(replace(capped, diagonal=core.excess + sums[0]), sums, core.excess)
+    return SparseMatrix.from_rows(replace(capped, diagonal=matrix.excess + sums[0]), sums, matrix.excess)
 
 
-def _hubs(core: SparseMatrix, polled: slice, most: float) -> tuple[Any, Floats, float]:
-    """The hubs, how many edges' worth each has, and the diagonal entry that they are to be slowed to."""
+def _hubs(matrix: SparseMatrix, most: float) -> tuple[Counts, Floats, float]:
+    """Returns the hubs, each one's effective degree, and the diagonal entry that they are slowed to."""
     none = np.empty(0, np.int64), np.empty(0), 1.0
-    level = float(np.quantile(core.diagonal[polled], 1 - most))
-    if core.floor < 0 or not 0 < 2 * HUB_GAIN * level <= core.ceiling:
+    level = float(np.quantile(matrix.diagonal[matrix.sample_nodes(SAMPLED_ROWS)], 1 - most))
+    if matrix.floor < 0 or not 0 < 2 * HUB_GAIN * level <= matrix.ceiling:
         return none
-    hubs = np.flatnonzero(core.diagonal > level)
-    rows, entries = core.entries_of(hubs)
-    rates = core.gain[hubs][rows] * (1.0 if core.weights is None else core.weights[entries])
-    back = rates * (core.mass[hubs][rows] / core.mass[core.indices[entries]])
-    own = core.diagonal[hubs][rows]
-    edges = 1 / np.bincount(rows, (rates / own) * (back / own), len(hubs)).clip(1e-300)
+    hubs = np.flatnonzero(matrix.diagonal > level)
+    rows, entries = matrix.entries_of(hubs)
+    shares = matrix.rates_at(hubs[rows], entries) / matrix.diagonal[hubs[rows]]
+    squares = shares**2 * (matrix.mass[hubs[rows]] / matrix.mass[matrix.indices[entries]])
+    edges = 1 / np.bincount(rows, squares, len(hubs)).clip(1e-300)
     # The ends of one heavy edge are no hubs: one of their two eigenvalues is low.
-    level = max(level, core.diagonal[hubs[edges < HUB_EDGES]].max(initial=0))
-    chosen = core.diagonal[hubs] > level
-    return (hubs[chosen], edges[chosen], level) if 2 * HUB_GAIN * level <= core.ceiling else none
+    level = max(level, matrix.diagonal[hubs[edges < HUB_EDGES]].max(initial=0))
+    chosen = matrix.diagonal[hubs] > level
+    return (hubs[chosen], edges[chosen], level) if 2 * HUB_GAIN * level <= matrix.ceiling else none
 
 
-class Inverted(Lens):
-    """A / (A + shift), by the `solver` of A + shift. It resolves the decades around the shift evenly."""
+class ShiftInversion(Transformation):
+    """Shift-and-invert, which resolves the decades around the shift evenly. `solver` is for that shift."""
 
-    def __init__(self, target: Target[SparseMatrix], shift: float, solver: Solver) -> None:
-        super().__init__(target)
-        self._shift, n = shift, target.core.n
-
-        def product(vector: Floats) -> Floats:
-            return vector - shift / target.unit * solver.solve(vector, SOLVE_RTOL)
-
-        operator = UserOperator(LinearOperator((n, n), product, dtype=np.float64), (1.0, SOLVE_RTOL / 16))
-        operator.product_work += solver.work(SOLVE_RTOL)
-        self.reduction, self.view = (
-            Reduction(KnownEigenvalues(), operator),
-            lambda _: (operator, solver.null.basis),
+    def __init__(
+        self, spectrum: UnresolvedSpectrum, entries: SparseMatrix, shift: float, solver: Solver
+    ) -> None:
+        super().__init__(spectrum)
+        self._shift, self._inverted = shift, ShiftInvert(entries, shift / spectrum.unit, solver, SOLVE_RTOL)
+        self.matrix = self._inverted.without(Deflation(solver.null))
+        is_known = self.hints.known > 0
+        places = self._inverted.transformed(self.hints.candidates[is_known].clip(0) / spectrum.unit)
+        shares = self.hints.known[is_known]
+        self.hints = Hints(
+            0.0, self._inverted.ceiling, SOLVE_RTOL, np.append(0.0, places), np.append(0.0, shares)
         )
+        self.unit, self.atoms, self.ceiling = 1.0, np.empty(0), math.inf
 
-    def _inside(self, x: Floats) -> Floats:
-        return x / (x + self._shift)
+    def _original(self, x: Floats) -> Floats:
+        return self._inverted.original(x) * self.spectrum.unit
 
-    def _outside(self, y: Floats) -> Floats:
-        return self._shift * y / (1 - y).clip(1e-16)
+    def back(self, estimate: CdfEstimate) -> CdfEstimate:
+        x, kept = np.unique(self._original(estimate.x), return_index=True)
+        errors = (part[kept] for part in (estimate.bias, estimate.noise, estimate.doubt))
+        return CdfEstimate(x, monotone(estimate.value[kept]), *errors)
 
-    def clues(self) -> Clues:
-        clues = self.target.clues
-        known = clues.known > 0
-        ceiling = clues.ceiling / (clues.ceiling + self._shift)
-        candidates = self._inside(np.append(0.0, clues.candidates[known].clip(0)))
-        shares = np.append(0.0, clues.known[known])
-        return Clues(0.0, ceiling, SOLVE_RTOL, candidates, shares, 0.0, 0.0, 0.0)
+    def flaw(self, estimate: CdfEstimate) -> Floats:
+        return (estimate.x / self._shift / LUMPED).clip(0, 1) ** 2
 
-    def nodes(self, eigenvalues: Floats) -> Floats:
-        return eigenvalues
-
-    def sketch(self, seen: Sketch) -> Sketch:
-        x, kept = np.unique(self._outside(seen.x), return_index=True)
-        return Sketch(x, monotone(seen.value[kept]), seen.bias[kept], seen.noise[kept], seen.doubt[kept])
-
-    def flaw(self, sketch: Sketch) -> Floats:
-        """Far above the shift, all that is left of the spectrum is one lump."""
-        return (sketch.x / self._shift / 1e4).clip(0, 1) ** 2
-
-    def bracket(self, seen: Bracket) -> Bracket:
-        return replace(seen, x=self._outside(seen.x.clip(0, 1)))
+    def bracket(self, bracket: Bracket) -> Bracket:
+        return replace(bracket, x=self._original(bracket.x.clip(0, 1)))

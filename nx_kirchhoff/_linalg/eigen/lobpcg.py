@@ -1,8 +1,12 @@
-"""The lowest eigenpairs of a symmetric operator, by Knyazev's LOBPCG.
+"""LOBPCG, the locally optimal block preconditioned conjugate gradient method (Knyazev, 2001).
 
-A block finds as many copies of a repeated eigenvalue as it has vectors, where Lanczos may find only one.
-scipy's `lobpcg` stops at an absolute residual, which must be fixed before the eigenvalues are known. This one
-goes by steps, so that its caller can judge their relative error. docs/solver.md has the measurements.
+It finds the lowest eigenpairs of a symmetric operator. Each step is a Rayleigh-Ritz projection on the current
+vectors, their last change, and new directions, which are the preconditioned residuals. The basis is kept
+orthonormal, for stability (Hetmaniuk and Lehoucq, 2006). A block finds as many copies of a repeated
+eigenvalue as it has vectors, where Lanczos may find only one.
+
+scipy's `lobpcg` stops at an absolute residual, which must be fixed before the eigenvalues are known. Here the
+caller takes each step, and can judge the relative error. docs/solver.md has the measurements.
 """
 
 from __future__ import annotations
@@ -17,17 +21,22 @@ from ..._runtime.waiting import unstoppable
 
 Operator = Callable[[Floats], Floats]
 
-# The counted work of a step's dense algebra, for a node: per vector, and per pair of them.
-VECTOR_WORK, PAIR_WORK = 40.0, 1.5
-# A direction that keeps this share of its squared length is lost in round-off; one that keeps that is sound.
-LOST, SOUND = 1e-14, 1e-4
-# The gap past the block is only estimated, so an error that rests on it is taken to be this much larger.
-CAUTION = 5
-# Blocks are changed in place, in strips of about so many numbers, which stay in the cache.
+# The counted work of a step's dense algebra at one node, in nanoseconds. They are rough estimates: by vector,
+VECTOR_WORK = 40.0
+# and by pair of vectors.
+PAIR_WORK = 1.5
+# A direction is dropped if orthogonalising leaves this share of its squared length. By judgement: about 50ε.
+DEPENDENT = 1e-14
+# If all keep this share, one pass is enough. By judgement: orthogonality is then good to about 10⁴·ε.
+WELL_CONDITIONED = 1e-4
+# The gap past the block is only estimated, so it is divided by this factor, chosen by judgement.
+GAP_MARGIN = 5
+# Blocks are updated in place, in strips of about this many numbers: 64 kB, which stays in the cache.
 STRIP = 2**13
 
 
 def step_work(n: int, size: int) -> float:
+    """Returns the price of the dense algebra in one step, for `size` vectors of length n."""
     return n * size * (VECTOR_WORK + PAIR_WORK * size)
 
 
@@ -37,72 +46,81 @@ def _strips(block: Floats) -> Iterator[slice]:
 
 
 def _inner(left: Floats, right: Floats) -> Floats:
+    """Returns leftᵀ·right, summed over strips of rows."""
     return sum(left[rows].T @ right[rows] for rows in _strips(right))  # type: ignore[return-value]
 
 
-def _independent(vectors: Floats, basis: Floats, clear: Operator) -> tuple[Floats, Floats]:
-    """W and a small T, such that W·T is orthonormal and spans what the vectors add to the basis."""
+def _orthogonalise(vectors: Floats, basis: Floats, project: Operator) -> tuple[Floats, Floats]:
+    """Returns W and a small T such that W·T is orthonormal, and spans what the vectors add to the basis.
+
+    Each pass is block Gram-Schmidt and then SVQB (Stathopoulos and Wu, 2002). The vectors are overwritten.
+    """
     for _ in range(3):
         lengths = np.sqrt(dots(vectors, vectors))
         lengths[lengths == 0] = 1
         parts = _inner(basis, vectors)
         for rows in _strips(vectors):
             vectors[rows] -= basis[rows] @ parts
-        vectors = clear(vectors)
-        kept, turn = np.linalg.eigh(_inner(vectors, vectors) / np.outer(lengths, lengths))
-        left = kept > LOST * max(kept.max(initial=0), LOST)
-        turn = turn[:, left] / np.sqrt(kept[left]) / lengths[:, None]
-        if kept.min(initial=1) > SOUND:
-            return vectors, turn
-        vectors = vectors @ turn
+        vectors = project(vectors)
+        kept, transform = np.linalg.eigh(_inner(vectors, vectors) / np.outer(lengths, lengths))
+        left = kept > DEPENDENT * max(kept.max(initial=0), DEPENDENT)
+        transform = transform[:, left] / np.sqrt(kept[left]) / lengths[:, None]
+        if kept.min(initial=1) > WELL_CONDITIONED:
+            return vectors, transform
+        vectors = vectors @ transform
     return vectors[:, :0], np.empty((0, 0))
 
 
-class Block:
-    """Ritz `values` and `vectors` in the space that `clear` projects on.
+class Lobpcg:
+    """The iteration for the operator `product`, within the range of `project`, from the columns of `start`.
 
-    Its basis is orthonormal: the vectors, then the directions in which they last moved.
+    It shows the Ritz `values` in ascending order, their `vectors` and their `residuals`. The basis holds
+    those vectors and then the directions of their last change. Its images under the operator are updated with
+    it, so a step multiplies only the new directions.
     """
 
-    def __init__(self, product: Operator, clear: Operator, start: Floats) -> None:
-        self._product, self._clear, self.size = product, clear, start.shape[1]
+    def __init__(self, product: Operator, project: Operator, start: Floats) -> None:
+        self._product, self._project, self.size = product, project, start.shape[1]
         self.work = step_work(*start.shape)
-        self._room: Floats = np.empty((2, len(start), 2 * self.size))
-        self._basis, self._images = self._room[:, :, :0]
+        self._storage: Floats = np.empty((2, len(start), 2 * self.size))
+        self._basis, self._images = self._storage[:, :, :0]
         self.residuals: Floats = np.empty(start.shape)
         self._projected, self.values = np.empty((0, 0)), np.empty(0)
-        self.step(clear(np.array(start, order="C")))
+        self.step(project(np.array(start, order="C")))
 
     @property
     def vectors(self) -> Floats:
         return self._basis[:, : self.size]
 
-    def renewed(self) -> Block:
-        """The same search, with images that have not drifted."""
-        block = Block(self._product, self._clear, self.vectors)
+    def restarted(self) -> Lobpcg:
+        """Returns the same iteration with its images computed afresh, since updates gather round-off."""
+        block = Lobpcg(self._product, self._project, self.vectors)
         block.step(self._basis[:, self.size :].copy())
         return block
 
     def step(self, directions: Floats) -> None:
         """Takes the best vectors in the span of the basis and of these directions, which it overwrites."""
-        added, turn = unstoppable(lambda: _independent(directions, self._basis, self._clear), self.work)
-        if turn.size:
+        added, transform = unstoppable(
+            lambda: _orthogonalise(directions, self._basis, self._project), self.work
+        )
+        if transform.size:
             images = self._product(added)
-            unstoppable(lambda: self._rotate(added, images, turn), self.work)
+            unstoppable(lambda: self._rayleigh_ritz(added, images, transform), self.work)
 
-    def _rotate(self, added: Floats, images: Floats, turn: Floats) -> None:
+    def _rayleigh_ritz(self, added: Floats, images: Floats, transform: Floats) -> None:
         # What is left of the added vectors along the basis would grow with each step, so it is taken out.
-        leak, old = _inner(self._basis, added) @ turn, self._basis.shape[1]
-        mixed, own = _inner(self._basis, images) @ turn, turn.T @ _inner(added, images) @ turn
-        mend = np.block([[np.eye(old), -leak], [np.zeros(leak.T.shape), np.eye(len(own))]])
-        projected = mend.T @ np.block([[self._projected, mixed], [mixed.T, own]]) @ mend
+        """Extends the basis by added·transform, given the `images` of `added`, and keeps the lowest pairs."""
+        overlap, old = _inner(self._basis, added) @ transform, self._basis.shape[1]
+        mixed, own = _inner(self._basis, images) @ transform, transform.T @ _inner(added, images) @ transform
+        correction = np.block([[np.eye(old), -overlap], [np.zeros(overlap.T.shape), np.eye(len(own))]])
+        projected = correction.T @ np.block([[self._projected, mixed], [mixed.T, own]]) @ correction
         values, ritz = np.linalg.eigh(projected)
         self.size = size = min(self.size, len(values))
-        moves = np.linalg.qr(ritz[:size, size:].T)[0]  # What the old vectors have outside the new ones.
-        kept = np.hstack([ritz[:, :size], ritz[:, size:] @ moves])
+        momentum = np.linalg.qr(ritz[:size, size:].T)[0]  # What the old vectors have outside the new ones.
+        kept = np.hstack([ritz[:, :size], ritz[:, size:] @ momentum])
         self._projected, self.values = kept.T @ projected @ kept, values[:size]
-        from_old, from_added = mend[:old] @ kept, turn @ kept[old:]
-        new_basis, new_images = self._room[:, :, : kept.shape[1]]
+        from_old, from_added = correction[:old] @ kept, transform @ kept[old:]
+        new_basis, new_images = self._storage[:, :, : kept.shape[1]]
         residuals = self.residuals if self.residuals.shape[1] == size else np.empty((len(added), size))
         for rows in _strips(added):
             new_basis[rows] = self._basis[rows] @ from_old + added[rows] @ from_added
@@ -111,6 +129,9 @@ class Block:
         self._basis, self._images, self.residuals = new_basis, new_images, residuals
 
     def errors(self, residuals: Floats) -> Floats:
-        """Those of the values, from the norms of the residuals: Kato and Temple's bound, or else the norm."""
-        gaps = np.maximum((self.values[-1] - self.values) / CAUTION, np.finfo(float).tiny)
+        """Returns the estimated errors of the values, given the norms r of their residuals.
+
+        That is the lesser of r and the Kato-Temple bound r²/gap, with the gap to the block's last value.
+        """
+        gaps = np.maximum((self.values[-1] - self.values) / GAP_MARGIN, np.finfo(float).tiny)
         return residuals * (residuals / np.maximum(gaps, residuals))

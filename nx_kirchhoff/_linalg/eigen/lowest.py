@@ -1,4 +1,8 @@
-"""Two searches for the lowest eigenpairs beyond the null space: by products, and by factors."""
+"""Two uses of LOBPCG (Knyazev, 2001) for the lowest eigenpairs of a matrix B, beyond its known null space.
+
+`preconditioned_lobpcg` iterates on B itself, and needs only products. `ShiftInvertLobpcg` factors B − σI and
+iterates on its inverse (Ericsson and Ruhe, 1980), which separates crowded eigenvalues near the shift σ.
+"""
 
 from __future__ import annotations
 
@@ -7,36 +11,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._input.network import EPSILON
 from ..._kernels.buffers import Counts, Floats
 from ..._kernels.factors import SOLVED
 from ..._kernels.vectors import dots
+from ..._matrix.arrays import EPSILON
+from ..._matrix.deflation import Deflation
 from ..._runtime.jobs import Job
+from ..._runtime.report import LOGGER
 from ..._runtime.waiting import unstoppable
 from ..factors.ldl import Factors, Ordering
 from ..solvers.approximate_cholesky import ApproximateCholesky
-from ..solvers.system import System, norms
-from .lobpcg import Block, step_work
+from ..solvers.system import ROUNDINGS, SMALL_RESIDUAL, System, norms
+from .lobpcg import Lobpcg, step_work
 
-# A block has this many vectors beyond those wanted, or this share more: they show the gap, and widen it.
-SPARE, SPARE_SHARE = 3, 0.2
-# A block starts afresh after so many steps, since its images drift; or stops, if they gained nothing.
-FRESH_STEPS = 150
-# Errors are believed after so many steps, in which a vector that the start nearly lacked comes forward.
+# The fewest vectors in a block beyond those wanted. They show the gap, and widen it. By judgement.
+GUARD_VECTORS = 3
+# A large block has this share more than are wanted, by judgement.
+GUARD_SHARE = 0.2
+# The steps between restarts, which clear round-off and test for a stall. By judgement.
+RESTART_STEPS = 150
+# The steps before errors are trusted, by judgement: a vector that the start nearly lacked emerges late.
 LEAST_STEPS = 4
-# Round-off is taken to be this many times that of one operation.
-ROUNDINGS = 8
-# With factors: the steps at one shift, the rounds that may gain nothing, and how much nearer a shift moves.
-SHIFT_STEPS, IDLE_ROUNDS, NEARER = 15, 16, 30
-# A pair may be locked at this relative residual, whose square is all that it costs the other values.
-LOOSEST = 1e-8
-# Factors that fail at 0 are taken this share of the norm below it.
+# The steps that LOBPCG should take with a good preconditioner or shift. By judgement.
+TYPICAL_STEPS = 15
+# Shift-and-invert gives up after this many rounds in a row that lock no pair. By judgement.
+IDLE_ROUNDS = 16
+# A new shift is at most this many times nearer to the next eigenvalue, by judgement.
+SHIFT_APPROACH = 30
+# If the matrix has no definite factors, the first shift is this share of its norm below 0. By judgement.
 BELOW_ZERO = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Eigenpairs:
-    """Ascending values, their estimated errors, and vectors. `noise` is the errors' part from round-off."""
+    """Ascending values, their estimated errors, and vectors in columns. `+` merges two sets.
+
+    `noise` is the part of each error that is due to round-off, and that no iteration can remove.
+    """
 
     values: Floats
     errors: Floats
@@ -55,8 +66,11 @@ class Eigenpairs:
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """So many pairs, to `rtol` of the largest value in size, once the `offset` is added back."""
+class EigenGoal:
+    """Asks for the `count` lowest eigenvalues of B, and for accurate vectors too if `vectors` is set.
+
+    The user's eigenvalues are these plus `offset`, up to sign, and `rtol` is relative to the largest in size.
+    """
 
     count: int
     rtol: float
@@ -64,18 +78,19 @@ class Wanted:
     vectors: bool
 
     def allowed(self, values: Floats) -> float:
+        """Returns the absolute error that is allowed, given estimates of B's lowest eigenvalues."""
         return self.rtol * float(abs(values[: self.count] + self.offset).max(initial=0))
 
     def met_by(self, pairs: Eigenpairs) -> bool:
         return len(pairs) >= self.count and bool(np.all(pairs.errors <= self.allowed(pairs.values)))
 
     @property
-    def block(self) -> int:
-        return self.count + max(SPARE, int(SPARE_SHARE * self.count))
+    def block_size(self) -> int:
+        return self.count + max(GUARD_VECTORS, int(GUARD_SHARE * self.count))
 
 
-def _by_diagonal(system: System, block: Block) -> Floats:
-    """Davidson's correction, at a shift below both the values and the diagonal."""
+def _davidson_directions(system: System, block: Lobpcg) -> Floats:
+    """Returns (diag(B) − shift)⁻¹ times the residuals (Davidson, 1975), shifted to be definite."""
     least, spread = system.diagonal.min(), np.ptp(block.values)
     shift = min(block.values[0], least) - max(spread, block.values[0] - least, EPSILON)
     if system.dominant:
@@ -83,47 +98,53 @@ def _by_diagonal(system: System, block: Block) -> Floats:
     return block.residuals / (system.diagonal - shift)
 
 
-def by_products(
-    system: System, approximate: ApproximateCholesky | None, wanted: Wanted, steps: float, job: Job
+def preconditioned_lobpcg(
+    system: System, cholesky: ApproximateCholesky | None, goal: EigenGoal, steps: float, job: Job
 ) -> Eigenpairs:
-    """In at most so many steps, and fewer if they gain nothing."""
-    size = min(wanted.block, system.n - system.null.count)
-    block = Block(system.product, system.null.clear, job.rng.standard_normal((system.n, size)))
-    top, taken, before, settled = slice(wanted.count), 0, math.inf, False
+    """Returns the best pairs after at most `steps` steps. It stops sooner at the goal, or in a stall.
+
+    The preconditioner is `cholesky` or, if that is None, the diagonal.
+    """
+    size = min(goal.block_size, system.n - system.null.count)
+    block = Lobpcg(system.product, system.null.clear, job.rng.standard_normal((system.n, size)))
+    top, taken, before, stalled = slice(goal.count), 0, math.inf, False
     while True:
         round_off = ROUNDINGS * system.round_off(block.vectors)
-        noise = dots(abs(block.vectors), round_off)[top] if system.explicit else norms(round_off)[top]
-        fresh_at, started = taken, block.values[top]
-        for _ in range(FRESH_STEPS):
+        noise = dots(abs(block.vectors), round_off)[top] if system.matrix.entries else norms(round_off)[top]
+        restarted_at, started = taken, block.values[top]
+        for _ in range(RESTART_STEPS):
             residuals = norms(block.residuals)
-            if approximate is None:
-                directions = _by_diagonal(system, block)
+            if cholesky is None:
+                directions = _davidson_directions(system, block)
             else:
                 # Round-off at heavy nodes swells a residual, but not its size under the inverse.
-                directions = approximate(block.residuals)
+                directions = cholesky(block.residuals)
                 energies = abs(dots(block.residuals, directions) * block.values[-1])
                 residuals = np.fmin(residuals, np.sqrt(energies))
             errors, values = block.errors(residuals)[top], block.values[top]
-            allowed = np.maximum(wanted.allowed(values / system.unit) * system.unit, noise)
-            excess = float(
-                np.max((residuals[top] if wanted.vectors else errors) / np.maximum(allowed, 1e-300))
-            )
-            if settled or taken >= steps or (excess <= 1 and taken >= LEAST_STEPS):
+            allowed = np.maximum(goal.allowed(values / system.unit) * system.unit, noise)
+            # This is the worst ratio of an error to what is allowed.
+            excess = float(np.max((residuals[top] if goal.vectors else errors) / np.maximum(allowed, 1e-300)))
+            if stalled or taken >= steps or (excess <= 1 and taken >= LEAST_STEPS):
                 break
             block.step(directions)
             job.progress.advance(block.work)
             taken += 1
-        if taken == fresh_at:  # Only a fresh block is believed.
+        if taken == restarted_at:  # Errors are trusted only straight after a restart.
+            if goal.vectors and taken >= steps:  # The values may have converged ahead of the vectors.
+                errors = residuals[top]
             unit, errors = system.unit, np.maximum(errors, noise)
             return Eigenpairs(values / unit, errors / unit, noise / unit, block.vectors[:, top])
         gained = excess < before / 2 or np.any(started - values > allowed)
-        block, settled, before = block.renewed(), not gained, excess
+        block, stalled, before = block.restarted(), not gained, excess
 
 
-class ByShifts:
-    """Iterates on (B − σ)⁻¹, for a dominant B. Eigenpairs are locked as they converge, and σ moves up to the rest.
+class ShiftInvertLobpcg:
+    """Shift-and-invert with locking: LOBPCG on −(B − σI)⁻¹, for a diagonally dominant B.
 
-    The inverse keeps small eigenvalues to their own precision, however large the others are.
+    It works in rounds. After each, the pairs that have converged are locked, which projects them out of the
+    iteration, and σ moves up towards the rest. The inverse gives small eigenvalues to high relative accuracy,
+    however large the others are. `factors` are those of B, if it has definite ones.
     """
 
     def __init__(self, system: System, ordering: Ordering, factors: Factors | None, job: Job) -> None:
@@ -132,15 +153,16 @@ class ByShifts:
         self._factors = factors or ordering.factors(-self._shift)
         self._locked = Eigenpairs(np.empty(0), np.empty(0), np.empty(0), np.empty((system.n, 0)))
 
-    def _cleared(self, vectors: Floats) -> Floats:
-        vectors, locked = self._system.null.clear(vectors), self._locked.vectors
-        return vectors - locked @ (locked.T @ vectors) if locked.size else vectors
+    def _deflated(self, vectors: Floats) -> Floats:
+        return Deflation(self._system.null, self._locked.values, self._locked.vectors).clear(
+            vectors, blas=True
+        )
 
     def _product(self, vectors: Floats) -> Floats:
-        return self._cleared(self._factors.solve(vectors)) / -self._system.unit
+        return self._deflated(self._factors.solve(vectors)) / -self._system.unit
 
-    def _pairs(self, block: Block) -> tuple[Eigenpairs, Floats]:
-        """Those of B, and the relative residuals of the inverse's."""
+    def _pairs(self, block: Lobpcg) -> tuple[Eigenpairs, Floats]:
+        """Returns the eigenpairs of B that the block implies, and the inverse's relative residuals."""
         noise = ROUNDINGS * EPSILON * abs(block.values[0])
         sizes, residuals = np.maximum(-block.values, noise), norms(block.residuals)
         distances = 1 / sizes / self._system.unit
@@ -148,20 +170,24 @@ class ByShifts:
         pairs = Eigenpairs(self._shift + distances, errors, ROUNDINGS * EPSILON * distances, block.vectors)
         return pairs, np.maximum(residuals, noise) / sizes
 
-    def _move(self, lowest: float, spread: float) -> None:
-        """Towards the lowest value that is left, as far as the inertia shows only locked ones below."""
-        distance = max((lowest - self._shift) / NEARER, spread)
+    def _move_shift(self, lowest: float, spread: float) -> None:
+        """Moves σ towards `lowest`, the next eigenvalue, but no nearer than the `spread` of the block.
+
+        The inertia must show that only null and locked eigenvalues lie below the new shift.
+        """
+        distance = max((lowest - self._shift) / SHIFT_APPROACH, spread)
         while (shift := lowest - distance) > (self._shift + lowest) / 2:
             known = self._system.null.count * (shift > 0) + int(np.sum(self._locked.values < shift))
             if self._ordering.count_below(shift) == (known, 0):
                 self._shift, self._factors = shift, self._ordering.factors(-shift)
+                LOGGER.debug("%d eigenpairs are locked; the shift moves to %.6g", len(self._locked), shift)
                 return
             distance *= 3
 
-    def _finished(self, pairs: Eigenpairs) -> Eigenpairs:
-        """One more solve smooths the vectors: the inverse hardly sees the parts that B itself magnifies.
+    def _polished(self, pairs: Eigenpairs) -> Eigenpairs:
+        """Returns the pairs after a step of inverse iteration, which damps the errors that B would magnify.
 
-        Factors that subtracted are only as good as the matrix itself finds their pairs to be.
+        Factors that were made with subtraction may be inexact, so their values are checked against B itself.
         """
         if not len(pairs):
             return pairs
@@ -173,30 +199,32 @@ class ByShifts:
         gaps = abs(dots(vectors, system.product(vectors)) / system.unit - pairs.values)
         return Eigenpairs(pairs.values, np.maximum(pairs.errors, np.maximum(noise, gaps)), noise, vectors)
 
-    def lowest(self, wanted: Wanted) -> Eigenpairs:
+    def lowest(self, goal: EigenGoal) -> Eigenpairs:
+        """Returns the pairs that the goal asks for, or the best so far if the rounds cease to lock any."""
         system, vectors, idle = self._system, self._locked.vectors, 0
-        tight = max(wanted.rtol / 100, 100 * ROUNDINGS * EPSILON)
+        lock_rtol = max(goal.rtol / 100, 100 * ROUNDINGS * EPSILON)
         while True:
-            left = wanted.count - len(self._locked)
-            size = SOLVED * math.ceil((left + wanted.block - wanted.count) / SOLVED)
+            left = goal.count - len(self._locked)
+            size = SOLVED * math.ceil((left + goal.block_size - goal.count) / SOLVED)
             size = min(size, system.n - system.null.count - len(self._locked))
             fresh = self._job.rng.standard_normal((system.n, max(size - vectors.shape[1], 0)))
-            block = Block(self._product, self._cleared, np.hstack([vectors[:, :size], fresh]))
-            for step in range(SHIFT_STEPS):
+            block = Lobpcg(self._product, self._deflated, np.hstack([vectors[:, :size], fresh]))
+            for step in range(TYPICAL_STEPS):
                 block.step(block.residuals.copy())
                 self._job.progress.advance(block.work)
                 pairs, residuals = self._pairs(block)
-                allowed = wanted.allowed(np.append(self._locked.values, pairs.values))
+                allowed = goal.allowed(np.append(self._locked.values, pairs.values))
                 good = pairs.errors <= np.maximum(allowed, 100 * pairs.noise)
-                converged = good & (residuals <= tight)
-                if done := step + 1 >= LEAST_STEPS and (converged if wanted.vectors else good)[:left].all():
+                converged = good & (residuals <= lock_rtol)
+                if done := step + 1 >= LEAST_STEPS and (converged if goal.vectors else good)[:left].all():
                     break
             if done or idle == IDLE_ROUNDS:
-                return self._locked + self._finished(pairs[:left])
+                return self._locked + self._polished(pairs[:left])
+            # The leading pairs that have converged are locked, and the next round starts from the others.
             locking = min(int(np.cumprod(converged).sum()), left - 1)
-            self._locked += self._finished(pairs[:locking])
+            self._locked += self._polished(pairs[:locking])
             vectors, idle = block.vectors[:, locking:], 0 if locking else idle + 1
-            if idle:  # The solves themselves may be too rough for it.
-                tight = max(tight, min(10 * tight, LOOSEST))
+            if idle:  # The solves may be too inexact for this tolerance, so it is relaxed.
+                lock_rtol = max(lock_rtol, min(10 * lock_rtol, SMALL_RESIDUAL))
             if residuals[locking] < 1:
-                self._move(pairs.values[locking], pairs.values[-1] - pairs.values[locking])
+                self._move_shift(pairs.values[locking], pairs.values[-1] - pairs.values[locking])

@@ -1,7 +1,13 @@
-"""Sparse LDLᵀ of a network at any shift, on one ordering: solves, determinants, inertia and inverses.
+"""Sparse LDLᵀ factorisation of A + shift·I: solves, determinants, inertia and entries of the inverse.
 
-What is factored is K = S(A + shift)S, for the diagonal S that turns rates back into conductances. A
-Laplacian's K has known row sums, from which its pivots follow with no subtraction.
+One ordering serves every shift. The matrix that is factored is K = S(A + shift·I)S, where the diagonal S
+holds the roots of the nodes' masses, scaled against overflow. For a Laplacian of any normalization, the
+entries of K off the diagonal are then minus the conductances, and its row sums are known.
+
+In that case each pivot is found as its row's sum plus the conductances that remain, with no subtraction. This
+is the GTH trick (Grassmann, Taksar and Heyman, 1985), and it keeps the factors accurate however far the
+weights spread. Entries of the inverse on the pattern of L come from selected inversion (Takahashi, Fagan and
+Chin, 1973), and counts of eigenvalues from Sylvester's law of inertia.
 """
 
 from __future__ import annotations
@@ -13,25 +19,30 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
-from ..._input.network import SparseMatrix, compact, unit_for
 from ..._kernels.buffers import Counts, Floats
 from ..._kernels.factors import EliminationTree, Pattern
+from ..._matrix.arrays import compact, unit_for
+from ..._matrix.null_space import NullSpace
+from ..._matrix.sparse import SparseMatrix
 from ..._runtime.caching import cached_property
 from ..._runtime.waiting import stoppable, unstoppable
-from ..null import NullSpace
 from .fill import factor_work, solve_work
 
-# Selected inversion, and SuperLU, in factorisations.
-INVERSE_FACTORS, PIVOTED_FACTORS = 2, 10
-# A pivot this far below its terms has lost its sign to cancellation.
+# The price of selected inversion, in factorisations: it takes about twice the operations.
+INVERSE_FACTORS = 2
+# A pivot below this share of the terms summed in it has no reliable sign. By judgement: some 500 roundings.
 CANCELLED = 1e-13
-# SuperLU keeps a diagonal pivot down to this share of its column: any other would spoil the ordering.
+# SuperLU keeps a diagonal pivot down to this share of its column. By judgement: other pivots add fill.
 PIVOT_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class _Eliminated:
-    """L's `values` and the `pivots` of K, where S² is `weights`. `summed` pivots came from row sums."""
+class _NumericFactors:
+    """K = LDLᵀ, with L in `values`, the diagonal of D in `pivots`, and the diagonal of S² in `weights`.
+
+    `sizes` holds the total size of the terms in each pivot, and `summed` tells whether the GTH trick was
+    used.
+    """
 
     values: Floats
     pivots: Floats
@@ -41,61 +52,62 @@ class _Eliminated:
 
 
 class Ordering:
-    """A network in an order of little fill. Its prices are known before the pattern is laid out."""
+    """A matrix in a fill-reducing order, ready to be factored at any shift. Its prices use the exact fill."""
 
-    def __init__(self, network: SparseMatrix, tree: EliminationTree) -> None:
-        self.network, self._tree = network, tree
-        self.entries = network.n + int(tree.below.sum(dtype=np.int64))
-        self.factor_work = factor_work(network.n, self.entries, tree.operations)
+    def __init__(self, matrix: SparseMatrix, tree: EliminationTree) -> None:
+        self.matrix, self._tree = matrix, tree
+        self.entries = matrix.n + int(tree.below.sum(dtype=np.int64))
+        self.factor_work = factor_work(matrix.n, self.entries, tree.operations)
         self.inverse_work = INVERSE_FACTORS * self.factor_work
 
     def solve_work(self, columns: int = 1) -> float:
-        return solve_work(self.network.n, self.entries, columns)
+        return solve_work(self.matrix.n, self.entries, columns)
 
     @cached_property
     def pattern(self) -> Pattern:
-        return unstoppable(lambda: Pattern(self.network, self._tree), self.factor_work)
+        return unstoppable(lambda: Pattern(self.matrix, self._tree), self.factor_work)
 
     @cached_property
     def null(self) -> NullSpace:
-        return NullSpace(self.network)
+        return NullSpace.of(self.matrix)
 
     @cached_property
     def grounds(self) -> Counts:
-        """For each null vector, the last column of its component."""
+        """For each null vector, the last column of L in its component. Its pivot vanishes at shift 0."""
         rows = self.null.basis.T.tocsr()
         return np.maximum.reduceat(self.pattern.rank[rows.indices], rows.indptr[:-1])
 
-    def _eliminated(self, shift: float) -> _Eliminated:
-        network, pattern = self.network, self.pattern
-        unit = unit_for(max(-network.floor, network.ceiling, abs(shift)))
-        mass = network.mass * unit_for(network.mass.max())
-        summed = not network.signed and network.floor + max(shift, 0) >= 0
-        own = (network.excess if summed else network.diagonal) * unit + shift * unit
-        rows = replace(network, gain=compact(network.gain * unit * mass), diagonal=own * mass)
-        found = stoppable(lambda stop: pattern.factor(rows, summed, stop), self.factor_work)
-        return _Eliminated(*found, compact(mass * unit), summed)
+    def _factor(self, shift: float) -> _NumericFactors:
+        matrix, pattern = self.matrix, self.pattern
+        unit = unit_for(max(-matrix.floor, matrix.ceiling, abs(shift)))
+        mass = matrix.mass * unit_for(matrix.mass.max())
+        summed = not matrix.signed and matrix.floor + max(shift, 0) >= 0
+        own = (matrix.excess if summed else matrix.diagonal) * unit + shift * unit
+        rows = replace(matrix, gain=compact(matrix.gain * unit * mass), diagonal=own * mass)
+        numeric = stoppable(lambda stop: pattern.factor(rows, summed, stop), self.factor_work)
+        return _NumericFactors(*numeric, compact(mass * unit), summed)
 
     def factors(self, shift: float = 0.0) -> Factors:
-        return Factors(self, shift, self._eliminated(shift))
+        """Returns the factors of A + shift·I, made without pivoting."""
+        return Factors(self, shift, self._factor(shift))
 
     def count_below(self, x: float) -> tuple[int, int]:
-        """The eigenvalues below x, by Sylvester's law, and the number of pivots whose signs are in doubt."""
-        found = self._eliminated(-x)
-        if not np.isfinite(found.pivots).all():  # A pivot was exactly 0.
-            return 0, self.network.n
-        return int(np.sum(found.pivots < 0)), int(np.sum(abs(found.pivots) < CANCELLED * found.sizes))
+        """Returns the number of eigenvalues below x, and the number of pivots whose signs are in doubt."""
+        numeric = self._factor(-x)
+        if not np.isfinite(numeric.pivots).all():  # A pivot was exactly 0.
+            return 0, self.matrix.n
+        return int(np.sum(numeric.pivots < 0)), int(np.sum(abs(numeric.pivots) < CANCELLED * numeric.sizes))
 
     def pivoted(self, shift: float) -> PivotedFactors | None:
-        """For an indefinite matrix, which may need other pivots than its diagonal. None if it is singular."""
-        network, order, options = self.network, self.pattern.order, {"SymmetricMode": True}
+        """Returns SuperLU's factors of an indefinite A + shift·I, or None if it is singular."""
+        matrix, order, options = self.matrix, self.pattern.order, {"SymmetricMode": True}
 
         def factored() -> SuperLU:
-            matrix = sp.csr_array((network.symmetric() + shift * sp.eye_array(network.n)) * network.unit)
-            return splu(sp.csc_array(matrix[order][:, order]), "NATURAL", PIVOT_SHARE, options=options)
+            shifted = sp.csr_array((matrix.symmetric() + shift * sp.eye_array(matrix.n)) * matrix.unit)
+            return splu(sp.csc_array(shifted[order][:, order]), "NATURAL", PIVOT_SHARE, options=options)
 
         try:
-            factors = unstoppable(factored, PIVOTED_FACTORS * self.factor_work)
+            factors = unstoppable(factored, math.inf)  # The price of pivoting is not known.
         except RuntimeError:
             return None
         return PivotedFactors(self, factors)
@@ -103,88 +115,98 @@ class Ordering:
 
 @dataclass(frozen=True, eq=False)
 class PivotedFactors:
+    """LU factors with threshold pivoting, of the matrix in the order of `ordering` and scaled by its unit."""
+
     ordering: Ordering
     factors: SuperLU
 
     def solve(self, right: Floats) -> Floats:
         pattern, work = self.ordering.pattern, self.ordering.solve_work() * right.size / len(right)
         solutions = unstoppable(lambda: self.factors.solve(right[pattern.order]), work)
-        return solutions[pattern.rank] * self.ordering.network.unit
+        return solutions[pattern.rank] * self.ordering.matrix.unit
 
 
 class Factors:
-    """Of A + shift, beyond A's known null vectors U. They mean something only if they are `definite`.
+    """The factors of A + shift·I on the complement of A's known null vectors U. Use them only if `definite`.
 
-    The last node of each singular component is grounded, which leaves an inverse G that is accurate at any
-    shift. The true solution differs from G's by the `_extensions` H of the grounds' potentials, and is
-    orthogonal to U, so the operator is (I − HUᵀ)·G·(I − UUᵀ). `accurate` factors were made with no
-    subtraction, so that each of their entries is right to nearly all its digits.
+    The last node of each singular component is grounded: its row and column are left out. The inverse G of
+    the rest is accurate even as the shift goes to 0. The true solution differs from G's by the harmonic
+    extensions H of the values at the grounds, and is orthogonal to U, so `solve` applies (I − HUᵀ)·G·(I −
+    UUᵀ).
+
+    `accurate` factors were made with no subtraction, so each entry is right to nearly all its digits.
     """
 
-    def __init__(self, ordering: Ordering, shift: float, found: _Eliminated) -> None:
-        self.ordering, self.null, self._shift, self._found = ordering, ordering.null, shift, found
-        self._pattern, self._scale = ordering.pattern, compact(np.sqrt(found.weights))
-        self._free = np.ones(len(found.pivots), bool)
+    def __init__(self, ordering: Ordering, shift: float, numeric: _NumericFactors) -> None:
+        self.ordering, self.null, self._shift, self._numeric = ordering, ordering.null, shift, numeric
+        self._pattern, self._scale = ordering.pattern, compact(np.sqrt(numeric.weights))
+        self._free = np.ones(len(numeric.pivots), bool)
         self._free[ordering.grounds] = False
-        self.accurate = found.summed and ordering.network.floor + shift >= 0
-        least = 0 if self.accurate else CANCELLED * found.sizes[self._free]
-        self.definite = bool(np.all(found.pivots[self._free] > least)) and not (self.null.count and shift < 0)
+        self.accurate = numeric.summed and ordering.matrix.floor + shift >= 0
+        least = 0 if self.accurate else CANCELLED * numeric.sizes[self._free]
+        self.definite = bool(np.all(numeric.pivots[self._free] > least)) and not (
+            self.null.count and shift < 0
+        )
         with np.errstate(divide="ignore", over="ignore"):
-            self._reciprocals = np.where(self._free, 1 / found.pivots, 0)
+            self._reciprocals = np.where(self._free, 1 / numeric.pivots, 0)
 
-    def _substituted(self, reciprocals: Floats, right: Floats) -> Floats:
-        arguments = self._found.values, reciprocals, self._scale, right
+    def _substitute(self, reciprocals: Floats, right: Floats) -> Floats:
+        """Returns S·L⁻ᵀ·diag(reciprocals)·L⁻¹·S·right, by forward and back substitution."""
+        arguments = self._numeric.values, reciprocals, self._scale, right
         work = self.ordering.solve_work(right.size // len(right))
         return stoppable(lambda stop: self._pattern.solve(*arguments, stop), work)
 
     @cached_property
     def _harmonic(self) -> Floats:
-        """S times the potentials that are 1 on the grounds, and draw no current elsewhere."""
+        """S·h, for the vector h that is 1 at the grounds and has Kh = 0 at all other nodes."""
         grounded = (~self._free).astype(float)
-        return self._substituted(grounded, grounded[self._pattern.rank] / self._scale)
+        return self._substitute(grounded, grounded[self._pattern.rank] / self._scale)
 
     @cached_property
     def _extensions(self) -> sp.csr_array:
-        """Those potentials, a column for each component, scaled so that UᵀH = I."""
+        """The matrix H: `_harmonic` split into a column for each component, and scaled so that UᵀH = I."""
         basis = self.null.basis
         values = self._harmonic[np.diff(basis.indptr) > 0]
         values /= self.null.coordinates(self._harmonic)[basis.indices]
         return sp.csr_array((values, basis.indices, basis.indptr), basis.shape)
 
     def solve(self, right: Floats) -> Floats:
-        solutions = self._substituted(self._reciprocals, self.null.cleared(right))
+        solutions = self._substitute(self._reciprocals, self.null.cleared(right))
         if self.null.count:
             solutions -= self._extensions @ self.null.coordinates(solutions)
         return solutions
 
     @cached_property
     def logdet(self) -> float:
-        """At shift 0, that of the eigenvalues beyond the null vectors."""
-        total = np.log(self._found.pivots[self._free]).sum() - np.log(self._found.weights).sum()
+        """The logarithm of det(A + shift·I). At shift 0 the known zero eigenvalues are left out."""
+        total = np.log(self._numeric.pivots[self._free]).sum() - np.log(self._numeric.weights).sum()
         if self.null.count:
             # K·u = shift·S²u for a null vector u of ±1, so a ground's pivot is shift·|hᵀS²u|.
-            lengths = np.sqrt(abs(self.null.basis.sign()).T @ self._found.weights)
+            lengths = np.sqrt(abs(self.null.basis.sign()).T @ self._numeric.weights)
             total += np.log(abs(self.null.coordinates(self._harmonic))).sum() + np.log(lengths).sum()
             total += self.null.count * math.log(self._shift or 1)
         return float(total)
 
     def _inverse(self, centred: bool) -> Floats:
-        arguments = self._found.values, self._reciprocals, centred
+        arguments = self._numeric.values, self._reciprocals, centred
         return stoppable(lambda stop: self._pattern.invert(*arguments, stop), self.ordering.inverse_work)
 
     def inverse_diagonal(self) -> Floats:
-        """That of the operator `solve`."""
-        diagonal = self._pattern.diagonal_of(self._inverse(False), self.ordering.network)
-        diagonal *= self._found.weights
+        """Returns the diagonal of the operator that `solve` applies, by selected inversion."""
+        diagonal = self._pattern.diagonal_of(self._inverse(False), self.ordering.matrix)
+        diagonal *= self._numeric.weights
         if self.null.count:
             ones = np.ones(self.null.count)
             null, extensions = self.null.basis @ ones, self._extensions @ ones
-            image = self._substituted(self._reciprocals, null)
+            image = self._substitute(self._reciprocals, null)
             diagonal += null * (self._extensions @ self.null.coordinates(image)) - (null + extensions) * image
         return diagonal
 
     def resistances(self) -> Floats:
-        """For a Laplacian at shift 0: across each of its entries, whose conductance is mass(x)·R(x, y)."""
-        network, inverse = self.ordering.network, self._inverse(True)
-        halves = unstoppable(lambda: self._pattern.entries_of(inverse, network), self.ordering.factor_work)
-        return halves * (-2 * (self._found.weights.max() / network.mass.max()))
+        """For a Laplacian at shift 0, returns the effective resistance across each stored entry.
+
+        The conductance of the entry (x, y) is taken to be the mass of x times the rate from x to y.
+        """
+        matrix, inverse = self.ordering.matrix, self._inverse(True)
+        halves = unstoppable(lambda: self._pattern.entries_of(inverse, matrix), self.ordering.factor_work)
+        return halves * (-2 * (self._numeric.weights.max() / matrix.mass.max()))

@@ -1,4 +1,4 @@
-"""Calls approx-chol. It is also run as a script, and so imports nothing of this package.
+"""The one call of approx-chol. The file also runs as a child process, so it imports nothing of this package.
 
 The script reads pickles from its input: a Laplacian, then blocks of vectors, each of which it answers.
 """
@@ -21,7 +21,7 @@ Laplacian = tuple[NDArray[np.uint32], NDArray[np.uint32], Floats]
 
 
 def factored(laplacian: Laplacian) -> Callable[[Floats], Floats]:
-    """An approximate pseudoinverse, of vectors in rows. Its seed is fixed, so it is the same every time."""
+    """Returns a function that applies an approximate pseudoinverse to rows. Its seed is fixed."""
     config = approx_chol.Config(seed=0, backend=approx_chol.Backend.Approximate())
     factor = approx_chol.factorize_raw(*laplacian, len(laplacian[0]) - 1, config)
     return lambda rows: np.array([factor.solve(row) for row in rows])

@@ -1,4 +1,4 @@
-"""(A + qI)⁻¹ and A⁺, applied to blocks of columns."""
+"""The resolvent (A + qI)⁻¹ and the pseudoinverse A⁺, as operators that solve a system for each product."""
 
 from __future__ import annotations
 
@@ -6,27 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.buffers import Floats
+from ..._matrix.protocol import InMemoryMatrix
 from ..._runtime.caching import cached_property
-from ..._structure.reduction import Matrix
 from .solver import NotConverged, Solver, Solvers
 
-# The relative residual that is asked for, and the solves over which a set-up is expected to pay.
-RTOL, EXPECTED_COLUMNS = 1e-12, 10
+# The number of right-hand sides over which a set-up should pay. The user does not say, so it is a judgement.
+EXPECTED_COLUMNS = 10
 
 
 class _Inverse:
-    """The inverse of A + shift beyond its known null vectors. It is set up at the first product."""
+    """The inverse of A + shift·I on the complement of A's known null vectors, set up at the first product."""
 
-    def __init__(self, matrix: Matrix, shift: float, solvers: Solvers) -> None:
+    def __init__(self, matrix: InMemoryMatrix, shift: float, solvers: Solvers) -> None:
         self._matrix, self._shift, self._solvers = matrix, shift, solvers
         self._null = solvers.null(matrix)
 
     @cached_property
     def _solver(self) -> Solver:
-        return self._solvers.solver(self._matrix, self._shift, EXPECTED_COLUMNS, RTOL)
+        return self._solvers.solver(self._matrix, self._shift, EXPECTED_COLUMNS)
 
     def _applied(self, vectors: Floats) -> Floats:
-        return self._solver.solve(vectors, RTOL)
+        return self._solver.solve(vectors)
 
     def __matmul__(self, columns: NDArray[np.inexact]) -> NDArray[np.inexact]:
         if not np.isfinite(columns).all():
@@ -38,7 +38,9 @@ class _Inverse:
 
 
 class Resolvent(_Inverse):
-    def __init__(self, matrix: Matrix, q: float, solvers: Solvers) -> None:
+    """The operator (A + qI)⁻¹."""
+
+    def __init__(self, matrix: InMemoryMatrix, q: float, solvers: Solvers) -> None:
         super().__init__(matrix, q, solvers)
         if self._null.count and not q:
             raise NotConverged("the matrix is singular, so q must be positive")
@@ -54,7 +56,9 @@ class Resolvent(_Inverse):
 
 
 class Pseudoinverse(_Inverse):
-    def __init__(self, matrix: Matrix, solvers: Solvers) -> None:
+    """The operator A⁺, for a matrix whose null vectors are all known."""
+
+    def __init__(self, matrix: InMemoryMatrix, solvers: Solvers) -> None:
         super().__init__(matrix, 0.0, solvers)
         if matrix.floor < 0:  # Else every null vector is known.
             self._refuse_hidden_null_vectors()
@@ -63,7 +67,10 @@ class Pseudoinverse(_Inverse):
         return f"<pseudoinverse of {n} nodes>"
 
     def _refuse_hidden_null_vectors(self) -> None:
-        """A solution could hold any amount of one, with no residual. Inverse iteration brings it out."""
+        """Raises NotConverged if two steps of inverse iteration meet a null vector that is not known.
+
+        A solution could hold any multiple of such a vector, and its residual would not show it.
+        """
         vector = np.random.default_rng(0).standard_normal((self._matrix.n, 1))
         try:
             for _ in range(2):

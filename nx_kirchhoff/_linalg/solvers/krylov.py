@@ -1,4 +1,9 @@
-"""Krylov iterations that give up as soon as their progress shows that they will not arrive."""
+"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952) and MINRES (Paige and Saunders, 1975).
+
+Conjugate gradients solve definite systems, for a block of right-hand sides at once. MINRES serves where an
+indefinite matrix breaks them down. Both give up as soon as their residuals show that they will not reach the
+tolerance in the iterations allowed, so that the caller can try another method.
+"""
 
 from __future__ import annotations
 
@@ -10,95 +15,106 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, minres
 
-from ..._input.network import EPSILON
 from ..._kernels.buffers import Floats
 from ..._kernels.vectors import combine, dots
+from ..._matrix.arrays import EPSILON
 from .system import System, norms
 
-# A rate tends to improve, so it may fall short by this factor.
+# Convergence tends to speed up, so the rate so far may be this many times too slow. By judgement.
 SPEED_UP = 3
-# Twice the iterations lower the logarithm of a residual by 0.35 on a long path, and by more on other sound
-# problems; or else by twice what the last doubling gained. A stall falls short of both these figures.
-LEAST_GAIN, LEAST_GROWTH = 0.2, 1.5
-# MINRES does not tell its residual, which is measured once in so many iterations.
-MEASURED = 16
+# An iteration has stalled if doubling its length lowered log(residual) by less than this. A long path, which
+# is slow but sound, gains log √2 = 0.35; the margin is a judgement.
+LEAST_GAIN = 0.2
+# It is spared if that gain is this many times the last doubling's. Linear convergence gives 2, and a stall 1.
+LEAST_GROWTH = 1.5
+# Iterations between measurements of MINRES's residual, which scipy hides. By judgement: each costs a product.
+RESIDUAL_INTERVAL = 16
 
 
-class Patience(NamedTuple):
-    """The iterations allowed: in all, at too slow a rate to arrive within that limit, and in a stall."""
+class IterationLimits(NamedTuple):
+    """When to give up, in iterations.
 
-    limit: float
+    An iteration always stops at `total`. From `slow` on, it stops if its rate is too low to converge within
+    that total. From `stalled` on, it stops if its residual has all but ceased to fall.
+    """
+
+    total: float
     slow: float
     stalled: float = math.inf
 
-    def is_over(self, reached: Sequence[float], wanted: float) -> bool:
-        """`reached` holds the relative residual at the start, and after each iteration."""
-        count = len(reached) - 1
-        if count >= self.limit:
+    def should_stop(self, history: Sequence[float], wanted: float) -> bool:
+        """`history` holds the relative residual after 0, 1, 2, … iterations, and `wanted` is the goal."""
+        count = len(history) - 1
+        if count >= self.total:
             return True
-        if count >= self.slow and not reached[-1] <= wanted ** (count / self.limit / SPEED_UP):
+        if count >= self.slow and not history[-1] <= wanted ** (count / self.total / SPEED_UP):
             return True
         if count < self.stalled:
             return False
-        earlier, later = -np.diff(np.log([reached[count // 4], reached[count // 2], reached[-1]]))
+        earlier, later = -np.diff(np.log([history[count // 4], history[count // 2], history[-1]]))
         return bool(later < LEAST_GAIN and later <= LEAST_GROWTH * earlier)
 
 
 def conjugate_gradients(
-    system: System, precondition: Callable[[Floats], Floats], right: Floats, rtol: float, patience: Patience
+    system: System,
+    precondition: Callable[[Floats], Floats],
+    right: Floats,
+    rtol: float,
+    limits: IterationLimits,
 ) -> tuple[Floats, float]:
-    """The solutions, and the iterations that the slowest took: infinite if it gave up, NaN at a breakdown.
+    """Returns the solutions, and the iterations taken: infinite if it gave up, and NaN after a breakdown.
 
-    Each column has its own recurrence; they share the passes over the matrix. Its residuals rise and fall,
-    so progress is judged by the least that a mix of them would leave.
+    Each column has its own recurrence, and they share the passes over the matrix. The residuals rise and
+    fall, so progress is judged by their smoothed norm (Σ‖rₖ‖⁻²)^(−1/2), the least that a mean of the iterates
+    leaves.
     """
     solutions, direction, residual = np.zeros(right.shape), np.zeros(right.shape), right.copy()
     start = np.maximum(norms(right), np.finfo(float).tiny)
-    active, before, mixed, reached = (
-        norms(right) / start > rtol,
-        np.ones(len(start)),
-        np.ones(len(start)),
-        [1.0],
-    )
+    active, history = norms(right) / start > rtol, [1.0]
+    last_energy = smoothed = np.ones(len(start))
     while active.any():
-        if patience.is_over(reached, rtol):
+        if limits.should_stop(history, rtol):
             return solutions, math.inf
         # Round-off along a null vector would stay in the residual for good.
-        improved = system.null.clear(precondition(residual))
-        energy = dots(residual, improved)
-        combine(np.where(active, energy / before, 0), direction, 1, improved)
+        preconditioned = system.null.clear(precondition(residual))
+        energy = dots(residual, preconditioned)
+        combine(np.where(active, energy / last_energy, 0), direction, 1, preconditioned)
         image = system.null.clear(system.product(direction))
         step = np.where(active, energy / dots(direction, image), 0)
         if not np.isfinite(step).all():
             return solutions, math.nan
         combine(1, solutions, step, direction)
         combine(1, residual, -step, image)
-        left = norms(residual) / start
-        if not left.max() < 1 / EPSILON:  # The right-hand side is lost in the residual's round-off.
+        relative = norms(residual) / start
+        if not relative.max() < 1 / EPSILON:  # The right-hand side is lost in the residual's round-off.
             return solutions, math.nan
-        active, before, mixed = active & (left > rtol), energy, (mixed**-2 + left**-2) ** -0.5
-        reached.append(mixed[active].max(initial=0))
-    return solutions, len(reached) - 1
+        active, last_energy, smoothed = (
+            active & (relative > rtol),
+            energy,
+            (smoothed**-2 + relative**-2) ** -0.5,
+        )
+        history.append(smoothed[active].max(initial=0))
+    return solutions, len(history) - 1
 
 
 class _Abandoned(Exception):
-    pass
+    """Stops scipy's iteration from its callback."""
 
 
-def minimum_residual(system: System, right: Floats, rtol: float, patience: Patience) -> Floats:
-    """scipy's MINRES, which no indefinite matrix can break down, for one vector."""
+def minimum_residual(system: System, right: Floats, rtol: float, limits: IterationLimits) -> Floats:
+    """Returns the last iterate of scipy's MINRES for one right-hand side, whether or not it converged."""
     operator = LinearOperator((system.n,) * 2, lambda x: system.product(x.reshape(-1, 1)), dtype=float)
-    latest, reached = np.zeros(system.n), [1.0]
+    latest, history = np.zeros(system.n), [1.0]
 
     def watch(solution: Floats) -> None:
         nonlocal latest
         latest = solution
-        reached.append(reached[-1])
-        if len(reached) % MEASURED == 0:
-            reached[-1] = float(np.linalg.norm(right - operator @ solution) / np.linalg.norm(right))
-            if patience.is_over(reached, rtol):
+        history.append(history[-1])
+        if len(history) % RESIDUAL_INTERVAL == 0:
+            history[-1] = float(np.linalg.norm(right - operator @ solution) / np.linalg.norm(right))
+            if limits.should_stop(history, rtol):
                 raise _Abandoned
 
     with suppress(_Abandoned):
-        minres(operator, right, rtol=rtol, maxiter=math.ceil(patience.limit), callback=watch)
+        minres(operator, right, rtol=rtol, maxiter=math.ceil(limits.total), callback=watch)
     return latest

@@ -1,27 +1,42 @@
-"""Either end of a spectrum, as the low end of a semidefinite matrix."""
+"""Maps either end of a spectrum to the low end of a diagonally dominant matrix.
+
+The largest eigenvalues of A are the smallest of −A, and subtracting Gershgorin's lower bound makes a matrix
+dominant. The eigensolver then has only one case, and can use the solvers for dominant matrices.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from ..._input.network import SparseMatrix, compact
-from ..._input.opaque import UserOperator
-from ..._structure.reduction import Matrix
+from ..._kernels.buffers import Floats
+from ..._matrix.arrays import compact
+from ..._matrix.protocol import InMemoryMatrix
 
 
-def lowered(matrix: Matrix, sign: int) -> tuple[Matrix, float]:
-    """sign·A − offset, and the offset: Gershgorin's bound where there are entries, and else 0."""
-    if not isinstance(matrix, SparseMatrix):
-        return matrix if sign > 0 else UserOperator(-matrix.operator(), (matrix.unit, matrix.precision)), 0.0
+class _Negated(InMemoryMatrix):
+    """−A, for a matrix that shows only its products."""
+
+    def __init__(self, matrix: InMemoryMatrix) -> None:
+        self._matrix, self.n, self.unit = matrix, matrix.n, matrix.unit
+        self.precision, self.product_work = matrix.precision, matrix.product_work
+
+    def product(self, vectors: Floats, scale: float = 1.0, shift: float = 0.0) -> Floats:
+        return self._matrix.product(vectors, -scale, -shift)
+
+
+def to_low_end(matrix: InMemoryMatrix, sign: int) -> tuple[InMemoryMatrix, float]:
+    """Returns sign·A − offset·I, and the offset: Gershgorin's bound where there are entries, and else 0."""
+    if (entries := matrix.entries) is None:
+        return matrix if sign > 0 else _Negated(matrix), 0.0
     if sign < 0:
-        matrix = replace(
-            matrix,
-            gain=compact(-matrix.gain),
-            diagonal=compact(-matrix.diagonal),
-            negative=compact(matrix.degree - matrix.negative),
-            excess=matrix.reflected_excess,
+        entries = replace(
+            entries,
+            gain=compact(-entries.gain),
+            diagonal=compact(-entries.diagonal),
+            negative=compact(entries.degree - entries.negative),
+            excess=entries.reflected_excess,
         )
-    if not (floor := matrix.floor):
-        return matrix, 0.0
-    excess = matrix.excess - floor
-    return replace(matrix, diagonal=compact(matrix.degree + excess), excess=compact(excess)), floor
+    if not (floor := entries.floor):
+        return entries, 0.0
+    excess = entries.excess - floor
+    return replace(entries, diagonal=compact(entries.degree + excess), excess=compact(excess)), floor

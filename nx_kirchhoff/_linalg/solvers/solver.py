@@ -1,4 +1,13 @@
-"""One solver for (A + shift)x = b. It takes the cheapest route, and checks what comes back."""
+"""The solver for (A + shift·I)x = b. It takes the cheapest route, and checks the solutions.
+
+A route is one method with its set-up: sparse LDLᵀ, a dense inverse, or preconditioned conjugate gradients.
+Its solutions are improved by iterative refinement (Wilkinson, 1963) until the true residual is small enough.
+If that fails, the other affordable routes are tried. A's known null vectors are projected out of b and x
+throughout.
+
+`Solvers` is an estimator's cache, `Routes` holds the set-ups for one shift, and `Solver` is one choice of
+route.
+"""
 
 from __future__ import annotations
 
@@ -10,31 +19,30 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..._input.network import SparseMatrix
 from ..._kernels.buffers import Floats
 from ..._kernels.factors import SOLVED
+from ..._matrix.null_space import NullSpace
+from ..._matrix.protocol import InMemoryMatrix
 from ..._runtime.caching import cached_property
-from ..._structure.reduction import Matrix
+from ..._runtime.report import LOGGER, record
 from ..factors.ldl import Factors
 from ..factors.orderings import Orderings
-from ..null import NullSpace
-from .lowering import lowered
-from .routes import ByApproximate, ByDiagonal, ByFactors, ByInverse, Route
-from .system import System, norms
+from .lowering import to_low_end
+from .routes import AFFORDABLE_WORK, CholeskyCG, DenseInverse, JacobiCG, Route, SparseDirect
+from .system import ROUNDINGS, SMALL_RESIDUAL, System, norms
 
-DEFAULT_RTOL = 1e-10
-# A relative residual up to the first is always put down to round-off, and none above the second.
-ROUND_OFF = 1e-8, 1e-4
-# A route starts again from the true residual at most so many times, each of which must gain a digit.
-RESTARTS = 3
-# After a failure, other routes are tried if they cost this much work, or this many times the first.
-RESCUE_WORK, RESCUE_FACTOR = 5e9, 10
-# A matrix that is not dominant is left to iterations if a set-up would take longer than this: minutes.
-MAX_SETUP_WORK = 2e11
-# Columns are solved together up to so many numbers.
+# The relative residual that is sought unless the caller asks for less. By judgement: it is near round-off.
+DEFAULT_RTOL = 1e-12
+# No relative residual above this is put down to round-off, by judgement.
+MAX_RESIDUAL = 1e-4
+# A fallback may cost this many times the route that failed, or else AFFORDABLE_WORK. By judgement.
+FALLBACK_FACTOR = 10
+# The most counted work for a direct method where an iteration might do instead. By judgement: a few minutes.
+MAX_DIRECT_WORK = 2e11
+# About this many numbers are solved for together, by judgement: 2 MB, so that a block stays in the cache.
 BLOCK_NUMBERS = 2**18
-# An estimator keeps the set-ups of so many shifts.
-KEPT = 3
+# The number of shifts whose set-ups an estimator keeps. By judgement, since each may hold a large factor.
+KEPT_SHIFTS = 3
 
 
 class NotConverged(np.linalg.LinAlgError, RuntimeError):
@@ -42,100 +50,124 @@ class NotConverged(np.linalg.LinAlgError, RuntimeError):
 
 
 class Routes:
-    """Those that are open to a system, with their set-ups."""
+    """The routes that apply to one system. Each keeps its set-up once that is made."""
 
     def __init__(self, system: System, orderings: Orderings) -> None:
-        self.system, matrix = system, system.matrix
+        self.system, matrix = system, system.matrix.entries
         self._others: list[Route] = []
-        if isinstance(matrix, SparseMatrix):
-            self._others.append(ByFactors(system, matrix, orderings))
-        if isinstance(matrix, SparseMatrix) and system.dominant:
-            self._others.append(ByApproximate(system, matrix))
+        if matrix:
+            self._others.append(SparseDirect(system, matrix, orderings))
+        if matrix and system.dominant:
+            self._others.append(CholeskyCG(system, matrix))
         else:
-            self._others = [r for r in (*self._others, ByInverse(system)) if r.price(1, 1) <= MAX_SETUP_WORK]
-        self._diagonal = ByDiagonal(system, self._others, orderings)
+            self._others = [
+                r for r in (*self._others, DenseInverse(system)) if r.price(1, 1) <= MAX_DIRECT_WORK
+            ]
+        self._jacobi = JacobiCG(system, self._others, orderings)
+        self._logged: set[tuple[Route, str]] = set()
 
     def definite_factors(self) -> Factors | None:
-        """The kept ones, made now if need be."""
-        found = (route.unpivoted for route in self._others if isinstance(route, ByFactors))
+        """Returns the LDLᵀ factors, made now if need be, or None if there are no definite ones."""
+        found = (route.unpivoted for route in self._others if isinstance(route, SparseDirect))
         return next(found, None)
 
     def priced(self, columns: float, rtol: float) -> list[tuple[float, Route]]:
-        """The cheapest first. The diagonal is the last resort, but where approximate Cholesky outdoes it."""
+        """Returns the routes with their prices, the cheapest first.
+
+        Jacobi is first or else the last resort. A dominant system has no use for it as a last resort, since
+        approximate Cholesky converges wherever Jacobi does.
+        """
         prices = sorted(((route.price(columns, rtol), route) for route in self._others), key=itemgetter(0))
-        rival, diagonal = prices[0][0] if prices else math.inf, self._diagonal
-        if diagonal.least_price(columns, rtol) < rival and diagonal.price(columns, rtol) < rival:
-            return [(diagonal.price(columns, rtol), diagonal), *prices]
-        return prices if self.system.dominant else [*prices, (math.inf, diagonal)]
+        cheapest, jacobi = prices[0][0] if prices else math.inf, self._jacobi
+        if jacobi.least_price(columns, rtol) < cheapest and jacobi.price(columns, rtol) < cheapest:
+            return [(jacobi.price(columns, rtol), jacobi), *prices]
+        return prices if self.system.dominant else [*prices, (math.inf, jacobi)]
+
+    def log_choice(self, route: Route, reason: str) -> None:
+        """Logs a choice the first time that it is made, since many solvers may repeat it."""
+        if (route, reason) not in self._logged:
+            self._logged.add((route, reason))
+            n, shift = self.system.n, self.system.shift
+            LOGGER.debug("systems of %d rows at shift %.3g go to %s: %s", n, shift, route.algorithm, reason)
 
 
 class Solver:
-    """Solves beyond the known `null` vectors, by the route that is cheapest for so many `columns` in all."""
+    """Solves by the route with the lowest `price` for a total of `columns` right-hand sides at `rtol`."""
 
     def __init__(self, routes: Routes, columns: float, rtol: float) -> None:
-        self._system, self._priced = routes.system, routes.priced(columns, rtol)
+        self._routes, self._system, self._priced = routes, routes.system, routes.priced(columns, rtol)
         self.null, self.price = routes.system.null, self._priced[0][0]
 
     @cached_property
     def route(self) -> Route:
-        """The cheapest. Factors give way if ordering shows that their price was guessed far too low."""
-        (_, first), *rest = self._priced
-        if isinstance(first, ByFactors) and not first.within(rest[0][0]):
-            return rest[0][1]
-        return first
+        """The cheapest route. A factorisation gives way if ordering shows it to be dearer than the next."""
+        (_, route), *rest = self._priced
+        reason = "it has the lowest price"
+        if isinstance(route, SparseDirect) and not route.is_affordable(rest[0][0]):
+            route, reason = rest[0][1], "the factors have more fill than was estimated"
+        self._routes.log_choice(route, reason)
+        return route
 
     @property
     def factors(self) -> Factors | None:
-        """If the route is direct, and the matrix definite."""
-        return self.route.unpivoted if isinstance(self.route, ByFactors) else None
+        """The LDLᵀ factors if they are the chosen route and are definite, and otherwise None."""
+        return self.route.unpivoted if isinstance(self.route, SparseDirect) else None
 
     def work(self, rtol: float = DEFAULT_RTOL) -> float:
-        """The counted work of one more column, in a block."""
+        """Returns the counted work of one more right-hand side, within a block."""
         return self.route.work(rtol)
 
-    def _rescues(self) -> Iterator[Route]:
-        limit = max(RESCUE_WORK, RESCUE_FACTOR * self.price)
+    def _fallbacks(self) -> Iterator[Route]:
+        """Yields the other routes that are worth trying after the chosen one has failed."""
+        limit = max(AFFORDABLE_WORK, FALLBACK_FACTOR * self.price)
         for price, route in self._priced:
-            affordable = isinstance(route, ByDiagonal) or price <= limit
-            if (
-                route is not self.route
-                and affordable
-                and (not isinstance(route, ByFactors) or route.within(limit))
-            ):
+            if route is self.route or not (price <= limit or isinstance(route, JacobiCG)):
+                continue
+            if not isinstance(route, SparseDirect) or route.is_affordable(limit):
+                self._routes.log_choice(route, f"{self.route.algorithm} did not converge")
                 yield route
 
-    def _worst(self, residuals: Floats, solutions: Floats, rtol: float) -> float:
-        """The largest that falls short, or 0. Beside a very heavy edge, round-off leaves a large one."""
-        short = ~(residuals <= max(2 * rtol, ROUND_OFF[0]))
+    def _worst_residual(self, residuals: Floats, solutions: Floats, rtol: float) -> float:
+        """Returns the largest residual norm that neither meets `rtol` nor is due to round-off, or 0 if none.
+
+        Beside a very heavy edge, even the rounded true solution leaves a large residual.
+        """
+        short = ~(residuals <= max(2 * rtol, SMALL_RESIDUAL))
         if short.any():
-            short &= ~(residuals <= np.minimum(8 * norms(self._system.round_off(solutions)), ROUND_OFF[1]))
+            round_off = ROUNDINGS * norms(self._system.round_off(solutions))
+            short &= ~(residuals <= np.minimum(round_off, MAX_RESIDUAL))
         return float(residuals[short].max(initial=0))
 
-    def _attempt(self, route: Route, right: Floats, rtol: float) -> tuple[Floats, float]:
-        """Solutions for columns of norm at most 1, and the worst residual that is not good enough, or 0."""
+    def _refine(self, route: Route, right: Floats, rtol: float) -> tuple[Floats, float]:
+        """Returns solutions for columns of norm at most 1, and their `_worst_residual`.
+
+        Iterative refinement goes on for as long as each round gains a digit.
+        """
         solutions, left, worst = np.zeros(right.shape), right, 1.0
         with suppress(np.linalg.LinAlgError):
-            for _ in range(RESTARTS):
-                step = route.step(left, min(rtol / worst, 0.01))
-                if isinstance(route, ByFactors) and route.accurate:
+            while True:
+                step = route.solve(left, min(rtol / worst, 0.01))
+                if isinstance(route, SparseDirect) and route.accurate:
                     return step, 0.0 if np.isfinite(step).all() else worst
                 if not np.isfinite(step).all():
                     break
                 solutions += self.null.cleared(step)
                 left = self.null.cleared(right - self._system.product(solutions))
-                before, worst = worst, self._worst(norms(left), solutions, rtol)
+                before, worst = worst, self._worst_residual(norms(left), solutions, rtol)
                 if not 0 < worst < before / 10:
                     break
         return solutions, worst
 
     @np.errstate(all="ignore")  # A breakdown shows in the residual.
     def _solved(self, right: Floats, rtol: float) -> Floats:
+        """Returns the solutions for one block. Each column is scaled first, so that no square overflows."""
         size = np.maximum(abs(right).max(axis=0), np.finfo(float).tiny)
         right = right / size
         right = self.null.cleared(right / (lengths := np.maximum(norms(right), 1)))
         least = math.inf
-        for route in chain([self.route], self._rescues()):
-            solutions, residual = self._attempt(route, right, rtol)
+        for route in chain([self.route], self._fallbacks()):
+            record(route.algorithm)
+            solutions, residual = self._refine(route, right, rtol)
             if residual == 0:
                 return solutions * (lengths * self._system.unit) * size
             least = min(least, residual)
@@ -146,8 +178,9 @@ class Solver:
         )
 
     def solve(self, right: Floats, rtol: float = DEFAULT_RTOL) -> Floats:
-        """Each column to a residual of `rtol` times its norm, or to round-off. Else raises NotConverged."""
+        """Returns solutions with the relative residual `rtol`, or at round-off, or raises NotConverged."""
         columns = right.reshape(len(right), right.size // len(right))
+        record(solves=columns.shape[1])
         solutions, width = np.empty(columns.shape), SOLVED * (BLOCK_NUMBERS // (SOLVED * len(right)) + 1)
         for start in range(0, columns.shape[1], width):
             block = np.s_[:, start : start + width]
@@ -161,30 +194,32 @@ class Solvers:
     def __init__(self) -> None:
         self._orderings = Orderings()
         self.factor_price, self.ordering = self._orderings.factor_price, self._orderings.ordering
-        self._lowered: dict[tuple[Matrix, int], tuple[Matrix, float]] = {}
-        self._nulls: dict[Matrix, NullSpace] = {}
-        self._routes: dict[tuple[Matrix, float], Routes] = {}
+        self._low_ends: dict[tuple[InMemoryMatrix, int], tuple[InMemoryMatrix, float]] = {}
+        self._nulls: dict[InMemoryMatrix, NullSpace] = {}
+        self._routes: dict[tuple[InMemoryMatrix, float], Routes] = {}
 
-    def lowered(self, matrix: Matrix, sign: int) -> tuple[Matrix, float]:
+    def to_low_end(self, matrix: InMemoryMatrix, sign: int) -> tuple[InMemoryMatrix, float]:
+        """Returns sign·A − offset·I and the offset. It is kept, so that its set-ups are found again."""
         key = matrix, sign
-        return self._lowered.get(key) or self._lowered.setdefault(key, lowered(matrix, sign))
+        return self._low_ends.get(key) or self._low_ends.setdefault(key, to_low_end(matrix, sign))
 
-    def null(self, matrix: Matrix) -> NullSpace:
-        return self._nulls.get(matrix) or self._nulls.setdefault(matrix, NullSpace(matrix))
+    def null(self, matrix: InMemoryMatrix) -> NullSpace:
+        return self._nulls.get(matrix) or self._nulls.setdefault(matrix, NullSpace.of(matrix))
 
-    def routes(self, matrix: Matrix, shift: float) -> Routes:
+    def routes(self, matrix: InMemoryMatrix, shift: float) -> Routes:
+        """Returns the routes for matrix + shift·I. Only the most recently used are kept."""
         routes = self._routes.get((matrix, shift)) or Routes(
             System(matrix, shift, self.null(matrix)), self._orderings
         )
         others = [pair for pair in self._routes.items() if pair[1] is not routes]
-        self._routes = dict([*others, ((matrix, shift), routes)][-KEPT:])
+        self._routes = dict([*others, ((matrix, shift), routes)][-KEPT_SHIFTS:])
         return routes
 
     def solver(
-        self, matrix: Matrix, shift: float = 0.0, columns: float = 1, rtol: float = DEFAULT_RTOL
+        self, matrix: InMemoryMatrix, shift: float = 0.0, columns: float = 1, rtol: float = DEFAULT_RTOL
     ) -> Solver:
         return Solver(self.routes(matrix, shift), columns, rtol)
 
-    def solve_price(self, matrix: Matrix, shift: float, columns: float, rtol: float) -> float:
-        """The counted work of the set-up and all the solves. To tell may take a part of one solve."""
+    def solve_price(self, matrix: InMemoryMatrix, shift: float, columns: float, rtol: float) -> float:
+        """Returns the counted work of the set-up and all the solves. Pricing may run a short trial solve."""
         return self.solver(matrix, shift, columns, rtol).price

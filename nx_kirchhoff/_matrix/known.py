@@ -1,0 +1,59 @@
+"""Eigenvalues that are known to round-off, and how they are grouped into repeated ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._kernels.buffers import Counts, Floats
+from .arrays import EPSILON
+
+# A computed eigenvalue within round-off of a decimal with this many digits is taken to be that decimal.
+# So 2.9999999999999996 is counted by F(3).
+DIGITS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class KnownEigenvalues:
+    """Eigenvalues, repeated and unsorted, each with a bound on its round-off."""
+
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    errors: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, values: Floats) -> KnownEigenvalues:
+        """For values that went through a few roundings only."""
+        return cls(values, 8 * EPSILON * abs(values))
+
+    @classmethod
+    def joined(cls, parts: list[KnownEigenvalues]) -> KnownEigenvalues:
+        parts = [cls(), *parts]
+        return cls(np.concatenate([p.values for p in parts]), np.concatenate([p.errors for p in parts]))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __add__(self, other: KnownEigenvalues) -> KnownEigenvalues:
+        return KnownEigenvalues.joined([self, other])
+
+    def atoms(self) -> tuple[Floats, Counts]:
+        """Returns the distinct values and their multiplicities. Values within round-off count as one."""
+        if not len(self):
+            return self.values, np.empty(0, np.int64)
+        order = np.argsort(self.values)
+        values, errors = self.values[order], self.errors[order]
+        apart = np.diff(values) > np.minimum(errors[1:] + errors[:-1], 1e-6 * abs(values[1:]))
+        starts = np.flatnonzero(np.concatenate([[True], apart]))
+        counts = np.diff(starts, append=len(values))
+        middle = starts + counts // 2
+        # Rounding to short decimals can bring two values together.
+        atoms, group = np.unique(_short_decimals(values[middle], errors[middle]), return_inverse=True)
+        return atoms, np.bincount(group, counts).astype(np.int64)
+
+
+def _short_decimals(values: Floats, errors: Floats) -> Floats:
+    exponent = DIGITS - 1 - np.floor(np.log10(np.where(values == 0, 1, abs(values))))
+    power = 10.0 ** np.clip(exponent, 0, 22)  # These powers of ten are exact.
+    short = np.round(values * power) / power
+    return np.where(abs(short - values) <= errors, short, values)

@@ -1,0 +1,1 @@
+"""The planner of every call with a tolerance, and the goals and sources for numbers with error bars."""
