@@ -29,33 +29,6 @@ BIAS_DEVIATION = 1.5
 NOISE_DEVIATION = 1.2
 
 
-def _sources(
-    prepared: PreparedMatrix,
-    spectrum: UnresolvedSpectrum,
-    method: str,
-    samples: int | None,
-    qs: Floats | None,
-    job: Job,
-) -> list[CdfSource]:
-    """Lists the sources of "auto" and "lanczos". A new source of the CDF is added here.
-
-    `samples` are forests if there can be any, and else probes.
-    """
-    entries = spectrum.matrix.entries if method == "auto" else None
-    quadrature = WholeSpectrum(spectrum, None if entries else samples, job)
-    sources: list[CdfSource] = [quadrature]
-    if entries:
-        if spectrum.floor >= 0:
-            sources.append(LowEnd(spectrum, entries, quadrature, prepared.solvers, job))
-        if samples or qs is not None:
-            sources.append(ForestSource(spectrum, prepared.sampler(entries), qs, samples, job))
-        counters = QuadratureCounter(entries, job), PivotCounter(entries, prepared.solvers, job)
-        sources += [SliceSource(spectrum, counter) for counter in counters]
-    if method == "auto" and (entries or not samples):
-        sources.append(DenseSource(spectrum))
-    return sources
-
-
 def fitted_cdf(
     prepared: PreparedMatrix,
     method: str,
@@ -65,7 +38,7 @@ def fitted_cdf(
     qs: Floats | None,
     job: Job,
 ) -> SpectralCDF:
-    """Returns the CDF by the method "auto", "forest" or "lanczos"."""
+    """Returns the CDF by the method "auto", "forest" or "lanczos". A new source is listed here."""
     if method == "forest" or qs is not None:
         prepared.network(f'method="{method}"' if qs is None else "qs")
     reduction = prepared.reduction(spare_largest=method != "auto")
@@ -76,23 +49,29 @@ def fitted_cdf(
         record(Algorithm.STRUCTURE)
     if not spectrum.count:
         return SpectralCDF(prepared.n, method, spectrum.atoms)
-    if method == "forest" and core.entries:
-        # Without a tolerance, forests take a fixed number of samples, and have no goal to fall short of.
-        goal = CdfGoal(spectrum, tol, rtol, binding=bool(tol or rtol))
-        sources: list[CdfSource] = [
-            ForestSource(spectrum, prepared.sampler(core.entries), qs, samples, job, goal.binding)
-        ]
-    else:
-        goal, sources = (
-            CdfGoal(spectrum, tol, rtol, binding=not samples),
-            _sources(prepared, spectrum, method, samples, qs, job),
-        )
-    problem = CdfProblem(sources)
-    estimate = plan("spectral_cdf", problem, goal, Budget.of(core.product_work, fine=rtol is not None))
-    if isinstance(last := sources[-1], DenseSource) and last.eigenvalues is not None:
-        return SpectralCDF(prepared.n, method, (reduction.exact + last.eigenvalues).atoms())
-    if isinstance(first := sources[0], WholeSpectrum) and first.fixed_probes:
-        estimate = first.with_fixed_probes()
+    # Fixed samples have no goal to fall short of, and forests alone have a fixed number unless a tolerance is
+    # given.
+    goal = CdfGoal(spectrum, tol, rtol, binding=bool(tol or rtol) if method == "forest" else not samples)
+    entries, sources = core.entries if method != "lanczos" else None, list[CdfSource]()
+    if method == "forest" and entries:
+        sources.append(ForestSource(spectrum, prepared.sampler(entries), qs, samples, job, goal.binding))
+    elif entries:
+        sources.append(whole := WholeSpectrum(spectrum, None, job))
+        if spectrum.floor >= 0:
+            sources.append(LowEnd(spectrum, entries, whole, prepared.solvers, job))
+        if samples or qs is not None:
+            sources.append(ForestSource(spectrum, prepared.sampler(entries), qs, samples, job))
+        counters = QuadratureCounter(entries, job), PivotCounter(entries, prepared.solvers, job)
+        sources += [SliceSource(spectrum, counter) for counter in counters]
+    else:  # Without forests, `samples` are probes.
+        sources.append(WholeSpectrum(spectrum, samples, job))
+    dense = DenseSource(spectrum)
+    if method == "auto" and (entries or not samples):
+        sources.append(dense)
+    budget = Budget.of(core.product_work, fine=rtol is not None)
+    estimate = sources[0].finished(plan("spectral_cdf", CdfProblem(sources), goal, budget))
+    if dense.eigenvalues is not None:
+        return SpectralCDF(prepared.n, method, (reduction.exact + dense.eigenvalues).atoms())
     return _result(spectrum, method, estimate, sources, goal.mean_error(estimate))
 
 

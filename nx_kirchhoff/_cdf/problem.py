@@ -75,6 +75,10 @@ class CdfSource(ABC):
     def joined(self, estimate: CdfEstimate | None) -> CdfEstimate | None:
         """Returns the estimate of the sources before it, improved by what this one has found."""
 
+    def finished(self, estimate: CdfEstimate) -> CdfEstimate:
+        """The first source is shown the planner's estimate, and returns the final one."""
+        return estimate
+
     def brackets(self) -> Iterator[Bracket]:
         """Yields bounds on the CDF that allow for a repeated eigenvalue anywhere."""
         return iter(())
@@ -91,7 +95,7 @@ class CdfProblem:
     def work(self) -> float:
         return sum(source.work for source in self._sources)
 
-    def estimate(self, goal: CdfGoal, budget: Budget | None = None) -> CdfEstimate:
+    def estimate(self, goal: CdfGoal, budget: Budget) -> CdfEstimate:
         estimate = None
         for source in self._sources:
             if goal is not self._goal:

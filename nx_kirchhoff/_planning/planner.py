@@ -30,9 +30,9 @@ E_contra = TypeVar("E_contra", contravariant=True)
 # judgements of how long a user will wait.
 BUDGET_WORK = 1e10
 BUDGET_PRODUCTS = 2000
-# A fine answer, by node or at the low end of the spectrum, averages over few eigenvalues. It needs more
-# samples or steps than a total does, and its budget has this many times the products.
-FINE_FACTOR = 10
+# A fine answer, by node or at the low end of the spectrum, averages over few eigenvalues, and needs more
+# samples or steps than a total does. Its budget has these multiples of the work and of the products.
+FINE_FACTORS = 3, 10
 # An exact answer may cost this many budgets, since its success is certain.
 EXACT_BUDGETS = 2
 # Each stage is this many times tighter than the last. Sampling it costs the square of that, so the stages
@@ -52,7 +52,8 @@ class Budget:
     @classmethod
     def of(cls, product_work: float, *, fine: bool = False) -> Budget:
         """Returns the budget for a matrix whose products have this price."""
-        return cls(BUDGET_WORK + BUDGET_PRODUCTS * product_work * (FINE_FACTOR if fine else 1))
+        work, products = FINE_FACTORS if fine else (1, 1)
+        return cls(work * BUDGET_WORK + products * BUDGET_PRODUCTS * product_work)
 
     @property
     def left(self) -> float:

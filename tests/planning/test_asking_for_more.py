@@ -49,7 +49,7 @@ CALLS = {
 @pytest.fixture(autouse=True)
 def small_budget_and_no_exact_answer(monkeypatch):
     monkeypatch.setattr("nx_kirchhoff._planning.planner.BUDGET_WORK", 4e8)
-    monkeypatch.setattr("nx_kirchhoff._planning.planner.FINE_FACTOR", 1)
+    monkeypatch.setattr("nx_kirchhoff._planning.planner.FINE_FACTORS", (1, 1))
     monkeypatch.setattr("nx_kirchhoff._planning.planner.EXACT_BUDGETS", 0)
 
 

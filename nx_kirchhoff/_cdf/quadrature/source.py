@@ -206,13 +206,13 @@ class CdfQuadrature:
 class WholeSpectrum(CdfSource):
     """Quadrature over the whole spectrum: the first source, and all that most large graphs need.
 
-    With `fixed_probes`, the planner only sets the steps, and `with_fixed_probes` then takes that many.
+    With `fixed_probes`, the planner only sets the steps, and that many probes are taken at the end.
     """
 
     quadrature: CdfQuadrature
 
     def __init__(self, spectrum: UnresolvedSpectrum, fixed_probes: int | None, job: Job) -> None:
-        self._spectrum, self.fixed_probes, self._job = spectrum, fixed_probes, job
+        self._spectrum, self._fixed_probes, self._job = spectrum, fixed_probes, job
         self._goal: CdfGoal | None = None
         self._earlier_work = 0.0
 
@@ -222,7 +222,7 @@ class WholeSpectrum(CdfSource):
 
     def aim_at(self, goal: CdfGoal) -> None:
         """Starts the run. A later stage restarts it only if too many hubs were slowed for its tolerance."""
-        forecast, level, is_first = self.fixed_probes or goal.probes, None, self._goal is None
+        forecast, level, is_first = self._fixed_probes or goal.probes, None, self._goal is None
         self._goal = goal
         if not is_first:
             self.quadrature.forecast = max(forecast, self.quadrature.forecast)
@@ -243,8 +243,8 @@ class WholeSpectrum(CdfSource):
 
     def proposals(self, need: Need) -> Iterator[Proposal]:
         if need.part == "bias":
-            yield from self.quadrature.longer(need, more_probes=not self.fixed_probes)
-        elif not self.fixed_probes:
+            yield from self.quadrature.longer(need, more_probes=not self._fixed_probes)
+        elif not self._fixed_probes:
             yield from self.quadrature.wider(need)
 
     def joined(self, estimate: CdfEstimate | None) -> CdfEstimate:
@@ -252,8 +252,10 @@ class WholeSpectrum(CdfSource):
             raise not_semidefinite()
         return blend(estimate, self.quadrature.estimate)
 
-    def with_fixed_probes(self) -> CdfEstimate:
-        self.quadrature.advance(self.quadrature.level, self.fixed_probes or 1)
+    def finished(self, estimate: CdfEstimate) -> CdfEstimate:
+        if not self._fixed_probes:
+            return estimate
+        self.quadrature.advance(self.quadrature.level, self._fixed_probes)
         return self.quadrature.estimate
 
     def brackets(self) -> Iterator[Bracket]:
