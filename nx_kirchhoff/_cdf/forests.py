@@ -105,10 +105,8 @@ class ForestSource(CdfSource):
                 "no distribution fits all the evidence, so some was set aside; rely on confidence_interval"
             )
             x, y, zero = self._prior.x, self._prior.y, 0 * self._prior.y
-            self._estimate, self._bracket = (
-                CdfEstimate(x, y, y * (1 - y), zero, zero),
-                Bracket(x, zero, zero + 1, zero),
-            )
+            self._estimate = CdfEstimate(x, y, y * (1 - y), zero, zero)
+            self._bracket = Bracket(x, zero, zero + 1, zero)
             self._growing = False
         else:
             self._bracket, x, y = fitted.bracket(), fitted.curve.x, fitted.curve.y
@@ -186,12 +184,10 @@ def _gamma_mixture(matrix: SparseMatrix, orientation: Orientation, grid: Floats)
 
     The laws are of sign·x + shift, which is not negative on the spectrum.
     """
-    sample, sign, shift, unit = (
-        matrix.sample_nodes(SAMPLED_ROWS),
-        orientation.sign,
-        orientation.shift,
-        matrix.unit,
-    )
+    sample = matrix.sample_nodes(SAMPLED_ROWS)
+    sign = orientation.sign
+    shift = orientation.shift
+    unit = matrix.unit
     means = ((sign * matrix.diagonal[sample] + shift) * unit).clip(1e-100)
     shapes = (means**2 / row_variances(matrix, unit)[sample].clip(1e-200)).clip(1, 1e6)
     shape_step = np.round(np.log(shapes) / GROUPING)

@@ -81,10 +81,8 @@ class QuadratureCounter:
         self._matrix, self._job, self._key = matrix, job, job.key()
 
     def aim_at(self, probes: float) -> None:
-        self._block, self._blocks = (
-            ProbeBlock((self._key, 0), lanes_for(probes), pooled=True),
-            math.ceil(probes / LANES),
-        )
+        self._block = ProbeBlock((self._key, 0), lanes_for(probes), pooled=True)
+        self._blocks = math.ceil(probes / LANES)
         self.probes = float(self._blocks * self._block.lanes)
 
     def work(self) -> float:

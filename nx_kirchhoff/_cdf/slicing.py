@@ -35,14 +35,9 @@ APPROACH = 6
 INTERVAL_ERROR = 0.12
 # and the bias at a slice is this share of the width of its count's bounds.
 SLICE_ERROR = 0.1
-# If pivots cancel at the slices that flank 0, those move out by this factor.
-RETREAT = 100
-# A round cuts this many intervals, or more if slices are cheap. A judgement.
+# A round cuts this many intervals, or more if slices are cheap. It is a judgement of how many it takes to
+# learn anything.
 ROUND = 6
-# It takes about this many slices before they tell anything, so a first offer is priced for them.
-OPENING_SLICES = 8
-# Past this many slices, the slack of the counts is most of their error.
-MOST_SLICES = 1000
 # Pricing a factorisation searches the graph, so it waits until this counted work has been spent for each
 # node.
 PATIENCE = 100
@@ -75,7 +70,7 @@ class SliceSource(CdfSource):
 
     def __init__(self, spectrum: UnresolvedSpectrum, counter: EigenvalueCounter) -> None:
         self._spectrum, self._hints, self._counter = spectrum, spectrum.hints, counter
-        self._is_exact, self._zero_flank = math.isinf(counter.probes), spectrum.hints.finest
+        self._is_exact = math.isinf(counter.probes)
         self._forget()
 
     def _forget(self) -> None:
@@ -112,14 +107,10 @@ class SliceSource(CdfSource):
         return np.r_[low, self._x, high], np.r_[0, values.clip(0, 1), 1], np.r_[0, widths, 0]
 
     def proposals(self, need: Need) -> Iterator[Proposal]:
-        if (
-            need.part != "bias"
-            or need.spent < PATIENCE * self._spectrum.matrix.n
-            or len(self._x) > MOST_SLICES
-        ):
+        if need.part != "bias" or need.spent < PATIENCE * self._spectrum.matrix.n:
             return
         level, gains = self._reachable(need)
-        each, opening = self._counter.work() + ROUND_WORK / ROUND, max(OPENING_SLICES - len(self._x), 1)
+        each, opening = self._counter.work() + ROUND_WORK / ROUND, max(ROUND - len(self._x), 1)
         slices = need.norm.share * INTERVAL_ERROR / level
         # One proposal is for all the points that could gain, and one for those that gain most for their
         # slices.
@@ -127,10 +118,8 @@ class SliceSource(CdfSource):
         for chosen in (gains > 0, worth > worth.max() / 8):
             if chosen.any():
                 action = f"count by {'pivots' if self._is_exact else 'quadrature'} at new points"
-                work, take = (
-                    (opening + slices[chosen].sum()) * each,
-                    partial(self._round, need, gains * chosen),
-                )
+                work = (opening + slices[chosen].sum()) * each
+                take = partial(self._round, need, gains * chosen)
                 yield Proposal(
                     Offer(Algorithm.SLICING, action, work, take, Terms.WHOLE), np.where(chosen, level, np.inf)
                 )
@@ -171,12 +160,8 @@ class SliceSource(CdfSource):
             cuts += found
             self._failed = np.append(self._failed, [] if found else (x[i] + x[i + 1]) / 2)
         if cuts:
-            self._count(np.array(cuts), need.left / OPENING_SLICES)
+            self._count(np.array(cuts), need.left / ROUND)
         self.work += len(cuts) * min(each, self._counter.work()) + ROUND_WORK + SLICE_WORK * len(self._x)
-
-    def _flank(self, centres: Points) -> Floats:
-        """Returns how near to a centre two slices must be to enclose only a repeated eigenvalue."""
-        return np.where(centres, self._hints.nudge(np.asarray(centres)), self._zero_flank) / 2
 
     def _cuts(self, low: float, high: float, worst: float, is_own: bool) -> list[float]:
         """Returns where to cut the interval from `low` to `high`, whose bias is centred on `worst`.
@@ -187,7 +172,7 @@ class SliceSource(CdfSource):
         inside = candidates[(low <= candidates) & (candidates <= high)]
         near = inside if inside.size else candidates
         centre, end = float(near[np.argmin(abs(near - worst))]), low if worst - low < high - worst else high
-        flank, margin = float(self._flank(centre)), (high - low) / APPROACH**2
+        flank, margin = float(self._hints.nudge(np.array(centre))) / 2, (high - low) / APPROACH**2
         # Right beside a slice, the estimate is steep for no better reason than that slice.
         at_end = abs(worst - end) < (margin if is_own else min(margin, abs(candidates - end).min()))
         if not inside.size or centre in (low, high):
@@ -205,11 +190,9 @@ class SliceSource(CdfSource):
         if (counts := self._counter(cuts / self._spectrum.unit, limit)) is None:
             return
         good = np.isfinite(counts[:, 0])
-        beside_zero = ~good & (abs(cuts) == self._zero_flank / 2)
-        self._zero_flank *= RETREAT if beside_zero.any() else 1
         order = np.argsort(x := np.append(self._x, cuts[good]))
         self._x, self._counts = x[order], np.vstack([self._counts, counts[good]])[order]
-        self._failed = np.append(self._failed, cuts[~good & ~beside_zero])
+        self._failed = np.append(self._failed, cuts[~good])
         self._estimate = self._interpolated() if len(self._x) else None
 
     def _interpolated(self) -> CdfEstimate:
@@ -221,7 +204,7 @@ class SliceSource(CdfSource):
         inside = (low < centre) & (centre < high)
         at = np.where(inside, low + (high - low) * INNER, _between(low, high, centre, INNER))
         # An interval that has closed in on its centre from both sides holds a repeated eigenvalue: a jump.
-        is_jump = inside & (high - low < 4 * self._flank(centre))
+        is_jump = inside & (high - low < 2 * self._hints.nudge(centre))
         at = np.where(is_jump, np.where(INNER < 0.5, just_before(centre), centre), at)
         shares = np.where(is_jump, INNER >= 0.5, INNER)
         # Beyond a nudge from a slice, a cluster can already have lifted the count.

@@ -73,12 +73,10 @@ class UnresolvedSpectrum:
 
     def __init__(self, reduction: Reduction, matrix: Matrix, semidefinite: bool = False) -> None:
         """If the matrix must be `semidefinite`, its spectrum is taken to start at 0."""
-        self.reduction, self.matrix, self.unit, self.dimension = (
-            reduction,
-            matrix,
-            matrix.unit,
-            matrix.dimension,
-        )
+        self.reduction = reduction
+        self.matrix = matrix
+        self.unit = matrix.unit
+        self.dimension = matrix.dimension
         self.n, self.count = matrix.n + len(reduction.exact), matrix.dimension - len(matrix.embedded)
         self.exact = reduction.exact + KnownEigenvalues.of(np.append(matrix.embedded, matrix.deflated))
         self.floor = max(matrix.floor * self.unit, 0.0 if semidefinite else -np.inf)
@@ -118,11 +116,9 @@ class UnresolvedSpectrum:
     def hints(self) -> Hints:
         values, counts = self.atoms
         repeated = np.argsort(-counts, kind="stable")[:CANDIDATES]
-        likely, grain, finest = (
-            [np.zeros(1), values[repeated[counts[repeated] > 1]]],
-            HIDDEN_GRAIN,
-            NORM_SHARE,
-        )
+        likely = [np.zeros(1), values[repeated[counts[repeated] > 1]]]
+        grain = HIDDEN_GRAIN
+        finest = NORM_SHARE
         if entries := self.matrix.entries:
             sample = entries.sample_nodes(SAMPLED_ROWS)
             likely.append(frequent_diagonal(entries)[:CANDIDATES])

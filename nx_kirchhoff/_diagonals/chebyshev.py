@@ -121,10 +121,8 @@ class ColouredProbing:
         own[self.order] += shuffled.ravel()[:n]
         signs, probes = rng.choice([-1.0, 1.0], n), np.zeros((n, colours))
         probes.flat[own] = signs
-        terms, coefficients = (
-            (term.take(own) for term in self._terms(probes, stop)),
-            self.polynomial.coefficients,
-        )
+        terms = (term.take(own) for term in self._terms(probes, stop))
+        coefficients = self.polynomial.coefficients
         total = np.zeros((n, coefficients.shape[1]))
         for start in range(0, len(coefficients), TERMS):
             rows = coefficients[start : start + TERMS]

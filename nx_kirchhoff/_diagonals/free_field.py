@@ -151,11 +151,11 @@ class FreeField(Sampled):
         if self.approximation:
             wanted = min(self.wanted(tolerance), budget.left / self.sample_work)
             self._price(max(self._solves, int(wanted)))
-            if self._modes_pay(wanted):
-                action, work = (
-                    f"find {self._modes_tried} more slow modes",
-                    self.wanted(tolerance) * self.sample_work,
-                )
+            # New modes void the samples, so the budget must be able to replace those twice over.
+            dearer = self.sample_work + len(self._modes) * self._circuit.n
+            if self._modes_pay(wanted) and budget.left > (self._modes_tried + 2 * self.count) * dearer:
+                action = f"find {self._modes_tried} more slow modes"
+                work = self.wanted(tolerance) * self.sample_work
                 return Offer(Algorithm.DEFLATION, action, work, self._double_modes)
         return super().offer(tolerance, budget)
 

@@ -12,7 +12,7 @@ from .._runtime.report import fall_short
 
 # Near x the three terms cancel. A resistance whose relative standard error is then above this is solved for,
 POOR = 0.2
-# up to this many of them, the worst first. Both are judgements, which the manual states.
+# up to this many of them, the worst first. Both are judgements.
 MOST_SOLVES = 64
 
 
@@ -31,10 +31,8 @@ def between(inverse: LinearOperator, source: int, targets: Counts) -> Floats:
 def from_node(inverse: LinearOperator, diagonal: Estimate, source: int) -> Floats:
     """Returns the resistances from the source, by one solve for its column and the `diagonal` of L⁺."""
     column = inverse @ np.eye(1, inverse.shape[0], source)[0]
-    row, errors = (
-        np.maximum(column[source] + diagonal.value - 2 * column, 0),
-        np.array(diagonal.standard_error),
-    )
+    row = np.maximum(column[source] + diagonal.value - 2 * column, 0)
+    errors = np.array(diagonal.standard_error)
     row[source] = errors[source] = 0
     poor = np.flatnonzero(errors > POOR * row)
     if len(poor):

@@ -27,7 +27,7 @@ from .._runtime.tally import ENOUGH, Tally
 from .._traces.dominant import DominantPairs, PairSearch
 from .._traces.hutchinson import TraceSamples
 from .._traces.integrand import Integrand, weighted
-from .._traces.quadrature import BIAS_SHARE, FIRST_STEPS, MAX_STEPS, MOST_STEP_GROWTH, more_samples
+from .._traces.quadrature import BIAS_SHARE, FIRST_STEPS, MAX_STEPS, STEP_GROWTH, more_samples
 from .._traces.support import on_spectrum
 from .._traces.truncation import FunctionTable
 from .chebyshev import ColouredProbing, Polynomial, clustered_order
@@ -69,7 +69,12 @@ class DiagonalProbing(Source):
         self._degree_work = (
             self._colours * matrix.product_work * (COLUMN_COST if matrix.gains_from_blocks else 1)
         )
+        self._other_work = 0.0
         self._start()
+
+    @property
+    def work(self) -> float:  # type: ignore[override]
+        return self._other_work + self._guide.work
 
     def _start(self) -> None:
         """Starts a new guide, beyond the eigenpairs that have been found, and forgets any samples."""
@@ -111,7 +116,7 @@ class DiagonalProbing(Source):
 
     def _draw(self, samples: _Samples, count: int) -> None:
         samples.add(count)
-        self._samples, self.work = samples, self.work + count * samples.work
+        self._samples, self._other_work = samples, self._other_work + count * samples.work
         error = np.hypot(samples.noise, samples.bias)
         self.approximation = Approximation(samples.value, error, samples.tally.count - 1)
 
@@ -123,8 +128,9 @@ class DiagonalProbing(Source):
 
     def _deflate(self, search: PairSearch) -> None:
         record(Algorithm.DEFLATION)
-        self.work += search.work
+        self._other_work += search.work
         if self._dominant.find(search, self._job):
+            self._other_work += self._guide.work
             self._start()
 
     def _fit(self, allowed: Floats, most: int) -> None:
@@ -141,7 +147,7 @@ class DiagonalProbing(Source):
                 self._deflate(search)
                 return
             if degree < most:
-                guide.extend(math.ceil(MOST_STEP_GROWTH * guide.run.steps))
+                guide.extend(math.ceil(STEP_GROWTH * guide.run.steps))
                 return
         probing = ColouredProbing(self._matrix, polynomial, self._deflation, self._order, self._colours)
         work, self._fitted_for = max(len(polynomial.coefficients) - 1, 1) * self._degree_work, allowed

@@ -89,10 +89,8 @@ def edge_resistances(prepared: PreparedMatrix, rtol: float | None, samples: int 
         return [FreeField(circuit, ByEdge, job), TreeEdges(circuit, job)]
 
     name = "edge_resistances"
-    network, quantity = (
-        prepared.laplacian(name),
-        _Quantity(name, read, sampling, entry_tolerance(EDGE_RTOL, rtol, samples)),
-    )
+    network = prepared.laplacian(name)
+    quantity = _Quantity(name, read, sampling, entry_tolerance(EDGE_RTOL, rtol, samples))
     edges = upper_entries(network)[1]
     value, error = np.zeros((2, len(edges)))
     for nodes, found in quantity.by_component(network, prepared.solvers):

@@ -17,7 +17,7 @@ from . import buffers
 from .buffers import Flag, Floats, Nodes, Rows, doubles, field_struct, int32s, int64s, network_struct, pointer
 
 # Right-hand sides that share one pass over a factor: eight doubles fill a cache line.
-SOLVED: int = lib.KF_SOLVED
+SOLVE_WIDTH: int = lib.KF_SOLVED
 
 
 def levels(rows: Rows, hub: int, limit: int) -> tuple[Nodes, Nodes] | None:
@@ -105,7 +105,7 @@ class Pattern:
     def solve(self, values: Floats, reciprocals: Floats, scale: Floats, right: Floats, stop: Flag) -> Floats:
         """Returns S·L⁻ᵀ·diag(reciprocals)·L⁻¹·S·right, for S = diag(scale)."""
         columns, solutions = right.size // self.n, np.empty(right.shape)
-        work = np.empty(self.n * (SOLVED if columns > 1 else 1))
+        work = np.empty(self.n * (SOLVE_WIDTH if columns > 1 else 1))
         factors = self._struct(), doubles(values), doubles(reciprocals), field_struct(scale)
         vectors = map(doubles, (np.ascontiguousarray(right), solutions, work))
         lib.kf_solve(*factors, columns, *vectors, int32s(stop), buffers.SIMD)

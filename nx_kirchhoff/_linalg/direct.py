@@ -28,13 +28,11 @@ class Factorisation(Direct):
         passes: float = 1,
         rank: Callable[[float], float] = float,
     ) -> None:
-        self._matrix, self._shift, self._solvers, self._read, self._passes = (
-            matrix,
-            shift,
-            solvers,
-            read,
-            passes,
-        )
+        self._matrix = matrix
+        self._shift = shift
+        self._solvers = solvers
+        self._read = read
+        self._passes = passes
         super().__init__(Algorithm.FACTORISATION, passes * solvers.factor_price(matrix), self.answer, rank)
 
     def take(self) -> None:

@@ -4,8 +4,10 @@ Random probes start Lanczos recurrences, and each recurrence gives a Gauss rule.
 estimates the distribution of the eigenvalues. The CDF, traces and counts all read one `LanczosRun`, which can
 grow in two ways: more steps reduce the error of quadrature, and more probes reduce the noise.
 
-Only the first block of probes keeps its vectors, so only it can be resumed. It finds out how many steps are
-needed. Further blocks are tasks that run anywhere, to that length, and return their rules.
+Probes run in blocks of up to eight, called lanes, which share each pass over the matrix. A block gives a rule
+for each lane or, if it is pooled, one rule for their mean. Only the first block of probes keeps its vectors,
+so only it can be resumed. It finds out how many steps are needed. Further blocks are tasks that run anywhere,
+to that length, and return their rules.
 
 There is no reorthogonalisation, so memory does not grow with the steps. Round-off then repeats converged
 nodes, but the copies share the weight: the rule is that of a measure within round-off of the true one
@@ -46,6 +48,7 @@ class _Coefficients:
 
     def __init__(self, matrix: Matrix, block: ProbeBlock, share: Share = alone) -> None:
         self._recurrence, self.norms = matrix.lanczos(block, share)
+        # A node lighter than a ghost is round-off, and is dropped from the rules.
         self._unit, self._lightest = matrix.unit, SINGLE_GHOST if block.single else GHOST
         self._share, self._step_work = share, matrix.step_work(block.lanes, block.single)
         self._found = np.empty((2, 0, 1 if block.pooled else block.lanes))
@@ -120,7 +123,8 @@ class LanczosRun:
     def more(self, count: int, like: ProbeBlock | None = None) -> Iterator[tuple[list[Rule], Floats]]:
         """Runs `count` more blocks. Yields the rules of each, and the squared norms of its probes.
 
-        They are `like` the first block unless another is given. None is kept, so any number fits in memory.
+        They are `like` the first block unless another is given. Their probes are plain signs. None is kept,
+        so any number fits in memory.
         """
         like, first, work = (
             replace(like or self.block, uneven=False),

@@ -2,7 +2,7 @@
 
 `Matrix` is the narrow interface. It is enough for the distribution of the eigenvalues and for traces, and no
 vector passes through it, so a matrix may live elsewhere. Two optional interfaces open faster or further
-methods, and a caller that can use one asks for it by an attribute, never by the matrix's class:
+methods, and a caller that can use one asks for it by an attribute, not by the matrix's class:
 
 - `matrix.in_memory` multiplies vectors in this process, for solvers, eigenvectors and dense algebra.
 - `matrix.entries` shows the entries, for forests, factorisations and the search for exact structure.
@@ -55,7 +55,10 @@ class Matrix(ABC):
 
     @abstractmethod
     def lanczos(self, block: ProbeBlock, share: Share = alone) -> tuple[Recurrence, Floats]:
-        """Starts the recurrence on unit·A from these probes. Returns it, and the probes' squared norms."""
+        """Starts the recurrence on unit·A from these probes. Returns it, and the probes' squared norms.
+
+        The recurrence calls `record(products=...)` for its steps, so that they show in a result's `info`.
+        """
 
     def step_work(self, lanes: int, single: bool = False) -> float:
         """Returns the price of one step of `lanczos`."""

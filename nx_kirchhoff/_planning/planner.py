@@ -35,9 +35,9 @@ BUDGET_PRODUCTS = 2000
 FINE_FACTORS = 3, 10
 # An exact answer may cost this many budgets, since its success is certain.
 EXACT_BUDGETS = 2
-# Each stage is this many times tighter than the last. Sampling it costs the square of that, so the stages
-# before the last add about a fifteenth to the work.
-STAGE_FACTOR = 4
+# Each stage is this many times tighter than the last. The samples of one serve the next, unless it needs
+# longer runs; even then all earlier stages add only a third to the work.
+STAGE_FACTOR = 2
 # An error this many times its goal is clearly short of it. Less is within the error of the error itself.
 CLEARLY = 1.25
 
@@ -118,7 +118,9 @@ class Problem(Protocol[E, G]):  # type: ignore[misc]  # It is invariant on purpo
 def plan(name: str, problem: Problem[E, G], goal: G, budget: Budget) -> E:
     """Returns an estimate that meets the goal, or else the best one, with a warning about the call `name`."""
     earlier: list[E] = []
-    for stage in goal.stages():
+    for number, stage in enumerate(goal.stages()):
+        if number:
+            LOGGER.debug("%s: stage %d begins, with another error allowed", name, number + 1)
         estimate, reason = _pursue(name, problem, stage, budget)
         if goal.shortfall(estimate) <= 1:
             break
@@ -127,7 +129,7 @@ def plan(name: str, problem: Problem[E, G], goal: G, budget: Budget) -> E:
         if stage.shortfall(estimate) > 1:
             # The budget may have ended just after a fresh start, when the last stage's answer is still
             # better.
-            estimate = min([estimate, *earlier], key=goal.shortfall)
+            estimate = min([estimate, *earlier], key=stage.shortfall)
             break
         earlier = [estimate]
     LOGGER.debug("%s: ends at %.3g times the error allowed", name, goal.shortfall(estimate))
@@ -147,10 +149,10 @@ def _pursue(name: str, problem: Problem[E, G], stage: G, whole: Budget) -> tuple
         for offers in problem.offers(estimate, stage, budget) if shortfall > 1 else ():
             if offer := _choose(offers, budget, needed=estimate is None):
                 break
-            declined |= budget.left <= 0 or any(other.terms is Terms.WHOLE for other in offers)
+            declined |= bool(offers)
         if offer is None:
             assert estimate is not None, "a problem without an estimate must make an offer"
-            return estimate, "at its budget of work" if declined else "where more work would not help"
+            return estimate, "at its budget of work" if declined else "at the limits of its methods"
         LOGGER.debug(
             "%s: %s; %s: %s, priced at %.2g s with %.2g s of the budget left",
             name,

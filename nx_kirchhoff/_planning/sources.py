@@ -20,12 +20,10 @@ from .._runtime.report import LOGGER, Algorithm
 from .planner import Budget, Offer, Terms
 from .tolerance import Approximation, Tolerance
 
-# One round multiplies the samples by at least this, so that rounds are few,
-LEAST_GROWTH = 1.1
-# and by at most this, since the variance that forecasts the need is itself an estimate.
-MOST_GROWTH = 8
-# The forecast is raised by this factor, so that a round does not end just short.
+# A round takes this many times the samples that are forecast, so that it does not end just short.
 MARGIN = 1.1
+# It multiplies the samples by at most this, since the variance behind the forecast is itself an estimate.
+MOST_GROWTH = 8
 # Errors from few samples are cautious, so a long way to the goal is first gone by this share. A judgement.
 STRIDE = 0.6
 # A source opens with this many samples, which give their spread to a tenth,
@@ -106,7 +104,7 @@ class Sampled(Source):
                 np.clip(self.opening_work // self.sample_work, self.least_samples, self.opening_samples)
             )
         ratio = tolerance.ratio(self.approximation.value, self.approximation.error)
-        return self.count * (max(MARGIN * ratio**2, LEAST_GROWTH) - 1)
+        return self.count * (MARGIN * max(ratio**2, 1) - 1)
 
     def opening_price(self, tolerance: Tolerance) -> float:
         """Guesses the whole price, before any sample shows the variance."""

@@ -86,8 +86,8 @@ class Tolerance:
 
     @property
     def rtol(self) -> float:
-        """The error that is allowed of the value 1, for guessing prices before there is a value."""
-        return float(self.allowed(np.ones(1))[0])
+        """The error that is allowed of the value 1, up to 1, for guessing prices before there is a value."""
+        return min(float(self.allowed(np.ones(1))[0]), 1.0)
 
     def ratio(self, value: Floats, error: Floats) -> float:
         """Returns how many times too large these errors are."""

@@ -99,10 +99,8 @@ class PreparedMatrix:
 
     def with_masses(self, mass: Any) -> PreparedMatrix:
         """Returns M^(−1/2)·A·M^(−1/2), for the diagonal M that the user gave as `mass`."""
-        masses, nodes = (
-            np.repeat(read_masses(mass, self.embedding.n), self.embedding.copies),
-            self.embedding.nodes,
-        )
+        masses = np.repeat(read_masses(mass, self.embedding.n), self.embedding.copies)
+        nodes = self.embedding.nodes
         if isinstance(self.matrix, UserOperator):
             prepared = self.of_real_form(self.matrix.with_masses(masses), "operator", nodes)
         else:
@@ -121,7 +119,7 @@ class PreparedMatrix:
         if self.matrix.entries is None:
             raise ValueError(
                 f"{purpose} samples forests, which need the entries of the matrix, but this operator offers "
-                'only matvec; pass a sparse or dense array, or use method="lanczos"'
+                'only products, as by matvec; pass a sparse or dense array, or use method="lanczos"'
             )
         return self.matrix.entries
 

@@ -24,8 +24,8 @@ from .._runtime.caching import cached_property
 from . import twins
 from .matching import matched_eigenvalues
 
-# A component of up to this many nodes is diagonalised when the exact answer is allowed. The manual promises
-# it.
+# A matrix of up to this many nodes gets an exact answer by default, as the manual states. Components of up to
+# this size are diagonalised within the limit below.
 MAX_DENSE = 1000
 # The sum of the cubed sizes of such components: one of the largest size, about a tenth of a second.
 DENSE_CUBES = 1.1 * MAX_DENSE**3

@@ -6,7 +6,9 @@ they are those of the quotient, in which the two are one node with their summed 
 partition (Godsil and Royle, *Algebraic Graph Theory*, section 9.3). Equal hanging trees merge in the same
 way.
 
-Rows and trees are compared by 64-bit hashes, which the C kernels compute in one pass.
+R(x, y), the rate from x to y, is minus the matrix's entry, scaled by the masses as `SparseMatrix` describes.
+A row's excess is its diagonal entry less the sum of its |R|. Rows and trees are compared by 64-bit hashes,
+which the C kernels compute in one pass.
 """
 
 from __future__ import annotations
@@ -44,7 +46,7 @@ class Merge:
 
 def _repeats(keys: Hashes) -> tuple[Counts, Counts]:
     """Returns the places whose key occurs earlier too, and for each the place where it first occurs."""
-    places = suspects(keys)
+    places = suspects(keys)  # A Bloom filter leaves the repeated keys and a few others, to be sorted.
     _, first, group = np.unique(keys[places], return_index=True, return_inverse=True)
     again = places[first[group]] != places
     return places[again], places[first[group]][again]
@@ -131,6 +133,7 @@ def merged(matrix: SparseMatrix, merge: Merge) -> tuple[SparseMatrix, Counts]:
     rates = sp.csr_array((rates.data, place[rates.indices], rates.indptr), (len(kept),) * 2)
     rates.sum_duplicates()
     inner = rates.diagonal()
+    # The input check's pass drops the diagonal, which holds the rates inside each class.
     _, indptr, indices, weights, _ = scan(
         rates.indptr, rates.indices.astype(np.int32, copy=False), rates.data
     )

@@ -20,7 +20,7 @@ from .._kernels.buffers import Floats, Nodes
 from .._linalg.direct import Factorisation
 from .._linalg.factors.ldl import Factors
 from .._linalg.solvers.solver import Solvers
-from .._matrix.arrays import EPSILON, distinct
+from .._matrix.arrays import EPSILON
 from .._matrix.deflation import Deflated, Deflation
 from .._matrix.known import KnownEigenvalues
 from .._matrix.null_space import NullSpace
@@ -165,13 +165,10 @@ def _logdet(prepared: PreparedMatrix, shift: float, request: _Request, job: Job)
         summed = not (sampling or matrix.signed) and matrix.floor >= 0 and shift > 0
         if summed and solvers.ordering(matrix, CHEAP_FACTOR):
             return Estimate(_factorisation(matrix, shift, 0.0, solvers, job).answer(), 0.0)
-        # With a unit diagonal, a graded matrix keeps its small eigenvalues. Zeros that are known need no
-        # help.
-        if (reduction.exact.values.all() or not shift) and matrix.diagonal.min() > -shift:
-            known, scaled = (
-                float(np.log(matrix.diagonal + shift).sum()),
-                matrix.rescaled(matrix.diagonal + shift, shift),
-            )
+        # With a unit diagonal, a matrix whose rows differ widely in size keeps its small eigenvalues. But if
+        # the small one is an exact zero plus a shift, it is right as it is.
+        if (reduction.exact.values.all() or not shift) and (diagonal := matrix.diagonal + shift).min() > 0:
+            known, scaled = float(np.log(diagonal).sum()), matrix.rescaled(diagonal, shift)
             prepared, shift = PreparedMatrix(scaled, "matrix"), 0.0
             reduction = prepared.reduction()
     if _is_singular(reduction, shift):
@@ -179,24 +176,23 @@ def _logdet(prepared: PreparedMatrix, shift: float, request: _Request, job: Job)
     known += float(np.log(reduction.exact.values + shift).sum())
     if (core := reduction.core) is None:
         return Estimate(known, 0.0)
-    logarithm = _logarithm(shift)
-    beside = np.array(known + np.log(core.deflated + shift).sum())
-    quadrature = TraceQuadrature(core, logarithm, beside, prepared.solvers, job)
+    logarithm, with_null = _logarithm(shift), np.array(known + np.log(core.deflated + shift).sum())
+    quadrature = TraceQuadrature(core, logarithm, with_null, prepared.solvers, job)
     if (entries := core.entries) is None:
-        return request.settle(dense_sum(reduction, logarithm, beside), quadrature)
-    exact, diagonal = _factorisation(entries, shift, known, prepared.solvers, job), distinct(entries.diagonal)
-    known += float(np.log(diagonal + shift).mean() * core.n)
-    if not len(core.deflated) or shift > SLIGHT_SHIFT * np.median(diagonal):
+        return request.settle(dense_sum(reduction, logarithm, with_null), quadrature)
+    # Both the loops and the scaled matrix leave out the determinant of the diagonal.
+    with_diagonal = known + float(np.log(entries.diagonal + shift).sum())
+    if not len(core.deflated) or shift > SLIGHT_SHIFT * np.median(entries.diagonal):
         if len((unit := _unit_diagonal(entries, shift, reduction.labels)).deflated):
-            logarithm.check(-shift)
-        quadrature = TraceQuadrature(unit, _logarithm(0), np.array(known), Solvers(), job)
-    orientation, loops = Orientation.of(entries), None
-    if orientation.sign > 0 and shift >= orientation.shift:
-        with suppress(OutOfReach):
-            loops = Loops(
-                prepared.sampler(entries), shift - orientation.shift, known, request.tolerance.samples, job
+            raise NotPositiveDefinite(
+                "A + shift·I is not positive definite: it is singular to working precision"
             )
-    return request.settle(exact, quadrature, loops)
+        quadrature = TraceQuadrature(unit, _logarithm(0), np.array(with_diagonal), Solvers(), job)
+    orientation, samples, loops = Orientation.of(entries), request.tolerance.samples, None
+    if orientation.sign > 0 and shift >= orientation.shift:  # A + shift·I is diagonally dominant.
+        with suppress(OutOfReach):
+            loops = Loops(prepared.sampler(entries), shift - orientation.shift, with_diagonal, samples, job)
+    return request.settle(_factorisation(entries, shift, known, prepared.solvers, job), quadrature, loops)
 
 
 def _is_singular(reduction: Reduction, shift: float) -> bool:
@@ -229,7 +225,7 @@ def log_spanning_trees(
     sampler: Sampler, rtol: float | None, atol: float | None, samples: int | None, job: Job
 ) -> Estimate:
     """Returns the logarithm of the weighted number of spanning trees of the sampler's graph."""
-    if sampler.network.components().any():
+    if sampler.network.components().any():  # A node is outside component 0.
         record(Algorithm.STRUCTURE)
         return Estimate(-math.inf, 0.0)
     inner, known = _contracted(sampler)

@@ -23,8 +23,6 @@ from .hutchinson import TraceSamples
 MOST_PAIRS = 128
 # The most numbers in the eigensolver's basis: 640 MB.
 MOST_NUMBERS = 8e7
-# A rule's weights count eigenvalues only roughly, so this many times as many are sought. A judgement.
-SPARE = 1.5
 # The eigensolver takes about this many products for each step of the rule that showed the pairs,
 SEARCH_STEPS = 4
 # or this many solves for each pair. Both are rough counts.
@@ -77,7 +75,7 @@ class DominantPairs:
             # Products take longer to part eigenvalues that share a node.
             steps = len(rules[0].nodes) * np.maximum.accumulate(counts[order] * len(rules)).clip(1)
             for count in (2**power for power in range(MOST_PAIRS.bit_length())):
-                covered = np.searchsorted(passed, count / SPARE if count > 1 else SPARE, "right")
+                covered = np.searchsorted(passed, count + 0.5, "right")
                 if covered and (rest := left[covered - 1] * probing) < least:
                     search = self._priced(which, count, steps[covered - 1])
                     if search.work + rest < least:

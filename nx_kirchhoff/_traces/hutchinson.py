@@ -21,20 +21,16 @@ from .._planning.tolerance import Approximation
 from .._runtime.jobs import Job
 from .._runtime.tally import ENOUGH, Tally
 from .integrand import Integrand, weighted
-from .support import POINTS, Support, on_spectrum, significant
-from .truncation import VALUES, truncation_error
+from .support import Support, on_spectrum, significant
+from .truncation import truncation_error
 
 # Below this counted work for one product, the first block has all its lanes; above, one probe may be enough.
 BLOCK_PRODUCT = 5e6
 # From this many probes on, a block in double precision is faster than one by one in single, by a rough
 # timing.
 BLOCK_PROBES = 4
-# The counted work of judging a rule's truncation, by rough timings: for the call,
-JUDGING_WORK = 3e6
-# for a point of the function's table in each step,
-POINT_WORK = 2.0
-# and for a value of the function.
-VALUE_WORK = 50.0
+# The counted work of judging the truncation of a rule, by a rough timing.
+JUDGING_WORK = 5e6
 # Single precision is given up once a node comes within this many times its round-off of 0, or of the pole.
 CLEARANCE = 8
 # The sample variance replaces its bound once it is this many of its own standard errors below it.
@@ -117,14 +113,6 @@ class TraceSamples:
         block = self._block_for(probes)
         return max(probes / block.lanes, 1) * self.run.work_of(self.run.steps, block)
 
-    @property
-    def judging_work(self) -> float:
-        """The price of judging the first block: its rules, about four Radau rules, and the table."""
-        steps, values = self.run.steps, min(POINTS * self._centre.size, VALUES)
-        rules = self.run.work_of(steps) - steps * self.run.step_work
-        table = 0 if self.integrand.monotone else POINT_WORK * POINTS * steps + VALUE_WORK * values
-        return JUDGING_WORK + table + rules * (1 + 4 / self.run.block.lanes)
-
     def _block_for(self, probes: float) -> ProbeBlock:
         """Returns the cheapest kind of block in which to take this many probes."""
         first = self.run.block
@@ -154,7 +142,7 @@ class TraceSamples:
         pole = np.array([integrand.pole])
         self.may_reach_pole = matrix.floor < integrand.pole and bool(self.support.room(pole)[0])
         self._samples, self._second_moments = Tally(), Tally()
-        self._other_work += self.judging_work
+        self._other_work += JUDGING_WORK
         if self.run.is_complete:  # Probes are then cheap, and plain signs have no noise on a diagonal matrix.
             self.add(self.run.block.lanes)
         else:

@@ -28,7 +28,7 @@ from .._matrix.probes import LANES
 from .._matrix.protocol import Matrix
 from .._matrix.sparse import SparseMatrix
 from .._planning.planner import Budget, Offer
-from .._planning.sources import LEAST_GROWTH, MARGIN, MOST_GROWTH, OPENING_SAMPLES, OPENING_WORK, Source
+from .._planning.sources import MARGIN, MOST_GROWTH, OPENING_SAMPLES, OPENING_WORK, Source
 from .._planning.tolerance import Approximation, Tolerance
 from .._runtime.jobs import Job
 from .._runtime.report import Algorithm
@@ -44,12 +44,9 @@ FIRST_STEPS = 12
 FIRST_SOLVES = 4
 # The most steps: a Gauss rule of this length alone takes half a second.
 MAX_STEPS = 6000
-# Steps grow by at least this factor, so that rules are judged a few times only,
-LEAST_STEP_GROWTH = 1.15
-# and by at most this, where judging a rule costs more than lengthening it.
-MOST_STEP_GROWTH = 1.5
-# A bias that fell by this factor in one growth is taken to go on falling geometrically. A judgement.
-FAST_FALL = 4
+# Steps grow by this factor. It trades steps that were not needed against judging the rules more often, and
+# the benchmarks show no gain from adapting it.
+STEP_GROWTH = 1.3
 # The share of the allowed error that bias may take. Errors add in squares, so it costs a tenth more probes.
 BIAS_SHARE = 0.3
 # The share that round-off in single precision may take, which costs nothing noticeable.
@@ -96,7 +93,7 @@ def more_samples(tolerance: Tolerance, value: Floats, noise: Floats, bias: Float
     noise_ratio, bias_ratio = tolerance.ratio(value, noise), tolerance.ratio(value, bias)
     # If the bias alone is too large, the noise is still worth bringing down to half of it.
     factor = MARGIN * noise_ratio**2 / max(1 - bias_ratio**2, bias_ratio**2 / 4)
-    return 0 if factor <= 1 <= bias_ratio else count * (max(factor, LEAST_GROWTH) - 1)
+    return 0 if factor <= 1 <= bias_ratio else count * (max(factor, MARGIN) - 1)
 
 
 class TraceQuadrature(Source):
@@ -121,7 +118,6 @@ class TraceQuadrature(Source):
         self._samples: TraceSamples | None = None
         self._priced_shift: tuple[ShiftPlan, float] | None = None
         self._earlier_work = 0.0  # All that the present samples do not account for.
-        self._last_bias = 0, 0.0  # The steps before the last growth, and their excess of bias.
 
     def offer(self, tolerance: Tolerance, budget: Budget) -> Offer | None:
         if (samples := self._samples) is None:
@@ -199,7 +195,7 @@ class TraceQuadrature(Source):
         """Returns the bias that more steps could remove, as a multiple of its share of the error."""
         share = BIAS_SHARE if samples.is_first_block else 2 * BIAS_SHARE  # More steps would void the probes.
         # Where the budget cannot bring the noise down to the goal, longer rules only leave fewer probes.
-        affordable = ENOUGH * budget.total / samples.work_of(ENOUGH)
+        affordable = ENOUGH * max(budget.left / samples.work_of(ENOUGH), 1)
         share *= max(1, self._ratio(tolerance, samples.noise) * math.sqrt(samples.count / affordable))
         excess = self._ratio(tolerance, np.maximum(samples.truncation - samples.rounding, 0)) / share
         return max(excess, 2 * samples.may_reach_pole)
@@ -225,22 +221,9 @@ class TraceQuadrature(Source):
             return self._offer(action, priced[1], partial(self._invert, priced[0]), Algorithm.SHIFT_INVERT)
         if not self._wants_steps(samples, tolerance, budget):
             return None
-        steps = self._next_steps(samples, excess)
+        steps = min(math.ceil(STEP_GROWTH * run.steps), MAX_STEPS)
         work = samples.work_of(tolerance.samples) if tolerance.samples else work
-        return self._offer(f"go on to {steps} steps", work, partial(self._extend, samples, steps, excess))
-
-    def _next_steps(self, samples: TraceSamples, excess: float) -> int:
-        """Every probe will pay for these steps, so a bias that falls fast is followed just to its share."""
-        steps, (earlier, before) = samples.run.steps, self._last_bias
-        judging = samples.judging_work / (steps * samples.run.step_work)
-        more = steps * np.clip(judging, LEAST_STEP_GROWTH - 1, MOST_STEP_GROWTH - 1)
-        if earlier < steps and before > FAST_FALL * excess:
-            more = min(more, 1 + MARGIN * (steps - earlier) * math.log(excess) / math.log(before / excess))
-        return min(steps + math.ceil(more), MAX_STEPS)
-
-    def _extend(self, samples: TraceSamples, steps: int, excess: float) -> None:
-        self._last_bias = samples.run.steps, excess
-        samples.extend(steps)
+        return self._offer(f"go on to {steps} steps", work, partial(samples.extend, steps))
 
     def _shift_for(self, samples: TraceSamples) -> tuple[ShiftPlan, float] | None:
         """Returns a plan for shift-and-invert and its price, if the bias lies below the first few nodes."""
@@ -268,31 +251,30 @@ class TraceQuadrature(Source):
         assert self.approximation is not None
         value, bias = self.approximation.value, samples.bias + self._known.error
         if tolerance.samples:
-            wanted = count = tolerance.samples - samples.count
-        elif tolerance.shortfall(self.approximation) <= 1:
-            wanted = count = self._cheap_probes(samples)
-        elif samples.may_reach_pole or not (
-            forecast := more_samples(tolerance, value, samples.noise, bias, samples.count)
-        ):
+            return self._add(samples, tolerance.samples - samples.count)
+        cheap = self._cheap_probes(samples) if samples.is_first_block else 0
+        if tolerance.shortfall(self.approximation) <= 1:
+            return self._add(samples, cheap)
+        wanted = more_samples(tolerance, value, samples.noise, bias, samples.count)
+        if samples.may_reach_pole or not wanted:
             return None
-        else:
-            work = samples.work_of(forecast)
-            if self._dominant and work >= DEFLATION_WORK:
-                worst = worst_column(samples.noise, tolerance.allowed(value))
-                if (search := self._dominant.best_search(samples, worst, work)) and search.work < budget.left:
-                    action, step = (
-                        f"find the {search.count} {search.which} eigenpairs",
-                        partial(self._deflate, search),
-                    )
-                    return self._offer(action, work, step, Algorithm.DEFLATION)
-            count = max(
-                1, math.ceil(min(forecast, MOST_GROWTH * samples.count, forecast * budget.left / work))
+        work = samples.work_of(wanted)
+        if self._dominant and work >= DEFLATION_WORK:
+            search = self._dominant.best_search(
+                samples, worst_column(samples.noise, tolerance.allowed(value)), work
             )
-            wanted, count = (
-                math.ceil(forecast),
-                count // LANES * LANES or count,
-            )  # The rest may not be needed.
-        return self._offer(f"add {count:,} probes", samples.work_of(wanted), partial(samples.add, count))
+            if search and search.work < budget.left:
+                action = f"find the {search.count} {search.which} eigenpairs"
+                return self._offer(action, work, partial(self._deflate, search), Algorithm.DEFLATION)
+        count = max(
+            1, cheap, math.ceil(min(wanted, MOST_GROWTH * samples.count, wanted * budget.left / work))
+        )
+        return self._add(samples, count // LANES * LANES or count, work)  # Whole blocks may be enough.
+
+    def _add(self, samples: TraceSamples, count: int, work: float = 0.0) -> Offer:
+        return self._offer(
+            f"add {count:,} probes", work or samples.work_of(count), partial(samples.add, count)
+        )
 
     def _deflate(self, search: PairSearch) -> None:
         assert self._dominant is not None and self._samples is not None

@@ -21,12 +21,8 @@ from .sums import spectral_sum
 DEFAULT_RTOL = 0.005
 # Without atol, a trace below this share of the sum of |f| counts as that large, as the manual states.
 SMALL_SHARE = 0.5
-# Products take about √(t·norm) steps. Shift-and-invert is considered above this t·norm, or a hundred steps,
+# Products take about √(t·norm) steps. Shift-and-invert is considered above this t·norm, or a hundred steps.
 STIFF = 1e4
-# and above this counted work for the products, a third of a second.
-CHEAP_PRODUCTS = 3e8
-# It must then promise to be this many times cheaper, since products serve all shorter times as well.
-ADVANTAGE = 2
 # Times within this ratio share one shift. Like the next two, it was tuned on the benchmarks of heat traces.
 TIME_RATIO = 30
 # The shift for the time t is this over t.
@@ -62,13 +58,11 @@ def _shift_plan(prepared: PreparedMatrix, ts: Floats, rtol: float) -> ShiftPlan 
     probes = min(1 + int(1 / (USUAL_TRACE * max(rtol, DEFAULT_RTOL) ** 2)), USUAL_TRACE)
     steps = int(min(np.sqrt(ts[-1]) * np.sqrt(matrix.ceiling), matrix.n))
     by_products = steps * matrix.step_work(LANES) * max(probes / LANES, 1)
-    if by_products < CHEAP_PRODUCTS:
-        return None
     ratio = ts[-1] / ts[0]
     shift, solves = SHIFT_TIME * np.sqrt(ratio) / ts[-1], int(SOLVES * probes * ratio ** (1 / 3))
     # The choice is made for the default tolerance, so that a tighter one takes the same way.
     shifted = ShiftPlan(matrix, shift, solves, RESIDUAL_SHARE * max(rtol, DEFAULT_RTOL) / ratio)
-    if shifted.price(prepared.solvers) >= min(by_products / ADVANTAGE, reduction.dense_work):
+    if shifted.price(prepared.solvers) >= min(by_products, reduction.dense_work):
         return None
     return replace(shifted, rtol=min(shifted.rtol, max(RESIDUAL_SHARE * rtol / ratio, ShiftPlan.rtol)))
 

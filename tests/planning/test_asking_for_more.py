@@ -57,7 +57,8 @@ def small_budget_and_no_exact_answer(monkeypatch):
 def test_numbers(name):
     call, default, truth = CALLS[name]
     found = [
-        call(nxk.Estimator.from_graph(G, rng=0), default * factor) for factor in (3, 1, 0.3, 0.03, 1e-5, 1e-9)
+        call(nxk.Estimator.from_graph(G, rng=0), default * factor)
+        for factor in (3, 1, 0.3, 0.03, 1e-5, 1e-300)
     ]
     stated = [np.median(own.standard_error / truth) for own in found]
     assert stated == sorted(stated, reverse=True)
@@ -77,3 +78,8 @@ def test_the_cdf(method):
 
 def test_a_tighter_tol_than_the_default_is_no_worse_than_none():
     assert nxk.spectral_cdf(G, tol=0.0015, rng=0).error <= nxk.spectral_cdf(G, rng=0).error * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_huge_tolerance_is_met_at_once(name):
+    assert CALLS[name][0](nxk.Estimator.from_graph(G, rng=0), 1e200).info["converged"]

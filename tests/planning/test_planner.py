@@ -68,7 +68,7 @@ def test_the_budget_is_not_blamed_where_it_is_not_the_cause():
         def offer(self, tolerance, budget):
             return None if self.count else super().offer(tolerance, budget)
 
-    with pytest.warns(AccuracyWarning, match="stopped where more work would not help"):
+    with pytest.warns(AccuracyWarning, match="stopped at the limits of its methods"):
         run(Biased(1))
 
 

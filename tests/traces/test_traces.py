@@ -110,7 +110,6 @@ def test_the_result_has_the_shape_of_the_times(ts):
 @pytest.mark.parametrize("t", [1e4, 1e12, 1e300])
 def test_after_a_long_time_the_components_are_left(t, monkeypatch):
     assert nxk.heat_trace(GRAPHS["components"], t, rng=0).value == pytest.approx(7)
-    monkeypatch.setattr("nx_kirchhoff._traces.traces.CHEAP_PRODUCTS", 0)
     assert nxk.heat_trace(GRAPHS["grid"], t, rng=0).value == pytest.approx(1)
 
 

@@ -45,13 +45,13 @@ class SpectrumMethods(Methods):
             "pointwise" is the paper's procedure. "exact" diagonalises, if that fits in memory.
         tol : float, optional
             The mean error of F over the eigenvalues. By default 0.0018, and less where that is cheap.
-            By default "forest" takes 2·10⁶ / n samples, from 2 to 2000, and "pointwise" 400.
         rtol : float, optional
             Also aims at this mean distance from the true curve on a log-log plot, from the 30th eigenvalue
             above the known zeros up. The matrix must be positive semidefinite.
         samples : int, optional
             The number of replicated forest trajectories, in place of the tolerances; of random vectors,
-            where only Lanczos is used.
+            where only Lanczos is used. By default "forest" takes 2·10⁶ / n, from 2 to 2000, and
+            "pointwise" 400.
         qs : array_like, optional
             The values of q at which forests are read, on the scale of the eigenvalues.
 

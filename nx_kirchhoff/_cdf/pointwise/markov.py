@@ -46,7 +46,8 @@ def markov_bounds(moments: Sequence[float], a: float, b: float, y: float) -> tup
 def canonical_representation(moments: Sequence[float], a: float, b: float, y: float) -> tuple[Floats, Floats]:
     """Returns the sorted atoms and weights of the measure that has most mass at y."""
     canonical, t = _regularised(moments, a, b), (y - a) / (b - a)
-    # It is the measure whose canonical moments go on with some p and end with 0 or with 1.
+    # It is the measure whose canonical moments go on with some p and end with 0 or with 1. Just one
+    # of the two endings has its p in [0, 1]; the p nearer to 1/2 is that one, whatever the round-off.
     candidates = [(_crossing(canonical, last, t), last) for last in ([], [1.0])]
     p, last = min(candidates, key=lambda candidate: abs(candidate[0] - 0.5))
     nodes, weights = _quadrature(_zetas([*canonical, min(max(p, 0.0), 1.0), *last]))
@@ -83,6 +84,7 @@ def _regularised(moments: Sequence[float], a: float, b: float) -> list[float]:
     absorb the round-off, so the mixture's bounds hold for the measure itself to within that admixture.
     """
     _canonical_moments(moments, a, b)  # Raises if they are not admissible.
+    # The arcsine law's k-th moment is 4^(−k) or more inside its admissible range, hence the powers of 4.
     order = max(k for k in range(len(moments) + 1) if 4**k * _slack(k, a, b) <= MAX_ADMIXTURE)
     admixture = 4**order * _slack(order, a, b)
     mixed = [
@@ -122,7 +124,10 @@ def _crossing(canonical: list[float], last: list[float], t: float) -> float:
 
 
 def _characteristic(zetas: list[float], t: float) -> float:
-    """Returns, at t, the polynomial whose roots are the atoms, by its three-term recurrence."""
+    """Returns, at t, the polynomial whose roots are the atoms.
+
+    It is the denominator of Stieltjes's continued fraction 1 / (t − ζ₁ / (1 − ζ₂ / (t − ζ₃ / (1 − …)))).
+    """
     previous, current = 1.0, t
     for k, zeta in enumerate(zetas):
         previous, current = current, (t if k % 2 else 1.0) * current - zeta * previous

@@ -61,8 +61,6 @@ REACH = 100
 INVERTED_ERROR = 0.03
 # Two estimates agree if they are within this many times the sum of their errors.
 AGREEMENT = 1.5
-# A disagreement at x also counts against the points below, fading with the CDF and this power of x.
-FADING = 0.8
 
 
 class LowEnd(CdfSource):
@@ -76,13 +74,11 @@ class LowEnd(CdfSource):
         solvers: Solvers,
         job: Job,
     ) -> None:
-        self._spectrum, self._entries, self._whole, self._solvers, self._job = (
-            spectrum,
-            entries,
-            whole,
-            solvers,
-            job,
-        )
+        self._spectrum = spectrum
+        self._entries = entries
+        self._whole = whole
+        self._solvers = solvers
+        self._job = job
         # Each run, with the further bias that its disagreement with the others shows at its own points.
         self._runs: dict[CdfQuadrature, Floats] = {}
         self._caps, self._shifts = list[float](), list[float]()
@@ -169,10 +165,8 @@ class LowEnd(CdfSource):
         """Proposes shift-and-invert, unless a shift nearby has been tried, or plain steps reach that low."""
         is_tried = any(abs(math.log(shift / other)) < 2 for other in self._shifts)
         if not is_tried and shift <= self._spectrum.ceiling / REACH**2 * SHIFT_GAP:
-            action, take = (
-                f"start a run with the shift {shift / self._spectrum.unit:.3g}",
-                partial(self._invert, shift),
-            )
+            action = f"start a run with the shift {shift / self._spectrum.unit:.3g}"
+            take = partial(self._invert, shift)
             offer = Offer(
                 Algorithm.SHIFT_INVERT, action, self._opening_solves * self._solve_work, take, Terms.WHOLE
             )
@@ -206,7 +200,10 @@ class LowEnd(CdfSource):
 
 
 def _disagreement(new: CdfEstimate, others: CdfEstimate) -> Floats:
-    """Returns, at the new estimate's points, how far it is from the others beyond the errors of both."""
-    known, scale = others.at(new.x), new.x.clip(1e-200) ** FADING * (new.value + 1e-12)
+    """Returns, at the new estimate's points, how far it is from the others beyond the errors of both.
+
+    A disagreement also counts against all points below it, in proportion to the CDF.
+    """
+    known, scale = others.at(new.x), new.value + 1e-12
     excess = abs(new.value - known.value) - AGREEMENT * (new.error + known.error) - new.doubt - known.doubt
     return scale * np.maximum.accumulate((excess.clip(0) / scale)[::-1])[::-1]

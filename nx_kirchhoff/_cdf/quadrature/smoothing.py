@@ -220,11 +220,9 @@ def smoothed_rule(rule: Rule, hints: Hints) -> SmoothedRule:
     candidates, known = _candidates(rule, hints)
     gaps = _gaps(rule.nodes, hints)
     converged = rule.residuals <= CONVERGED * gaps
-    values, weights, widths = (
-        rule.nodes[converged],
-        rule.weights[converged],
-        rule.residuals[converged] + hints.round_off,
-    )
+    values = rule.nodes[converged]
+    weights = rule.weights[converged]
+    widths = rule.residuals[converged] + hints.round_off
     # A converged node moves to a candidate within its error, so that every rule puts its jump there.
     errors = rule.residuals[converged] ** 2 / gaps[converged] + 8 * hints.round_off
     at = abs(values[:, None] - candidates).argmin(axis=1)
@@ -239,10 +237,8 @@ def smoothed_rule(rule: Rule, hints: Hints) -> SmoothedRule:
     located = np.append(errors[~hit] <= hints.nudge(values[~hit]), np.ones(len(candidates), bool))
     risks, some = weights * _risks(places, widths, located, hints), weights > 0
     jumps = Jumps(places[some], weights[some], widths[some], risks[some])
-    steps, smooth = (
-        point_masses(jumps.places, jumps.weights),
-        _smooth_part(Rule(nodes, left, rule.residuals[~converged]), hints),
-    )
+    steps = point_masses(jumps.places, jumps.weights)
+    smooth = _smooth_part(Rule(nodes, left, rule.residuals[~converged]), hints)
     if not some.any() and smooth.y[-1]:
         return SmoothedRule(Curve(smooth.x, smooth.y / smooth.y[-1]), nodes, left, jumps)
     grid = np.union1d(jumps.places, smooth.x if smooth.y[-1] else [])
@@ -260,11 +256,9 @@ def stieltjes_bounds(rule: Rule, hints: Hints) -> tuple[Curve, Curve]:
     """
     rule = _without_copies(rule, hints)
     converged = rule.residuals <= CONVERGED * _gaps(rule.nodes, hints)
-    exact, margin, rest = (
-        rule.nodes[converged],
-        rule.residuals[converged] + hints.round_off,
-        rule.nodes[~converged],
-    )
+    exact = rule.nodes[converged]
+    margin = rule.residuals[converged] + hints.round_off
+    rest = rule.nodes[~converged]
     weights = np.append(rule.weights[converged], rule.weights[~converged])
     above = np.append(rest, min(hints.ceiling, 1e3))[1:] + hints.round_off
     below = np.append(max(hints.floor, -1e3), rest)[:-1] - hints.round_off

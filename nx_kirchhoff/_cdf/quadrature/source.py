@@ -132,11 +132,9 @@ class CdfQuadrature:
         self._other_work += READING_WORK
 
     def _new_model(self) -> ErrorModel:
-        hints, unit, count = (
-            self.transformation.hints,
-            self.transformation.unit,
-            self.transformation.spectrum.count,
-        )
+        hints = self.transformation.hints
+        unit = self.transformation.unit
+        count = self.transformation.spectrum.count
         if self._run.block.single:
             hints = replace(hints, round_off=self._matrix.resolution(single=True) * unit)
         # The exact moments take a pass over the matrix, which does not pay if one probe has little noise.
@@ -167,10 +165,8 @@ class CdfQuadrature:
         curable = np.interp(own.x, self._unflawed.x, self._unflawed.bias)
         probes = max(self._wanted_probes(need, own.noise) * more_probes, self.probes)
         anyway = (probes - self.probes) / self._run.block.lanes * self._run.work_of(self._run.steps)
-        action, take = (
-            f"go on to {steps_at(self.level + 1)} steps",
-            partial(self.advance, self.level + 1, self.probes),
-        )
+        action = f"go on to {steps_at(self.level + 1)} steps"
+        take = partial(self.advance, self.level + 1, self.probes)
         for ahead in LOOKAHEAD:
             if (level := self.level + ahead) <= LAST_LEVEL:
                 work = max(self._work_to(level, probes) - anyway, READING_WORK)

@@ -33,11 +33,9 @@ def end_pairs(
 
     It gives up, and returns None, after about `calls` products, or solves with the matrix if `by_solves`.
     """
-    null, basis, scale = (
-        solvers.null(matrix),
-        basis_size(count),
-        matrix.unit * (1 if which == "largest" else -1),
-    )
+    null = solvers.null(matrix)
+    basis = basis_size(count)
+    scale = matrix.unit * (1 if which == "largest" else -1)
     solver = solvers.solver(matrix, 0.0, calls, RESIDUAL) if by_solves else None
 
     def transformed(vector: Floats) -> Floats:

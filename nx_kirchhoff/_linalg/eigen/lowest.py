@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._kernels.buffers import Counts, Floats
-from ..._kernels.factors import SOLVED
+from ..._kernels.factors import SOLVE_WIDTH
 from ..._kernels.vectors import dots
 from ..._matrix.arrays import EPSILON
 from ..._matrix.deflation import Deflation
@@ -92,8 +92,9 @@ class EigenGoal:
 def _davidson_directions(system: System, block: Lobpcg) -> Floats:
     """Returns (diag(B) − shift)⁻¹ times the residuals (Davidson, 1975), shifted to be definite."""
     least, spread = system.diagonal.min(), np.ptp(block.values)
+    # The shift lies below both the Ritz values and the diagonal, by at least their own spread.
     shift = min(block.values[0], least) - max(spread, block.values[0] - least, EPSILON)
-    if system.dominant:
+    if system.dominant:  # No eigenvalue is negative, so 0 will do, or just below it if a diagonal entry is 0.
         shift = max(shift, min(0, least - EPSILON**2))
     return block.residuals / (system.diagonal - shift)
 
@@ -117,7 +118,8 @@ def preconditioned_lobpcg(
             if cholesky is None:
                 directions = _davidson_directions(system, block)
             else:
-                # Round-off at heavy nodes swells a residual, but not its size under the inverse.
+                # Round-off at heavy nodes swells a residual, but not its size under the inverse. That is
+                # rᵀB⁻¹r, which is about |r|² / λ; times the block's top value it compares with |r|².
                 directions = cholesky(block.residuals)
                 energies = abs(dots(block.residuals, directions) * block.values[-1])
                 residuals = np.fmin(residuals, np.sqrt(energies))
@@ -178,7 +180,7 @@ class ShiftInvertLobpcg:
         distance = max((lowest - self._shift) / SHIFT_APPROACH, spread)
         while (shift := lowest - distance) > (self._shift + lowest) / 2:
             known = self._system.null.count * (shift > 0) + int(np.sum(self._locked.values < shift))
-            if self._ordering.count_below(shift) == (known, 0):
+            if self._ordering.count_below(shift) == (known, 0):  # No pivot's sign is in doubt.
                 self._shift, self._factors = shift, self._ordering.factors(-shift)
                 LOGGER.debug("%d eigenpairs are locked; the shift moves to %.6g", len(self._locked), shift)
                 return
@@ -205,7 +207,7 @@ class ShiftInvertLobpcg:
         lock_rtol = max(goal.rtol / 100, 100 * ROUNDINGS * EPSILON)
         while True:
             left = goal.count - len(self._locked)
-            size = SOLVED * math.ceil((left + goal.block_size - goal.count) / SOLVED)
+            size = SOLVE_WIDTH * math.ceil((left + goal.block_size - goal.count) / SOLVE_WIDTH)
             size = min(size, system.n - system.null.count - len(self._locked))
             fresh = self._job.rng.standard_normal((system.n, max(size - vectors.shape[1], 0)))
             block = Lobpcg(self._product, self._deflated, np.hstack([vectors[:, :size], fresh]))

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
 from ..._kernels.buffers import Floats, Nodes
-from ..._kernels.factors import SOLVED, EliminationTree, elimination_tree, levels
+from ..._kernels.factors import SOLVE_WIDTH, EliminationTree, elimination_tree, levels
 from ..._kernels.structure import components
 from ..._matrix.sparse import ENTRY_WORK, SparseMatrix
 from ..._runtime.caching import cached_property
@@ -52,7 +52,7 @@ def factor_work(n: int, entries: float, operations: float) -> float:
 
 def solve_work(n: int, entries: float, columns: float) -> float:
     """Returns the price of solving for `columns` right-hand sides, with a factor of this many entries."""
-    passes = 1 if columns == 1 else BLOCK_SOLVES * math.ceil(columns / SOLVED)
+    passes = 1 if columns == 1 else BLOCK_SOLVES * math.ceil(columns / SOLVE_WIDTH)
     return passes * (SOLVE_NODE_WORK * n + ENTRY_WORK * entries)
 
 

@@ -88,11 +88,9 @@ def conjugate_gradients(
         relative = norms(residual) / start
         if not relative.max() < 1 / EPSILON:  # The right-hand side is lost in the residual's round-off.
             return solutions, math.nan
-        active, last_energy, smoothed = (
-            active & (relative > rtol),
-            energy,
-            (smoothed**-2 + relative**-2) ** -0.5,
-        )
+        active = active & (relative > rtol)
+        last_energy = energy
+        smoothed = (smoothed**-2 + relative**-2) ** -0.5
         history.append(smoothed[active].max(initial=0))
     return solutions, len(history) - 1
 

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._kernels.buffers import Floats
-from ..._kernels.factors import SOLVED
+from ..._kernels.factors import SOLVE_WIDTH
 from ..._kernels.vectors import dots
 from ..._matrix.dense import CUBE_WORK, fits
 from ..._matrix.sparse import SparseMatrix
@@ -87,7 +87,7 @@ class SparseDirect:
 
     def work(self, rtol: float) -> float:
         ordering = self._orderings.ordering(self._matrix, math.inf)
-        return math.inf if ordering is None else ordering.solve_work(SOLVED) / SOLVED
+        return math.inf if ordering is None else ordering.solve_work(SOLVE_WIDTH) / SOLVE_WIDTH
 
     def is_affordable(self, limit: float) -> bool:
         """Orders the matrix, and returns whether the exact price of factoring is within the limit."""

@@ -20,7 +20,7 @@ from operator import itemgetter
 import numpy as np
 
 from ..._kernels.buffers import Floats
-from ..._kernels.factors import SOLVED
+from ..._kernels.factors import SOLVE_WIDTH
 from ..._matrix.null_space import NullSpace
 from ..._matrix.protocol import InMemoryMatrix
 from ..._runtime.caching import cached_property
@@ -181,7 +181,8 @@ class Solver:
         """Returns solutions with the relative residual `rtol`, or at round-off, or raises NotConverged."""
         columns = right.reshape(len(right), right.size // len(right))
         record(solves=columns.shape[1])
-        solutions, width = np.empty(columns.shape), SOLVED * (BLOCK_NUMBERS // (SOLVED * len(right)) + 1)
+        solutions = np.empty(columns.shape)
+        width = SOLVE_WIDTH * (BLOCK_NUMBERS // (SOLVE_WIDTH * len(right)) + 1)
         for start in range(0, columns.shape[1], width):
             block = np.s_[:, start : start + width]
             solutions[block] = self._solved(np.ascontiguousarray(columns[block]), rtol)
