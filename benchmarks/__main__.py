@@ -7,6 +7,7 @@ import time
 
 SECTIONS = (
     "accuracy",
+    "calibration",
     "race",
     "low",
     "products",

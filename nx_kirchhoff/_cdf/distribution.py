@@ -27,6 +27,8 @@ from .unresolved import UnresolvedSpectrum
 BIAS_DEVIATION = 1.5
 # and this many times the estimated noise. Both were calibrated on the coverage in the benchmarks.
 NOISE_DEVIATION = 1.2
+# The share of one eigenvalue that each end of the curve may lose. A judgement.
+SLIVER = 0.1
 
 
 def fitted_cdf(
@@ -80,7 +82,10 @@ def _result(
 ) -> SpectralCDF:
     """Goes back to the scale of A. The brackets give `bounds`, and the estimate's errors the band."""
     unit, count, curve = spectrum.unit, spectrum.count, estimate.curve()
-    x = curve.x.clip(spectrum.floor, spectrum.ceiling) / unit
+    # A tail that holds only a sliver of one eigenvalue has none, so it must not set the extreme quantiles.
+    sliver = SLIVER / count
+    low, high = curve.x[np.searchsorted(curve.y, sliver) - 1], curve.x[np.searchsorted(curve.y, 1 - sliver)]
+    x = curve.x.clip(low, high).clip(spectrum.floor, spectrum.ceiling) / unit
     brackets = tuple(bracket for source in sources for bracket in source.brackets())
     bounds = FittedBand(brackets, count, unit, spectrum.matrix.floor, spectrum.matrix.ceiling)
     deviation = np.hypot(NOISE_DEVIATION * estimate.noise, BIAS_DEVIATION * estimate.bias)

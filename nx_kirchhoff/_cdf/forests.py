@@ -35,7 +35,7 @@ from .entropy_fit import FitFailed, Measurements, fit
 from .estimate import CdfEstimate, blend
 from .pointwise.procedure import SMALLEST_Q, sampler_scale
 from .problem import CdfSource, Need, Proposal
-from .unresolved import SAMPLED_ROWS, UnresolvedSpectrum
+from .unresolved import HIDDEN_SHARE, SAMPLED_ROWS, UnresolvedSpectrum
 
 # The grid has at least this many values of q, and at most twice as many,
 LEVELS = 16
@@ -61,8 +61,6 @@ SAMPLES = 2, 2000
 GROWTH = 4
 # The mean error of a fit is this multiple of its `doubt`, as measured on graphs with known spectra.
 DOUBT_FACTOR = 0.2
-# Beside other sources, this share of the largest repeated eigenvalue that the fit could hide counts as bias.
-ATOM_SHARE = 0.25
 # The prior treats nodes alike if their gamma laws agree within about this, in logarithms.
 GROUPING = 0.4
 
@@ -112,7 +110,20 @@ class ForestSource(CdfSource):
             self._bracket, x, y = fitted.bracket(), fitted.curve.x, fitted.curve.y
             # No fit sees within one cell, or between two single eigenvalues.
             bias = DOUBT_FACTOR * np.maximum(fitted.doubt, np.gradient(y)) + 0.25 / self._spectrum.count
-            self._estimate = CdfEstimate(x, y, bias, fitted.noise, self._bracket.high - y)
+            self._estimate = self._with_atoms(CdfEstimate(x, y, bias, fitted.noise, self._bracket.high - y))
+
+    def _with_atoms(self, estimate: CdfEstimate) -> CdfEstimate:
+        """Adds the bias of the repeated eigenvalues that a fit smooths over, which its doubt bounds.
+
+        They are as likely as the nodes are alike, and likely beside a known one, where nearly twin nodes have
+        theirs.
+        """
+        hints, atoms = self._spectrum.hints, self._spectrum.heavy_atoms
+        flanks = atoms[:, None] + hints.nudge(atoms)[:, None] * np.array([-3, -2, 2, 3])
+        estimate = estimate.at(np.union1d(estimate.x, flanks))
+        beside = np.isin(estimate.x, flanks[:, 1:3])
+        hidden = np.where(beside, HIDDEN_SHARE * estimate.doubt, hints.hidden_bias(estimate.doubt) / 2)
+        return replace(estimate, bias=estimate.bias + hidden)
 
     def proposals(self, need: Need) -> Iterator[Proposal]:
         """More samples reduce both parts of the error, at best as the root of their number."""
@@ -123,10 +134,12 @@ class ForestSource(CdfSource):
             yield Proposal(offer, need.errors / math.sqrt(GROWTH))
 
     def joined(self, estimate: CdfEstimate | None) -> CdfEstimate:
-        """Beside other sources, it must allow for the repeated eigenvalues that a fit smooths over."""
+        """Beside other sources, which can see repeated eigenvalues, it must allow for them everywhere."""
         own = self._estimate
         return (
-            own if estimate is None else blend(estimate, replace(own, bias=own.bias + ATOM_SHARE * own.doubt))
+            own
+            if estimate is None
+            else blend(estimate, replace(own, bias=own.bias + HIDDEN_SHARE * own.doubt))
         )
 
     def brackets(self) -> Iterator[Bracket]:

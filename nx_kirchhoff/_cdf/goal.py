@@ -20,8 +20,6 @@ from .unresolved import RANKS, UnresolvedSpectrum
 
 # The default `tol`, as the manual states.
 DEFAULT_TOL = 0.0018
-# Without a `tol`, the call warns only above this error, as the manual states.
-POOR = 0.005
 # `rtol` has no default. A tighter one than this is approached in stages that start here.
 FIRST_RTOL = 0.02
 # A call first tries for more than the default while that is cheap. On a matrix whose product has less than
@@ -29,12 +27,8 @@ FIRST_RTOL = 0.02
 SMALL_WORK = 3e6
 # it aims at this error, or at half its `rtol`,
 FINE_TOL = 0.0007
-# for this counted work, a third of a second.
+# for this counted work, a third of a second. These three were tuned on the benchmarks.
 CHEAP_WORK = 3e8
-# On a larger one it aims at this bias, since the shortest rules are the least sure of their own error,
-SAFE_BIAS = 0.001
-# for the work of this many Lanczos steps. These five were tuned on the benchmarks.
-CHEAP_STEPS = 70
 # The mean error of F from p probes of n nodes is about this over √(np): the mean of √(2F(1 − F)), times √(2 /
 # π).
 NOISE = 0.45
@@ -128,9 +122,6 @@ class CdfGoal:
             yield replace(
                 self, tol=FINE_TOL, rtol=self.rtol and max(self.rtol, FIRST_RTOL) / 2, allowance=CHEAP_WORK
             )
-        elif tol <= DEFAULT_TOL and self.rtol is None:
-            safe = min(math.hypot(SAFE_BIAS, NOISE / math.sqrt(self.spectrum.n)), DEFAULT_TOL)
-            yield replace(self, tol=safe, allowance=CHEAP_STEPS * matrix.step_work(1, matrix.supports_single))
         for stage in itertools.count():
             scale = float(STAGE_FACTOR) ** -stage
             yield replace(
@@ -143,7 +134,7 @@ class CdfGoal:
     def complaint(self, estimate: CdfEstimate) -> str | None:
         mean, *low = self._ratios(estimate)
         tol = self.tol or DEFAULT_TOL
-        misses = [(mean * tol, "tol", tol)] if mean > (CLEARLY if self.tol else POOR / tol) else []
+        misses = [(mean * tol, "tol", tol)] if mean > CLEARLY else []
         misses += [(ratio * self.rtol, "rtol", self.rtol) for ratio in low if self.rtol and ratio > CLEARLY]
         if not (misses and self.binding):
             return None

@@ -135,7 +135,7 @@ class SliceSource(CdfSource):
         interval = np.searchsorted(x, norm.x).clip(1, len(x) - 1) - 1
         widths = np.where(widths, widths, np.median(widths[1:-1]) if len(x) > 2 else 0.0)
         least = SLICE_ERROR * np.minimum(widths[:-1], widths[1:])
-        closed = (np.diff(values) * self._spectrum.count < 1.5) | (np.diff(x) < 2 * self._hints.nudge(x[1:]))
+        closed = (np.diff(values) * self._spectrum.count < 1.5) | (np.diff(x) < self._hints.nudge(x[1:]))
         closed[np.searchsorted(x, self._failed).clip(1, len(x) - 1) - 1] = True
         level = np.maximum(np.maximum(need.errors / 3, ENOUGH_SHARE * norm.allowed), least[interval])
         level = np.where(closed[interval] | (level > need.errors / 1.5), np.inf, level)
@@ -215,9 +215,15 @@ class SliceSource(CdfSource):
         knots = np.hstack([low + left * rooms[0], high - right * rooms[1], at])
         shares = np.hstack([left * shares[:, :1], 1 - right * (1 - shares[:, -1:]), shares])
         rises = values[:-1, None] + mass * shares
-        biases = INTERVAL_ERROR * mass * IS_OPEN + SLICE_ERROR * np.maximum(widths[:-1], widths[1:])[:, None]
+        # Mass that stands out from its neighbours' density is a cluster, which a straight line misses by
+        # half.
+        density = np.pad(mass / (high - low), ((1, 1), (0, 0)))
+        cluster = (mass - 2 * (high - low) * np.maximum(density[:-2], density[2:])) * ~is_jump
+        inner = np.max([INTERVAL_ERROR * mass, cluster / 2, self._hints.hidden_bias(mass)], axis=0)
+        outer = np.maximum(SLICE_ERROR * widths, self._hints.hidden_bias(widths))
+        biases = inner * IS_OPEN + np.maximum(outer[:-1], outer[1:])[:, None]
         at, first = np.unique(np.append(x, knots), return_index=True)
-        value, bias = np.append(values, rises)[first], np.append(SLICE_ERROR * widths, biases)[first]
+        value, bias = np.append(values, rises)[first], np.append(outer, biases)[first]
         return CdfEstimate(at, value, bias, self._noise(value, value), 2 * bias)
 
     def _noise(self, low: Floats, high: Floats) -> Floats:

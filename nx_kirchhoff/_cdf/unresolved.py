@@ -15,6 +15,7 @@ from .._matrix.protocol import Matrix
 from .._matrix.sparse import SparseMatrix
 from .._results.curve import Curve
 from .._runtime.caching import cached_property
+from .._structure.colours import likeness
 from .._structure.matching import frequent_diagonal
 from .._structure.reduction import Reduction
 from .estimate import point_masses
@@ -31,8 +32,12 @@ NORM_SHARE = 5e-12
 ROW_SHARE = 1e-5
 # A matrix repeats its entries if at most this share of a sample of them is distinct. A judgement.
 DISTINCT_SHARE = 0.25
-# An operator hides its entries. To be safe, it is taken to repeat some that are this share of its norm.
+# An operator hides its entries. It is taken to split eigenvalues by this share of its norm, as a graph with
+# degrees near 15 would.
 HIDDEN_GRAIN = 1e-3
+# Repeated eigenvalues that hide in a weight make this share of it as bias. The worst case is a half.
+# Calibrated on random crystals and products, with the benchmark `calibration`.
+HIDDEN_SHARE = 0.25
 # The rows that stand for all in quantiles and medians, which they give to about 1%.
 SAMPLED_ROWS = 2000
 # The evenly ranked eigenvalues over which a mean error is taken.
@@ -46,9 +51,10 @@ class Hints:
     It lies between `floor` and `ceiling`, and nodes are good to `round_off`. Repeated eigenvalues are likely
     at the sorted `candidates`, and are certain to have at least the shares `known` there.
 
-    Eigenvalues repeat only in a matrix that repeats its entries. In such a matrix, `grain` is the size of a
-    small entry, and repeats are also likely at the multiples of `tick`; in any other, both are 0. Nothing
-    nearer to 0 than `finest` needs to be told from 0.
+    Eigenvalues repeat only in a matrix that repeats its entries. In such a matrix, `grain` is the smallest
+    splitting that its entries readily cause, and repeats are also likely at the multiples of `tick`; in any
+    other, both are 0. Nothing nearer to 0 than `finest` needs to be told from 0. `likeness` is the chance
+    that two nodes look alike, or 1 if that is not known.
     """
 
     floor: float
@@ -59,10 +65,15 @@ class Hints:
     grain: float = 0.0
     tick: float = 0.0
     finest: float = 0.0
+    likeness: float = 1.0
 
     def nudge(self, x: Floats) -> Floats:
         """Returns the distance from x within which eigenvalues count as being at x."""
         return NUDGE * abs(x) + self.finest
+
+    def hidden_bias(self, weights: Floats) -> Floats:
+        """Returns the bias of a smooth curve through these shares of the spectrum, where atoms may hide."""
+        return HIDDEN_SHARE * np.minimum(weights, self.likeness)
 
 
 class UnresolvedSpectrum:
@@ -119,16 +130,18 @@ class UnresolvedSpectrum:
         likely = [np.zeros(1), values[repeated[counts[repeated] > 1]]]
         grain = HIDDEN_GRAIN
         finest = NORM_SHARE
+        alike = 1.0
         if entries := self.matrix.entries:
             sample = entries.sample_nodes(SAMPLED_ROWS)
             likely.append(frequent_diagonal(entries)[:CANDIDATES])
-            grain = _grain(entries, sample) * self.unit
+            # Second-order perturbation splits eigenvalues by about the square of an entry over the norm.
+            grain, alike = (_grain(entries, sample) * self.unit) ** 2, likeness(entries)
             sizes = np.sort(abs(entries.diagonal[sample]) + entries.degree[sample])
             finest = max(min(finest, ROW_SHARE * sizes[len(sizes) // 100] * self.unit), 1e-100)
         candidates = np.union1d(np.concatenate(likely) * self.unit, self.embedded.x)
         known = self.embedded(candidates) - self.embedded.left(candidates)
         round_off, tick = self.matrix.resolution() * self.unit, self.unit / 2 if grain else 0.0
-        return Hints(self.floor, self.ceiling, round_off, candidates, known, grain, tick, finest)
+        return Hints(self.floor, self.ceiling, round_off, candidates, known, grain, tick, finest, alike)
 
 
 def _grain(matrix: SparseMatrix, nodes: Counts) -> float:
@@ -136,4 +149,4 @@ def _grain(matrix: SparseMatrix, nodes: Counts) -> float:
     nodes = nodes[matrix.indptr[nodes] < matrix.indptr[nodes + 1]]
     rates = abs(matrix.rates_at(nodes, (matrix.indptr[nodes] + matrix.indptr[nodes + 1]) // 2))
     kinds = len(np.unique(np.log(rates * matrix.mass[nodes]).round(9)))
-    return float(np.sort(rates)[len(rates) // 10]) if 0 < kinds <= DISTINCT_SHARE * len(nodes) else 0.0
+    return float(np.sort(rates)[len(rates) // 100]) if 0 < kinds <= DISTINCT_SHARE * len(nodes) else 0.0

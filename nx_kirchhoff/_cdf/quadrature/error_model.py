@@ -1,11 +1,16 @@
-"""The error model of the CDF from one Lanczos run: the bias shows in how its rules change with length.
+"""The error model of the CDF from one Lanczos run. Its bias at a point is the largest of three terms.
 
-There are two families of rules. Plain ones take the Lanczos coefficients as they are. Extended ones first
-continue them with their recent mean, which is the terminator of the recursion method (Haydock, Heine and
-Kelly, 1972). On a smooth spectrum that is worth three times the steps. Beside repeated eigenvalues or spread
-weights it is worse, which its bias then shows. The two estimates are blended by their errors.
+1. Convergence. The estimate is no better than the change among the rules of the last four lengths. 2. Visible
+atoms. Weight that stands out from its neighbours' is a repeated eigenvalue, or a cluster, whose place is not
+known. A smooth curve misses it by half its weight on each side. 3. Hidden atoms. A rule cannot tell a smooth
+density from atoms that are about as heavy as its own nodes, so a share of each node's weight is bias, and
+only a longer run reduces it. That is waived on positive evidence that the density is smooth: the coefficients
+settle at once (Magnus, 1979), or the nodes of the matrix look so unlike each other that no symmetry can
+repeat an eigenvalue that often.
 
-The constants here are empirical: they were calibrated on the benchmarks, against exact spectra.
+A short rule is also extended before it is read: its coefficients are continued with their recent mean, which
+is the terminator of the recursion method (Haydock, Heine and Kelly, 1972). On a smooth spectrum that is worth
+three times the steps. The plain and the extended estimates are blended by their errors.
 """
 
 from __future__ import annotations
@@ -16,50 +21,33 @@ import numpy as np
 
 from ..._kernels.buffers import Floats
 from ..._linalg.gauss import Jacobi, Rule
-from ..estimate import CdfEstimate, blend, knots_of
-from ..unresolved import Hints
-from .smoothing import SmoothedRule, matched_weights, smoothed_rule
+from ..estimate import CdfEstimate, blend, just_before, knots_of
+from ..unresolved import HIDDEN_SHARE, Hints
+from .smoothing import SmoothedRule, background, matched_weights, smoothed_rule
 
 # The steps grow by this factor from one level to the next.
 GROWTH = 2**0.25
-# The rules of this many levels are compared,
+# The rules of this many levels are compared, so that the shortest has three fifths of the steps,
 COMPARED = 4
-# so this is the first level that can be judged. It has 12 steps.
+# and this is the first level that can be judged. It has 12 steps.
 FIRST_LEVEL = COMPARED - 1
-# The extended estimate is the mean over this many of those levels.
-AVERAGED = 3
-# An extension adds this many rows to the Jacobi matrix,
+# An extension adds this many rows to the Jacobi matrix, each the mean of its last COMPARED rows. It is tried
+# while the rule itself has fewer.
 TAIL_ROWS = 80
-# each the mean of this many of its last rows.
-TAIL_MEAN = 4
-# Extended rules are tried up to this many steps,
-LONGEST_EXTENDED = 64
-# if at least this share of the weight is not in jumps.
-CONTINUOUS = 0.25
-# Plain rules are used from this many steps on, and wherever no extension is tried.
+# A plain rule is smooth enough to be used beside its extension from this many steps on.
 SHORTEST_PLAIN = 20
 # The bias is this multiple of the largest change among the levels,
 CHANGE_FACTOR = 0.6
-# after the change that noise alone makes is taken off. That is this multiple of the noise in one node's
-# weight.
+# after the change that noise alone makes is taken off, which is this multiple of the noise in one node's
+# weight. Both were calibrated against exact spectra, with the benchmarks `accuracy` and `calibration`.
 NOISE_CHANGE = 0.4
-# It is also at least this multiple of a node's weight times its roughness.
-ROUGH_FACTOR = 0.15
-# This much roughness, in the logarithm of the weights, is normal for a smooth density.
-SMOOTH = 0.5
-# Clusters gather at a heavy known eigenvalue, so this share of a node's weight is added to the bias there.
-ATOM_FACTOR = 0.2
-# Coefficients that swing about their trend by more than this share of beta
-CALM = 0.03
-# give an extension a bias of this multiple of the excess swing, times the root of the steps, in node weights.
-SWING_FACTOR = 0.2
-# A beta that falls ever faster, and by this share in three steps, shows that few eigenvalues are left.
-FALLING = 0.015
-# A normal law has β² in the ratios 1, 2, 3, 4. Ratios within these multiples of those suggest a sum of small
-# parts,
-NORMAL = 0.68, 1.1
-# whose repeated eigenvalues may not show before this many steps.
-MOST_PARTS = 30
+# Where a density has no gap and no atom, its j-th coefficient is within about this share of beta, over j, of
+# its limit. The square lattice, whose density is infinite at one point, needs 0.24.
+SETTLED = 0.3
+# That is asked of this many steps. Later ones are too noisy for it.
+SETTLING_STEPS = 24
+# The band allows for a whole jump to be misplaced if the chance of that is above what a 95% band may miss.
+NOTABLE_CHANCE = 0.05
 
 
 def steps_at(level: int) -> int:
@@ -86,7 +74,7 @@ class ErrorModel:
         """A constant tail belongs to a semicircle law, whose interval is kept within the bounds."""
         alpha, beta = jacobi.alpha[:steps], jacobi.beta[:steps]
         if extended:
-            centre, radius = alpha[-TAIL_MEAN:].mean(), 2 * beta[-TAIL_MEAN:].mean()
+            centre, radius = alpha[-COMPARED:].mean(), 2 * beta[-COMPARED:].mean()
             low = max(centre - radius, self.hints.floor * jacobi.unit)
             high = min(centre + radius, self.hints.ceiling * jacobi.unit)
             alpha = np.append(alpha, np.full(TAIL_ROWS, (low + high) / 2))
@@ -103,46 +91,57 @@ class ErrorModel:
 
     def estimate(self, jacobi: Jacobi, level: int, atoms: Floats) -> CdfEstimate:
         """Returns the estimate at this level. `atoms` are the known eigenvalues that are heavy."""
-        lengths = [steps_at(level - back) for back in range(COMPARED)]
-        if jacobi.is_complete:  # Its rule is exact.
-            lengths = [len(jacobi.alpha)]
-        plain, estimate = self.smoothed(jacobi, lengths[0], False), None
-        extensible = (
-            not jacobi.is_complete and lengths[0] <= LONGEST_EXTENDED and plain.weights.sum() > CONTINUOUS
+        lengths = (
+            [len(jacobi.alpha)] if jacobi.is_complete else [steps_at(level - i) for i in range(COMPARED)]
         )
+        plain, estimate = self.smoothed(jacobi, lengths[0], False), None
+        extensible = not jacobi.is_complete and lengths[0] < TAIL_ROWS and len(plain.nodes) > 0
         if lengths[0] >= SHORTEST_PLAIN or not extensible:
-            estimate = self._family([self.smoothed(jacobi, k, False) for k in lengths], plain, atoms, False)
+            estimate = self._compared([self.smoothed(jacobi, k, False) for k in lengths], 1, plain, atoms)
         if estimate is None or extensible:
-            extended = self._family([self.smoothed(jacobi, k, True) for k in lengths], plain, atoms, True)
-            least = _unsettled(jacobi, lengths[0]) * _at_nodes(plain, extended.x, 0.0)[0]
-            estimate = blend(estimate, replace(extended, bias=np.maximum(extended.bias, least)))
-        return estimate
+            rules = [self.smoothed(jacobi, k, True) for k in lengths]
+            estimate = blend(estimate, self._compared(rules, COMPARED - 1, plain, atoms))
+        if not len(plain.nodes):
+            return estimate
+        # An atom's weight is shared by the nodes on both sides of it.
+        visible = np.convolve((plain.weights - 2 * background(plain.weights)).clip(0), np.ones(3))[1:-1]
+        hidden = 0 if _settles_at_once(jacobi) else self.hints.hidden_bias(plain.weights)
+        least = np.interp(estimate.x, plain.nodes, np.maximum(visible / 2, hidden))
+        return replace(estimate, bias=np.maximum(estimate.bias, least))
 
-    def _family(
-        self, rules: list[SmoothedRule], plain: SmoothedRule, atoms: Floats, extended: bool
+    def _compared(
+        self, rules: list[SmoothedRule], averaged: int, plain: SmoothedRule, atoms: Floats
     ) -> CdfEstimate:
-        """Returns the estimate from one family's rules, longest first. `plain` is the longest plain rule."""
+        """Returns the mean of the first `averaged` rules, the longest, with the error of convergence.
+
+        `plain` is the longest plain rule, whose weights tell the resolution.
+        """
         jumps = rules[0].jumps
-        risky, atom_widths = jumps.risks > 0, 2 * self.hints.nudge(atoms)
-        places, widths = np.append(jumps.places[risky], atoms), np.append(jumps.widths[risky], atom_widths)
+        risky = jumps.chances > 0
+        places = np.append(jumps.places[risky], atoms)
+        widths = np.append(jumps.widths[risky], 2 * self.hints.nudge(atoms))
         edges = [places + side * widths for side in (-1.01, -1, 1, 1.01)]
-        x = np.unique(np.concatenate([knots_of(rules[0].curve), *edges]))
-        value = np.mean([found.curve(x) for found in rules[: AVERAGED if extended else 1]], axis=0)
-        weight, rough = _at_nodes(plain, x, SMOOTH if extended else 0.0)
+        # The same jump can lie a rounding error apart in two rules, and their mean needs the knots of both.
+        others = np.concatenate([rule.jumps.places for rule in rules[:averaged]])
+        x = np.unique(np.concatenate([knots_of(rules[0].curve), just_before(others), others, *edges]))
+        value = np.mean([rule.curve(x) for rule in rules[:averaged]], axis=0)
+        weight = np.interp(x, plain.nodes, plain.weights) if len(plain.nodes) else 0 * x
         # Jumps that are within a nudge of each other agree.
         below, above = x - self.hints.nudge(x), x + self.hints.nudge(x)
-        change = np.max([(p.curve(below) - value, value - p.curve(above)) for p in rules], axis=(0, 1))
+        change = np.max(
+            [(rule.curve(below) - value, value - rule.curve(above)) for rule in rules], axis=(0, 1)
+        )
         change = _running_mean(change.clip(0), value, weight, 3 * len(x) // (len(plain.nodes) + 1))
         change = np.sqrt((change**2 - NOISE_CHANGE**2 * weight / self.draws).clip(0))
         # A smooth curve misses both sides of each single eigenvalue by half a step.
-        staircase = np.minimum(0.5 / self.count, weight)
-        bias = np.maximum(CHANGE_FACTOR * change, ROUGH_FACTOR * weight * rough) + staircase
-        at_atoms = np.interp(atoms, x, weight)
-        bias += _plateaus(x, places, widths, np.append(jumps.risks[risky], ATOM_FACTOR * at_atoms))
-        doubt = _plateaus(x, places, widths, np.append(jumps.weights[risky], at_atoms / 2))
+        bias = CHANGE_FACTOR * change + np.minimum(0.5 / self.count, weight)
+        # A jump that is really a cluster is off by half its weight. A known atom may have a hidden one beside
+        # it.
+        chances, weights, beside = jumps.chances[risky], jumps.weights[risky], np.interp(atoms, x, weight)
+        bias += _plateaus(x, places, widths, np.append(chances * weights / 2, HIDDEN_SHARE * beside))
+        doubt = _plateaus(x, places, widths, np.append(weights * (chances > NOTABLE_CHANCE), beside / 2))
         # Within a node's weight, the eigenvalues of a lattice fall much as if at random.
-        doubt = doubt + weight * (rough - SMOOTH).clip(0) + np.sqrt(weight / self.count)
-        return CdfEstimate(x, value, bias, self._noise(x, value), doubt)
+        return CdfEstimate(x, value, bias, self._noise(x, value), doubt + np.sqrt(weight / self.count))
 
     def _noise(self, x: Floats, value: Floats) -> Floats:
         """Returns the binomial standard deviation of F, less the part that the control variates explain."""
@@ -157,36 +156,11 @@ class ErrorModel:
         return np.sqrt((variance.clip(0) + 0.25 / self.draws) / self.draws)
 
 
-def _unsettled(jacobi: Jacobi, steps: int) -> float:
-    """Returns the bias of an extension, in node weights, that the later coefficients themselves show.
-
-    They swing where the density is singular, and beta falls ever faster where only atoms are left. Squares of
-    beta that start as 1, 2, 3, 4 are those of a sum of many small parts, such as a hypercube,
-    whose atoms show late.
-    """
-    rows = np.array([jacobi.alpha[:steps] / 2, jacobi.beta[:steps]])[:, -max(steps // 2, 6) :]
-    falling = np.all(np.diff(rows[1, -4:], 2) < 0) and rows[1, -1] < (1 - FALLING) * rows[1, -4]
-    growth = (jacobi.beta[:4] / jacobi.beta[0]) ** 2 / np.arange(1, 5)
-    if falling or (steps < MOST_PARTS and np.all((growth > NORMAL[0]) & (growth < NORMAL[1]))):
-        return 1.0
-    _, squares, *_ = np.polyfit(np.arange(rows.shape[1]), rows.T, 2, full=True)
-    swing = np.sqrt(squares.sum() / (rows.shape[1] - 3)) / rows[1].mean()
-    return float(SWING_FACTOR * max(swing - CALM, 0) * np.sqrt(steps))
-
-
-def _at_nodes(plain: SmoothedRule, x: Floats, excused: float) -> tuple[Floats, Floats]:
-    """Returns the weight of the nodes near x, and their roughness beyond what is `excused`.
-
-    The roughness is how far a weight's logarithm is from the mean of its two neighbours'.
-    """
-    if not len(plain.nodes):
-        return 0 * x, 0 * x
-    logs, rough = np.log(plain.weights.clip(1e-30)), np.ones(len(plain.nodes))
-    if len(logs) > 2:
-        rough[1:-1] = abs(np.diff(logs, 2)) / 2
-        # An end may hide any shape below its node, and does if it is the heavier.
-        rough[[0, -1]] = (1 + logs[[0, -1]] - logs[[1, -2]]).clip(SMOOTH + 0.2)
-    return np.interp(x, plain.nodes, plain.weights), np.interp(x, plain.nodes, (rough - excused).clip(0, 2))
+def _settles_at_once(jacobi: Jacobi) -> bool:
+    """Whether the coefficients are near their limits from the first step on, as on a plain lattice."""
+    rows = np.array([jacobi.alpha / 2, jacobi.beta])[:, :SETTLING_STEPS]
+    limits = rows[:, rows.shape[1] // 2 :].mean(axis=1, keepdims=True)
+    return bool(np.all(abs(rows - limits) * np.arange(1, rows.shape[1] + 1) <= SETTLED * limits[1]))
 
 
 def _running_mean(values: Floats, shares: Floats, most: Floats, size: int) -> Floats:

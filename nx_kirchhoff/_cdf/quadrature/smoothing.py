@@ -11,7 +11,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels.buffers import Floats
 from ..._linalg.gauss import Rule
@@ -25,7 +24,7 @@ CONVERGED = 0.01
 # The weight of the continuous part, the background, is the median over this many nodes on either side.
 NEIGHBOURS = 3
 # Weight above this many times the background, close enough to a likely value, is a repeated eigenvalue.
-# It was tuned on the benchmarks, like the two risks below.
+# It was tuned on the benchmarks.
 PROMINENCE = 6.0
 # The cubic is kept as a broken line through about this many points, whose own error is then negligible,
 POINTS = 300
@@ -34,22 +33,16 @@ NODE_POINTS = 3
 # The weights miss the exact mean and variance by ordinary noise up to this χ², which two degrees of freedom
 # pass once in a thousand times.
 PLAUSIBLE = 14
-# Weight that was drawn as a jump may be a cluster. At most this share of it is then on the wrong side of a
-# point.
-MISPLACED = 0.5
-# In a matrix that repeats its entries, that share is taken to be this, times the root of the jump's width in
-# grains.
-ATOM_RISK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """Weights that were drawn as jumps, but may be spread over `widths`. `risks` are the likely errors."""
+    """Weights drawn as jumps. With the given `chances`, each is really spread within its `widths`."""
 
     places: Floats
     weights: Floats
     widths: Floats
-    risks: Floats
+    chances: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +113,7 @@ def _gaps(nodes: Floats, hints: Hints) -> Floats:
     return np.minimum(gaps[:-1], gaps[1:]).clip(hints.round_off, 1)
 
 
-def _background(weights: Floats) -> Floats:
+def background(weights: Floats) -> Floats:
     """Returns the median weight around each node."""
     if len(weights) <= 2 * NEIGHBOURS:
         return 0 * weights
@@ -128,20 +121,22 @@ def _background(weights: Floats) -> Floats:
     return np.sort(weights[np.minimum(around, 2 * (len(weights) - 1) - around)], axis=1)[:, NEIGHBOURS]
 
 
-def _take_atoms(nodes: Floats, weights: Floats, candidates: Floats, known: Floats) -> tuple[Floats, Floats]:
+def _take_atoms(
+    nodes: Floats, weights: Floats, candidates: Floats, known: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Takes the repeated eigenvalue at each candidate out of the `weights` of the two nodes around it.
 
-    Returns the weight taken, which is at least what is `known`, and the spacing of the nodes there. A
-    repeated eigenvalue of weight a, in a background of b for each node, draws the centre of those two nodes
+    Returns the weight taken, which is at least what is `known`, and the nodes' spacing and background there.
+    A repeated eigenvalue of weight a, in a background of b for each node, draws the centre of those two nodes
     to within b / a of their spacing. That is the test of whether it is at the candidate.
     """
-    (taken, spacings), background = np.zeros((2, len(candidates))), _background(weights)
+    (taken, spacings, levels), usual = np.zeros((3, len(candidates))), background(weights)
     places = np.searchsorted(nodes, candidates)
-    standing = np.concatenate([[False], weights > 1.3 * background, [False]])
+    standing = np.concatenate([[False], weights > 1.3 * usual, [False]])
     for i in np.flatnonzero(standing[places] | standing[places + 1] | (known > 0)) if len(nodes) else ():
         value, after = candidates[i], int(places[i])
         pair = np.arange(max(after - 1, 0), min(after + 1, len(nodes)))
-        level = background[pair].mean()
+        levels[i] = level = usual[pair].mean()
         excess = np.maximum(weights[pair] - level / 2, 0) * (weights[pair] > 1.3 * level)
         around = nodes[max(after - NEIGHBOURS, 0) : after + NEIGHBOURS]
         spacings[i] = (around[-1] - around[0]) / max(len(around) - 1, 1)
@@ -155,7 +150,7 @@ def _take_atoms(nodes: Floats, weights: Floats, candidates: Floats, known: Float
             lacking = np.clip(known[i] - taken[i], 0, weights[j])
             weights[j] -= lacking
             taken[i] += lacking
-    return taken, spacings
+    return taken, spacings, levels
 
 
 def _share_below(weights: Floats) -> Floats:
@@ -201,17 +196,10 @@ def _candidates(rule: Rule, hints: Hints) -> tuple[Floats, Floats]:
     """Returns the candidates, with the round number next to each prominent node, and their known shares."""
     if not hints.tick:
         return hints.candidates, hints.known
-    standing = rule.nodes[rule.weights > PROMINENCE * _background(rule.weights)]
+    standing = rule.nodes[rule.weights > PROMINENCE * background(rule.weights)]
     rounded = np.setdiff1d(np.round(standing / hints.tick) * hints.tick, hints.candidates)
     order = np.argsort(candidates := np.append(hints.candidates, rounded))
     return candidates[order], np.append(hints.known, 0 * rounded)[order]
-
-
-def _risks(places: Floats, widths: Floats, located: NDArray[np.bool_], hints: Hints) -> Floats:
-    """Returns the share of each jump that is likely to be misplaced. Only a `located` one can be sharp."""
-    grain = hints.grain + 1e-300
-    risks = np.where(located, np.minimum(ATOM_RISK * np.sqrt(widths / grain), MISPLACED), MISPLACED)
-    return np.where(widths <= hints.nudge(places), 0, risks)
 
 
 def smoothed_rule(rule: Rule, hints: Hints) -> SmoothedRule:
@@ -230,13 +218,16 @@ def smoothed_rule(rule: Rule, hints: Hints) -> SmoothedRule:
     found, spread = np.bincount(at[hit], weights[hit], len(candidates)).astype(np.float64), 0 * candidates
     np.maximum.at(spread, at[hit], widths[hit])
     nodes, left = rule.nodes[~converged], rule.weights[~converged]
-    taken, spacings = _take_atoms(nodes, left, candidates, (known - found).clip(0))
+    taken, spacings, levels = _take_atoms(nodes, left, candidates, (known - found).clip(0))
     places = np.append(values[~hit], candidates)
     weights = np.append(weights[~hit], (found + taken - known).clip(0))
     widths = np.append(widths[~hit], np.where(taken > 0, spacings / 2, spread))
-    located = np.append(errors[~hit] <= hints.nudge(values[~hit]), np.ones(len(candidates), bool))
-    risks, some = weights * _risks(places, widths, located, hints), weights > 0
-    jumps = Jumps(places[some], weights[some], widths[some], risks[some])
+    # Weight that sits at a candidate by coincidence is as rare as its window is small beside the grain.
+    windows = np.where(taken > 0, spacings * (levels / taken.clip(1e-300)).clip(max=1), spread)
+    chances = np.append(np.ones(np.sum(~hit)), (windows / (hints.grain + 1e-300)).clip(max=1))
+    chances[widths <= hints.nudge(places)] = 0
+    some = weights > 0
+    jumps = Jumps(places[some], weights[some], widths[some], chances[some])
     steps = point_masses(jumps.places, jumps.weights)
     smooth = _smooth_part(Rule(nodes, left, rule.residuals[~converged]), hints)
     if not some.any() and smooth.y[-1]:

@@ -127,7 +127,9 @@ class CdfQuadrature:
             self._unflawed, bias=self._unflawed.bias + transformation.flaw(self._unflawed)
         )
         jumps = self._model.smoothed(self._jacobi, min(steps, len(jacobi.alpha)), extended=False).jumps
-        is_blurred = (jumps.widths < 4 * self._model.hints.round_off) & (jumps.risks > BLURRED_SHARE)
+        is_blurred = (jumps.widths < 4 * self._model.hints.round_off) & (
+            jumps.chances * jumps.weights / 2 > BLURRED_SHARE
+        )
         self._needs_double |= bool(is_blurred.any())
         self._other_work += READING_WORK
 

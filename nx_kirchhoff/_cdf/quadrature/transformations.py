@@ -129,8 +129,10 @@ class Compression(Transformation):
 
     def flaw(self, estimate: CdfEstimate) -> Floats:
         hubs, above = len(self._tops) / self.spectrum.count, 1 - estimate.value
-        # A hub stands still in most modes. In about the lowest 200th, it moves with its neighbours.
-        moved = _change_from_moving(estimate, np.minimum(self._felt + self._added * above**200, 1))
+        # A hub stands still in most modes. It moves with its neighbours in the lowest, about one for each
+        # hub.
+        felt = self._felt + self._added * np.exp(-estimate.value / max(hubs, 1e-12))
+        moved = _change_from_moving(estimate, np.minimum(felt, 1))
         at_top = np.minimum(above + 1 / self.spectrum.count, 3 * hubs - above).clip(0, hubs)
         flaw = np.minimum(moved, hubs) + HUB_ERROR * at_top
         return flaw + cap_flaw(estimate, self._entries, self._cap) if np.isfinite(self._cap) else flaw
@@ -199,7 +201,12 @@ class ShiftInversion(Transformation):
         places = self._inverted.transformed(self.hints.candidates[is_known].clip(0) / spectrum.unit)
         shares = self.hints.known[is_known]
         self.hints = Hints(
-            0.0, self._inverted.ceiling, SOLVE_RTOL, np.append(0.0, places), np.append(0.0, shares)
+            0.0,
+            self._inverted.ceiling,
+            SOLVE_RTOL,
+            np.append(0.0, places),
+            np.append(0.0, shares),
+            likeness=self.hints.likeness,
         )
         self.unit, self.atoms, self.ceiling = 1.0, np.empty(0), math.inf
 
