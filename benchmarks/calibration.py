@@ -1,4 +1,4 @@
-"""The default CDF's stated error against its true one, on random crystals and products whose spectra are known.
+"""The default CDF's stated error against its true one, on random crystals and products with known spectra.
 Each graph is given as a matrix and as an operator. A run understates if its true error is over 0.1% and over
 three times `error`. A full run also draws docs/calibration.png.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 import nx_kirchhoff as nxk
 
@@ -44,7 +44,8 @@ class Run(NamedTuple):
 def run(known: symmetric.Known, is_operator: bool, seed: int) -> Run:
     """Returns how the default call fares on one graph."""
     if is_operator:
-        operator = aslinearoperator(graphs.laplacian(known.adjacency))
+        L = graphs.laplacian(known.adjacency)
+        operator = LinearOperator(L.shape, L.dot, dtype=float)
         estimator = nxk.Estimator.from_matrix(operator, rng=seed, workers=1, progress=False)
     else:
         estimator = ours.estimator(known.adjacency, seed)

@@ -1,5 +1,11 @@
+import sys
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The benchmarks are not installed with the package. They come last, so that an installed wheel comes first.
+sys.path.append(str(Path(__file__).parents[1]))
 
 pytest.register_assert_rewrite("oracles")
 

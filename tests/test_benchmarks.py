@@ -1,15 +1,10 @@
 """The benchmarks' graphs have the spectra that they claim, and their error measure is right."""
 
-import sys
 from functools import partial
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-
-# The benchmarks are not installed with the package.
-sys.path.append(str(Path(__file__).parents[1]))
 
 from benchmarks import cartesian, gallery, graphs, quadrature, tuning
 from benchmarks.isolation import Failure

@@ -24,7 +24,7 @@ from .slicing import SliceSource
 from .unresolved import UnresolvedSpectrum
 
 # The confidence band's standard deviation is this many times the likely size of the bias,
-BIAS_DEVIATION = 1.5
+BIAS_DEVIATION = 1.9
 # and this many times the estimated noise. Both were calibrated on the coverage in the benchmarks.
 NOISE_DEVIATION = 1.2
 # The share of one eigenvalue that each end of the curve may lose. A judgement.

@@ -122,7 +122,7 @@ class ForestSource(CdfSource):
         flanks = atoms[:, None] + hints.nudge(atoms)[:, None] * np.array([-3, -2, 2, 3])
         estimate = estimate.at(np.union1d(estimate.x, flanks))
         beside = np.isin(estimate.x, flanks[:, 1:3])
-        hidden = np.where(beside, HIDDEN_SHARE * estimate.doubt, hints.hidden_bias(estimate.doubt) / 2)
+        hidden = np.where(beside, estimate.doubt, hints.hidden_bias(estimate.doubt)) / 2
         return replace(estimate, bias=estimate.bias + hidden)
 
     def proposals(self, need: Need) -> Iterator[Proposal]:

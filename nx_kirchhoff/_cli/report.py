@@ -136,9 +136,7 @@ def _cdf_summary(source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | N
             aligned(("quantile", "eigenvalue"), [(f"{100 * p:g}%", f"{x:.5g}") for p, x in quantiles])
         )
         if cdf.atoms[1].sum() < cdf.n:
-            parts[-1] += (
-                "\n  (0% and 100% are the ends of the estimate, which may pass the extreme eigenvalues)"
-            )
+            parts[-1] += "\n  (0% and 100% only estimate the extreme eigenvalues)"
     else:
         rows = [
             (f"{x:.10g}", f"{share:.5f}", f"{low:.5f} to {high:.5f}", f"{share * cdf.n:,.0f}")

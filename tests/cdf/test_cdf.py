@@ -83,7 +83,7 @@ def test_other_graph_matrices(name, kind):
     ids=["auto", "lanczos", "forest"],
 )
 def test_band_covers_over_seeds_where_noise_is_large(name, options):
-    covered = [coverage(estimate(name, rng, **options), case(name)[1]) for rng in range(6)]
+    covered = [coverage(estimate(name, rng, **options), case(name)[1]) for rng in range(10)]
     assert np.mean(covered) >= 0.95
 
 
@@ -211,10 +211,11 @@ def test_graded_matrix_that_is_dear_to_factor():
 
 @pytest.mark.parametrize(("kind", "negative"), [("laplacian", 0), ("signless", 0), ("signed", 0.3)])
 @pytest.mark.usefixtures("dear_to_factor")
+@pytest.mark.filterwarnings("ignore::nx_kirchhoff.AccuracyWarning")  # Without pivots it may end short of tol.
 def test_weights_over_twelve_decades_on_a_graph_that_is_dear_to_factor(kind, negative):
     G = with_weights(nx.barabasi_albert_graph(1400, 2, seed=0), 12, negative=negative)
     F, eigenvalues = nxk.spectral_cdf(G, matrix=kind, rng=0), dense_spectrum(G, kind)
-    assert mean_error(F, eigenvalues) < 0.005
+    assert mean_error(F, eigenvalues) < min(0.005, 2.5 * F.error)
     assert coverage(F, eigenvalues) >= 0.95
 
 

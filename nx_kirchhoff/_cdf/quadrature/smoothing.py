@@ -54,6 +54,13 @@ class SmoothedRule:
     weights: Floats
     jumps: Jumps
 
+    def blurred_weight(self, hints: Hints) -> float:
+        """Returns the largest weight that round-off keeps from its place, or from converging at all."""
+        jumps = self.jumps
+        misplaced = (jumps.chances * jumps.weights)[jumps.widths < 4 * hints.round_off]
+        gaps = _gaps(self.nodes, hints) if len(self.nodes) else self.nodes
+        return float(np.append(misplaced, self.weights[CONVERGED * gaps < hints.round_off]).max(initial=0))
+
 
 def _curve_through(grid: Floats, left: Floats, right: Floats) -> Curve:
     """Returns the curve that has these limits on both sides of each point of a grid, scaled to end at 1."""

@@ -126,11 +126,8 @@ class CdfQuadrature:
         self.estimate = replace(
             self._unflawed, bias=self._unflawed.bias + transformation.flaw(self._unflawed)
         )
-        jumps = self._model.smoothed(self._jacobi, min(steps, len(jacobi.alpha)), extended=False).jumps
-        is_blurred = (jumps.widths < 4 * self._model.hints.round_off) & (
-            jumps.chances * jumps.weights / 2 > BLURRED_SHARE
-        )
-        self._needs_double |= bool(is_blurred.any())
+        plain = self._model.smoothed(self._jacobi, min(steps, len(jacobi.alpha)), extended=False)
+        self._needs_double |= plain.blurred_weight(self._model.hints) / 2 > BLURRED_SHARE
         self._other_work += READING_WORK
 
     def _new_model(self) -> ErrorModel:
@@ -169,10 +166,11 @@ class CdfQuadrature:
         anyway = (probes - self.probes) / self._run.block.lanes * self._run.work_of(self._run.steps)
         action = f"go on to {steps_at(self.level + 1)} steps"
         take = partial(self.advance, self.level + 1, self.probes)
+        is_blurred = self._needs_double and self._run.block.single  # Then the bias is that of round-off.
         for ahead in LOOKAHEAD:
             if (level := self.level + ahead) <= LAST_LEVEL:
                 work = max(self._work_to(level, probes) - anyway, READING_WORK)
-                errors = own.bias - curable * (1 - GROWTH ** (-CONVERGENCE * ahead))
+                errors = own.bias - curable * (1 - (not is_blurred) * GROWTH ** (-CONVERGENCE * ahead))
                 yield Proposal(Offer(Algorithm.QUADRATURE, action, work, take, Terms.WHOLE), errors)
 
     def wider(self, need: Need) -> Iterator[Proposal]:
