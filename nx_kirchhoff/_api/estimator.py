@@ -125,13 +125,14 @@ class Estimator(SpectrumMethods, TraceMethods, EntryMethods, InverseMethods, For
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """Prepare a matrix of the graph with the adjacency `W`; its nodes are 0 to n − 1.
+        """Prepare a matrix of the graph with the adjacency `W`.
 
         Parameters
         ----------
         W : sparse or dense array
             Symmetric, of any real dtype, with at most 10⁹ rows. It need not be symmetric for
-            matrix="magnetic", and may be complex Hermitian for "adjacency" and "signed".
+            matrix="magnetic", and may be complex Hermitian for "adjacency" and "signed". Its nodes are
+            0 to n − 1, or the labels of a DataFrame, whose columns are aligned with its rows.
         matrix, rng, workers, executor, progress
             As for `from_graph`.
 

@@ -85,17 +85,13 @@ def resistance_distance(
     for letter, node in (("A", nodeA), ("B", nodeB)):
         if node is not None and node not in G:
             raise nx.NetworkXError(f"Node {letter} is not in graph G.")
-    if not is_connected(adjacency := _conductances(G, weight, invert_weight)):
-        raise nx.NetworkXError("Graph G must be connected by edges of positive weight.")
-    estimator, nodes = Estimator.from_adjacency(adjacency), list(G)
-    inverse, ends = (
-        estimator.pseudoinverse(),
-        [nodes.index(node) for node in (nodeA, nodeB) if node is not None],
-    )
+    estimator, nodes = Estimator.from_adjacency(_conductances(G, weight, invert_weight)), list(G)
+    graph = estimator._prepared.laplacian("resistance_distance"), estimator._prepared.solvers
+    ends = [nodes.index(node) for node in (nodeA, nodeB) if node is not None]
     if len(ends) == 2:
-        return float(pairs.between(inverse, ends[0], np.array(ends[1:]))[0])
+        return float(pairs.between(*graph, ends[0], np.array(ends[1:]))[0])
     if ends:
-        row = pairs.from_node(inverse, estimator.pseudoinverse_diagonal(), ends[0])
+        row = pairs.from_node(*graph, estimator.pseudoinverse_diagonal(), ends[0])
         return dict(zip(nodes, row.tolist(), strict=True))
-    rows = (dict(zip(nodes, row.tolist(), strict=True)) for row in pairs.of_all(inverse))
+    rows = (dict(zip(nodes, row.tolist(), strict=True)) for row in pairs.of_all(*graph))
     return dict(zip(nodes, rows, strict=True))

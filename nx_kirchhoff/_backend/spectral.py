@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Hashable
 from typing import Any
 
 import networkx as nx
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 
 from .._api.estimator import Estimator
 from .._input.graphs import graph_adjacency
+from .._input.matrices import MAX_NORM
 from .._kernels.buffers import Floats
 from .info import EXACT_NODES
 from .resistances import ByNode, is_connected
@@ -24,6 +26,10 @@ FINEST_TOL = 1e-10
 EXACT_RTOL = 1e-13
 # The largest argument of exp. Its square, exp(600), must fit in a double, which ends near exp(709).
 LARGEST_EXPONENT = 300
+# The norm to which a matrix is scaled for the Taylor series of exp,
+TAYLOR_NORM = 1 / 8
+# and the terms after which the remainder, 8⁻¹⁰ / 10!, is at round-off.
+TAYLOR_TERMS = 9
 
 
 def _absolute_adjacency(G: nx.Graph, weight: Hashable | None) -> sp.csr_array:
@@ -43,7 +49,7 @@ def _fiedler_pair(
         raise nx.NetworkXError(f"unknown method {method!r}.")
     matrix = "normalized" if normalized else "laplacian"
     estimator = Estimator.from_adjacency(adjacency, matrix=matrix, rng=entropy(seed))
-    values, vectors = estimator.extreme_eigenvalues(2, rtol=max(tol, FINEST_TOL), vectors=True)
+    values, vectors = estimator.extreme_eigenvalues(2, rtol=max(float(tol), FINEST_TOL), vectors=True)
     return float(values[1]), vectors[:, 1].copy()
 
 
@@ -74,11 +80,11 @@ def fiedler_vector(
     )
 
 
-def _closed_walks(G: nx.Graph, normalized: bool) -> tuple[Estimator, Callable[[Floats], Floats], float]:
-    """Returns the estimator of the 0-1 adjacency, the function exp(x − shift), and the factor for its result.
+def _closed_walks(G: nx.Graph, normalized: bool) -> tuple[Estimator, float]:
+    """Returns the estimator of the 0-1 adjacency, and the shift for exp(x − shift).
 
-    The shift prevents overflow, and the factor undoes it. If `normalized`, the shift is the largest
-    eigenvalue and is not undone. As in networkx, an edge of weight 0 is absent and any other counts as 1.
+    The shift prevents overflow or, if `normalized`, is the largest eigenvalue. As in networkx, an edge of
+    weight 0 is absent and any other counts as 1.
     """
     if G.is_directed() or G.is_multigraph():
         raise nx.NetworkXNotImplemented(
@@ -89,24 +95,42 @@ def _closed_walks(G: nx.Graph, normalized: bool) -> tuple[Estimator, Callable[[F
     if normalized or np.diff(adjacency.indptr).max() > LARGEST_EXPONENT:
         top = float(estimator.extreme_eigenvalues(which="largest", rtol=FINEST_TOL)[0])
         shift = top if normalized else max(top - LARGEST_EXPONENT, 0)
-    return estimator, lambda x: np.exp(x - shift), 1.0 if normalized else np.exp(shift)
+    return estimator, shift
 
 
-def _rtol(G: nx.Graph) -> float | None:
-    return EXACT_RTOL if len(G) <= EXACT_NODES else None
+def _exp_diagonal(adjacency: Floats, shift: float) -> Floats:
+    """Returns the diagonal of exp(A − shift·I), by a Taylor series with scaling and squaring.
+
+    No term is negative, so even the smallest entries keep their digits (Xue and Ye, 2013).
+    """
+    halvings = math.ceil(math.log2(max(adjacency.sum(axis=1).max(), 1) / TAYLOR_NORM))
+    power = identity = np.eye(len(adjacency))
+    for k in range(TAYLOR_TERMS, 0, -1):
+        power = identity + adjacency @ power / (k * 2**halvings)
+    for _ in range(halvings - 1):
+        power = power @ power
+    return ((power * math.exp(-shift / 2)) ** 2).sum(axis=1)
 
 
 def subgraph_centrality(G: nx.Graph, *, normalized: bool = False) -> ByNode:
     if len(G) == 0:
         return {}
-    estimator, exp, factor = _closed_walks(G, normalized)
-    # The walk of no steps alone gives exp(0), and no estimate should be below that.
-    values = np.maximum(estimator.function_diagonal(exp, rtol=_rtol(G)).value, exp(np.zeros(1)))
-    return dict(zip(G, (factor * values).tolist(), strict=True))
+    estimator, shift = _closed_walks(G, normalized)
+    # A small graph is diagonalised whatever the tolerance. Its round-off is then mended, not warned of.
+    is_small = len(G) <= EXACT_NODES
+    found = estimator.function_diagonal(lambda x: np.exp(x - shift), atol=MAX_NORM if is_small else None)
+    if is_small and np.any(found.standard_error):
+        values = _exp_diagonal(
+            estimator._prepared.in_memory("subgraph_centrality").dense(), shift * normalized
+        )
+    else:  # The walk of no steps alone gives exp(0), and no estimate should be below that.
+        values = np.maximum(found.value, np.exp(-shift)) * (1 if normalized else np.exp(shift))
+    return dict(zip(G, values.tolist(), strict=True))
 
 
 def estrada_index(G: nx.Graph) -> float:
     if len(G) == 0:
         return 0
-    estimator, exp, factor = _closed_walks(G, normalized=False)
-    return float(factor * estimator.trace_function(exp, rtol=_rtol(G)).value)
+    estimator, shift = _closed_walks(G, normalized=False)
+    rtol = EXACT_RTOL if len(G) <= EXACT_NODES else None
+    return float(np.exp(shift) * estimator.trace_function(lambda x: np.exp(x - shift), rtol=rtol).value)

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._forests.sampler import OutOfReach
 from .._kernels.buffers import Floats
-from .._linalg.direct import Factorisation
+from .._linalg.direct import Factorisation, UntilDirect
 from .._linalg.factors.ldl import INVERSE_FACTORS, Factors
 from .._linalg.solvers.solver import NotConverged, Solvers
 from .._matrix.protocol import Matrix
 from .._matrix.sparse import SparseMatrix
 from .._planning.planner import Budget, plan
-from .._planning.sources import Rivals, Source
+from .._planning.sources import Source
 from .._planning.tolerance import Approximation, Tolerance
 from .._runtime.jobs import Job
 from .._structure.reduction import MAX_DENSE
@@ -33,6 +33,8 @@ EXACT_WORK = 3e8
 TAIL = 0.01
 # must also be within this many times the tolerance, as the manual states.
 TAIL_ERROR = 3
+# An entry with a relative standard error above this is computed another way, or warned of. A judgement.
+POOR = 0.2
 
 
 def exact_rank(n: int) -> Callable[[float], float]:
@@ -41,7 +43,7 @@ def exact_rank(n: int) -> Callable[[float], float]:
 
 
 def selected_inversion(
-    matrix: SparseMatrix, shift: float, solvers: Solvers, read: Callable[[Factors], Floats]
+    matrix: SparseMatrix, shift: float, solvers: Solvers, read: Callable[[Factors], Approximation]
 ) -> Factorisation:
     """Returns the source that factors the matrix, and `read`s entries of the inverse off the factors."""
     return Factorisation(matrix, shift, solvers, read, 1 + INVERSE_FACTORS, exact_rank(matrix.n))
@@ -58,7 +60,7 @@ def entry_tolerance(default_rtol: float, rtol: float | None, samples: int | None
 
 def best_entries(name: str, sources: Sequence[Source], tolerance: Tolerance, matrix: Matrix) -> Approximation:
     """Plans the call `name`. A source drops out if its walks are stuck or its solves do not converge."""
-    rivals = Rivals(sources, tolerated=(OutOfReach, NotConverged))
+    rivals = UntilDirect(sources, tolerated=(OutOfReach, NotConverged))
     return plan(name, rivals, tolerance, Budget.of(matrix.product_work, fine=True))
 
 

@@ -4,6 +4,9 @@ A Lanczos run, the guide, shows where the eigenvalues may lie, and a polynomial 
 (chebyshev.py). Its error is the bias, and the spread of the samples is the noise. Too much bias asks for a
 higher degree, and too much noise for more samples. Either may instead be cured by deflating a few eigenpairs
 at one end.
+
+A single entry is also a Gauss quadrature, by a Lanczos run from its own node (Golub and Meurant, 2010). That
+has no noise, and serves the few nodes whose entries are far below those around them.
 """
 
 from __future__ import annotations
@@ -13,10 +16,12 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.buffers import Floats
+from .._kernels.buffers import Counts, Floats, alone
 from .._linalg.eigen.arpack import RESIDUAL
+from .._linalg.gauss import Jacobi
 from .._linalg.solvers.solver import Solvers
 from .._matrix.deflation import Deflated
+from .._matrix.probes import LANES, ProbeBlock
 from .._matrix.protocol import InMemoryMatrix
 from .._planning.planner import Budget, Offer
 from .._planning.sources import MOST_GROWTH, Source
@@ -40,6 +45,14 @@ NUMBERS = 2**25
 COLUMN_COST = 0.5
 # A polynomial is fitted again only for an allowed error below this share of the last, so that refits end.
 REFIT_SHARE = 0.7
+# Runs from single nodes may take this counted work, a second,
+REFINING_WORK = 1e9
+# and this share of what the probing took. Both are judgements.
+REFINING_SHARE = 0.25
+# Such a run is extended by its first length until two rules agree, in at most this many rounds. A judgement.
+NODE_ROUNDS = 4
+# The counted work of the Gauss rules of one such run, by judgement.
+RULES_WORK = 2e5
 
 
 class _Samples:
@@ -49,6 +62,7 @@ class _Samples:
         self._probing, self._known, self._job, self._key = probing, known, job, job.key()
         self._scale = abs(probing.polynomial.coefficients).max(axis=0).clip(1e-300)  # Keeps squares finite.
         self.work, self.bias, self.tally = work, known.error, Tally()
+        self.degree = len(probing.polynomial.coefficients) - 1
 
     def add(self, count: int) -> None:
         seeds = (((self._key, i),) for i in range(self.tally.count, self.tally.count + count))
@@ -152,6 +166,46 @@ class DiagonalProbing(Source):
         probing = ColouredProbing(self._matrix, polynomial, self._deflation, self._order, self._colours)
         work, self._fitted_for = max(len(polynomial.coefficients) - 1, 1) * self._degree_work, allowed
         self._draw(_Samples(probing, self._deflated_part(polynomial.error), work, self._job), ENOUGH)
+
+    def _node_steps(self) -> int:
+        """Returns the first steps of a run from one node. Its rule has twice the polynomial's degree."""
+        return max(self._samples.degree if self._samples else 0, FIRST_STEPS)
+
+    def affordable_nodes(self) -> int:
+        """Returns the number of nodes that may be `refined`."""
+        work = 2 * self._node_steps() * self._matrix.step_work(LANES) / LANES + RULES_WORK
+        return int((REFINING_WORK + REFINING_SHARE * self.work) / work)
+
+    def refined(self, found: Approximation, nodes: Counts, tolerance: Tolerance) -> Approximation:
+        """Returns the diagonal with these nodes' entries from their own runs, where those have less error."""
+        record(Algorithm.QUADRATURE)
+        matrix, steps, width = self._matrix, self._node_steps(), found.value.shape[1]
+        table = FunctionTable(self._guide.support, self._integrand, width)
+        known, value, error = self._deflated_part(np.zeros(width)), found.value.copy(), found.error.copy()
+
+        def integral(alpha: Floats, beta: Floats) -> Floats:
+            length = np.append(beta, 0).argmin() + 1  # A beta of 0 ends the run.
+            rule = Jacobi(alpha[:length], beta[:length], matrix.unit, 0).gauss()
+            return weighted(rule.weights, table.filled(on_spectrum(rule.nodes, matrix).clip(*table.ends)))
+
+        for start in range(0, len(nodes), LANES):
+            own = np.resize(nodes[start : start + LANES], LANES)
+            probes = np.zeros((matrix.n, LANES))
+            probes[own, np.arange(LANES)] = 1
+            norms = (self._deflation.clear(probes) ** 2).sum(axis=0).clip(1e-300)
+            run = matrix.recurrence(ProbeBlock((0, 0), LANES, pooled=False), probes, norms, alone)
+            coefficients, fresh = run.steps(steps), np.full((LANES, width), np.nan)
+            for rounds_left in reversed(range(NODE_ROUNDS)):
+                last = fresh
+                lanes = coefficients.transpose(2, 0, 1)
+                fresh = known.value[own] + norms[:, None] * np.array([integral(*lane) for lane in lanes])
+                change = abs(fresh - last)
+                if np.all(change <= tolerance.allowed(fresh)) or not rounds_left:
+                    break
+                coefficients = np.hstack([coefficients, run.steps(steps)])
+            better = (change := change + known.error[own]) < error[own]
+            value[own], error[own] = np.where(better, fresh, value[own]), np.where(better, change, error[own])
+        return Approximation(value, error, found.dof)
 
     def _deflated_part(self, bias: Floats) -> Approximation:
         """Returns what the deflated eigenpairs add to the diagonal, with their error added to the `bias`."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.buffers import Counts, Floats
+from .._linalg.direct import Rounded
 from .._linalg.factors.ldl import Factors
 from .._linalg.solvers.solver import Solvers
 from .._matrix.arrays import constant
@@ -40,15 +41,15 @@ class _Quantity:
     sampling: Callable[[Circuit], list[Source]]
     tolerance: Tolerance
 
-    def exactly(self, network: SparseMatrix, solvers: Solvers) -> Approximation:
-        return Approximation.exact(selected_inversion(network, 0.0, solvers, self.read).answer())
+    def _factored(self, network: SparseMatrix, solvers: Solvers) -> Rounded:
+        return selected_inversion(network, 0.0, solvers, lambda own: Approximation.exact(self.read(own)))
 
     def of_connected(self, network: SparseMatrix, solvers: Solvers) -> Approximation:
         if network.n <= (2 if self.tolerance.samples else MAX_DENSE):
-            return self.exactly(network, solvers)
+            return self._factored(network, solvers).answer()
         sources = self.sampling(Circuit(network, solvers))
         if not self.tolerance.samples:
-            sources.append(selected_inversion(network, 0.0, solvers, self.read))
+            sources.append(self._factored(network, solvers))
         return best_entries(self.name, sources, self.tolerance, network)
 
     def by_component(self, network: SparseMatrix, solvers: Solvers) -> Iterator[tuple[Counts, Approximation]]:
@@ -64,7 +65,7 @@ class _Quantity:
             nodes = np.flatnonzero(labels == label)
             yield nodes, self.of_connected(network.restricted(nodes), Solvers())
         if len(nodes := np.flatnonzero(~apart[labels])):
-            yield nodes, self.exactly(network.restricted(nodes), Solvers())
+            yield nodes, self._factored(network.restricted(nodes), Solvers()).answer()
 
 
 def pseudoinverse_diagonal(

@@ -16,12 +16,13 @@ import numpy as np
 from .._forests.sampler import STEP_WORK, Orientation, OutOfReach
 from .._kernels.buffers import Counts, Flag, Floats
 from .._kernels.forests import Replicas, Walk
+from .._linalg.direct import Rounded, rounded
 from .._linalg.factors.ldl import Factors
 from .._matrix.arrays import EPSILON
 from .._matrix.dense import BATCH, block_work, fits
 from .._matrix.protocol import InMemoryMatrix
 from .._matrix.sparse import SparseMatrix
-from .._planning.sources import Direct, Sampled, Source
+from .._planning.sources import Sampled, Source
 from .._planning.tolerance import Approximation, Tolerance
 from .._prepared.matrix import PreparedMatrix
 from .._results.estimate import Estimate
@@ -47,18 +48,19 @@ def _not_definite(q: float) -> NotPositiveDefinite:
     )
 
 
-def _checked(inverse: Floats, diagonal: Floats, q: float) -> Floats:
-    """Returns the inverse's diagonal. Its trace, for a matrix with a unit diagonal, bounds the round-off."""
-    if not (inverse.min() >= 0 and EPSILON * (inverse * diagonal).sum() < SPOILED):
+def _checked(inverse: Floats, diagonal: Floats, q: float, known: Floats | float = 0.0) -> Approximation:
+    """Returns `known` plus the inverse's diagonal. Its trace, for a unit diagonal, bounds the round-off."""
+    share = EPSILON * (inverse * diagonal).sum()
+    if not (inverse.min() >= 0 and share < SPOILED):
         raise _not_definite(q)
-    return inverse
+    return rounded(known + inverse, share * inverse, known + inverse)
 
 
-def _dense_inverse(matrix: InMemoryMatrix, q: float) -> Direct:
+def _dense_inverse(matrix: InMemoryMatrix, q: float) -> Rounded:
     """Returns the source that inverts the dense array, after Cholesky's method shows it to be definite."""
     price = matrix.assembly_work + block_work(matrix.n) if fits(2 * matrix.n) else math.inf
 
-    def answer() -> Floats:
+    def answer() -> Approximation:
         dense = matrix.dense()
         np.fill_diagonal(dense, dense.diagonal() + q)
         try:
@@ -68,7 +70,7 @@ def _dense_inverse(matrix: InMemoryMatrix, q: float) -> Direct:
             raise _not_definite(q) from None
         return _checked(inverse, dense.diagonal(), q)
 
-    return Direct(Algorithm.DENSE, price, answer, exact_rank(matrix.n))
+    return Rounded(Algorithm.DENSE, price, answer, exact_rank(matrix.n))
 
 
 def _visits_task(walk: Walk, stop: Flag, plan: tuple[float, int, int], samples: range) -> Counts:
@@ -191,11 +193,13 @@ def _exact_sources(prepared: PreparedMatrix, matrix: InMemoryMatrix, q: float, k
     if (entries := matrix.entries) is None:
         return [_dense_inverse(matrix, q)]
 
-    def read(factors: Factors) -> Floats:
+    def read(factors: Factors) -> Approximation:
         if not factors.definite:
             raise _not_definite(q)
         inverse = factors.inverse_diagonal()
-        return known + (inverse if factors.accurate else _checked(inverse, entries.diagonal + q, q))
+        if factors.accurate:
+            return Approximation.exact(known + inverse)
+        return _checked(inverse, entries.diagonal + q, q, known)
 
     factored = selected_inversion(entries, q, prepared.solvers, read)
     # LAPACK would lose the digits that the factors keep beside a null vector, or under spread weights.
@@ -211,6 +215,7 @@ def resolvent_diagonal(
     null, entries, found = prepared.solvers.null(matrix), matrix.entries, None
     if null.count and not q:
         raise NotPositiveDefinite("the matrix is singular, so q must be positive")
+    prepared.check_shift(q)
     known = null.diagonal() / (q or 1)
     forests = (
         [ForestVisits(prepared, entries, q, samples, job)]

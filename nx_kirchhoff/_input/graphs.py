@@ -16,11 +16,11 @@ from .spec import InputSpec
 
 
 def graph_adjacency(
-    graph: Any, weight: Hashable | None, *, directed: bool = False
+    graph: Any, weight: Hashable | None, *, directed: bool = False, quiet: bool = False
 ) -> tuple[sp.csr_array, tuple[Hashable, ...]]:
     """Returns the adjacency, unsorted and with parallel edges as duplicates, and the labels in its order."""
     _check_graph(graph, weight, directed)
-    if is_misspelt(graph, weight):
+    if not quiet and is_misspelt(graph, weight):
         warn(
             f"no edge has the attribute {weight!r}, so every weight is 1; if that is meant, pass weight=None"
         )
@@ -42,7 +42,7 @@ def graph_adjacency(
     else:
         found = [edge.get(weight, 1) for edge in attributes]
         try:
-            values = _floats(found)
+            values = as_floats(found)
         except (TypeError, OverflowError):
             at = next(i for i, value in enumerate(found) if not _is_float(value))
             edge = InputSpec("graph", nodes).entry(int(np.searchsorted(indptr, at, "right")) - 1, indices[at])
@@ -63,7 +63,8 @@ def is_misspelt(graph: Any, weight: Hashable | None) -> bool:
     return first is not None and weight not in first and not any(weight in edge for edge in attributes)
 
 
-def _floats(values: list[Any]) -> np.ndarray[Any, np.dtype[np.float64]]:
+def as_floats(values: list[Any]) -> np.ndarray[Any, np.dtype[np.float64]]:
+    """Returns the values as an array. Raises TypeError or OverflowError unless floats can hold them."""
     if not all_real(values):
         raise TypeError
     try:
@@ -74,7 +75,7 @@ def _floats(values: list[Any]) -> np.ndarray[Any, np.dtype[np.float64]]:
 
 def _is_float(value: object) -> bool:
     try:
-        _floats([value])
+        as_floats([value])
     except (TypeError, OverflowError):
         return False
     return True

@@ -13,6 +13,8 @@ import numpy as np
 from .._kernels.buffers import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
+# A difference may be this many times smaller than its terms. By judgement: it keeps about ten digits.
+MAX_CANCELLATION = 1e6
 
 
 def constant(value: float, n: int) -> Floats:

@@ -12,6 +12,8 @@ from .arrays import EPSILON
 # A computed eigenvalue within round-off of a decimal with this many digits is taken to be that decimal.
 # So 2.9999999999999996 is counted by F(3).
 DIGITS = 9
+# The usual round-off of a dense eigenvalue, as a share of its bound. A judgement.
+LIKELY_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,18 @@ class KnownEigenvalues:
 
     def __add__(self, other: KnownEigenvalues) -> KnownEigenvalues:
         return KnownEigenvalues.joined([self, other])
+
+    def likely_errors(self, zeros: float) -> Floats:
+        """Returns the usual round-off in each value, which is well below its bound.
+
+        It is 0 for a value from a closed form, and for up to this many `zeros`, which are taken to be exact.
+        Any other zero may stand for a value as large as its bound.
+        """
+        errors = np.where(self.errors > 8 * EPSILON * abs(self.values), LIKELY_SHARE * self.errors, 0)
+        own = np.flatnonzero(self.values == 0)
+        own = own[np.argsort(self.errors[own], kind="stable")]
+        errors[own] = np.where(np.arange(len(own)) < zeros, 0, self.errors[own])
+        return errors
 
     def atoms(self) -> tuple[Floats, Counts]:
         """Returns the distinct values and their multiplicities. Values within round-off count as one."""

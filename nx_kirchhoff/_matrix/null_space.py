@@ -50,7 +50,7 @@ class NullSpace(KeepsConstants):
         if not (entries.signed or distinct(entries.excess).any() or labels.any()):  # A connected Laplacian.
             return cls(1, labels, entries.mass if len(mass) == 1 else np.sqrt(mass / mass.max()))
         singular = np.bincount(labels, entries.excess != 0) == 0
-        signs = _gauge(entries) if entries.signed and singular.any() else np.ones(entries.n)
+        signs = gauge(entries) if entries.signed and singular.any() else np.ones(entries.n)
         singular &= np.bincount(labels, signs == 0) == 0
         if may_balance:
             balanced = np.bincount(labels, ~entries.balanced) == 0
@@ -104,7 +104,7 @@ class NullSpace(KeepsConstants):
         return self._entry**2
 
 
-def _gauge(matrix: SparseMatrix) -> Floats:
+def gauge(matrix: SparseMatrix) -> Floats:
     """Returns ±1 by node, such that flipping those signs makes all rates positive; 0 where none does.
 
     The double cover has two copies of each node, and a negative rate crosses between them. It falls into two

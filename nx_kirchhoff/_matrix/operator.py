@@ -16,6 +16,8 @@ from .protocol import InMemoryMatrix
 
 # The asymmetry that passes, relative to the norm: enough for float32 arithmetic, or a solver, inside it.
 MAX_SKEW = 1e-5
+# The same for one that is declared single precision, where a solver loses more. Both are judgements.
+MAX_SINGLE_SKEW = 1e-3
 # Nothing tells what a user's product costs, so its price is a guess. This is the counted work of the call,
 CALL_WORK = 20_000
 # and this the work for each row, as for a sparse matrix with about ten entries in it.
@@ -38,8 +40,26 @@ def _from_csgraph(operator: object) -> bool:
     return any(map(_from_csgraph, [*own, *operands]))
 
 
+def _is_single(operator: Any) -> bool:
+    """Whether the operator's declared dtype is float32 or complex64."""
+    return isinstance(dtype := getattr(operator, "dtype", None), np.dtype) and dtype.char in "fF"
+
+
 def _image(operator: Any, vector: NDArray[Any], by_column: bool) -> NDArray[Any]:
-    image = np.asarray(operator.matmat(vector[:, None]) if by_column else operator.matvec(vector))
+    """Returns the product. An operator of single precision that refuses doubles gets its own dtype."""
+
+    def times(own: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(operator.matmat(own[:, None]) if by_column else operator.matvec(own))
+
+    if not _is_single(operator):
+        image = times(vector)
+    else:
+        try:
+            image = times(vector.copy())
+        except (TypeError, ValueError, RuntimeError):  # These are what numpy, Cython and PyTorch raise.
+            unit = unit_for(float(abs(vector).max()))  # It keeps the vector in the range of a float32.
+            single = (unit * vector).astype(np.complex64 if vector.dtype.kind == "c" else np.float32)
+            image = times(single) / np.float64(unit)
     if image.size != len(vector):
         raise ValueError(f"the operator returns {image.size} numbers for a vector of {len(vector)}")
     return image.ravel()
@@ -112,11 +132,12 @@ class UserOperator(InMemoryMatrix):
         images *= unit
         form = images @ probes.T
         skew, size = abs(form - form.T).max(), np.linalg.norm(images)
+        allowed = (MAX_SINGLE_SKEW if _is_single(self.given) else MAX_SKEW) * size
         if self.convention.is_complex:
             turned = unit * joined(self._apply(split(1j * joined(probes[0]))))
-            if np.linalg.norm(turned - 1j * joined(images[0])) > MAX_SKEW * size:
+            if np.linalg.norm(turned - 1j * joined(images[0])) > allowed:
                 raise ValueError("the operator is complex, but not linear: A(iv) differs from i·Av")
-        if skew > MAX_SKEW * size:
+        if skew > allowed:
             raise ValueError(
                 f"the operator is not {'Hermitian' if self.convention.is_complex else 'symmetric'}: u·Av and "
                 f"Au·v differ by {skew / size:.1g} of its norm for random u and v. If it applies only one "

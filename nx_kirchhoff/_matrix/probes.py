@@ -80,14 +80,18 @@ class ProductRecurrence:
         self._product, self._axis = product, None if pooled else 0
         self._current, self._previous, self._beta = probes, np.zeros(probes.shape), np.zeros(probes.shape[1])
 
+    def _inner(self, left: Floats, right: Floats) -> Floats:
+        """Returns the inner products. numpy sums pairwise only in contiguous memory, and else loses n·ε."""
+        return np.multiply(left, right, order="F").sum(self._axis)
+
     def steps(self, count: int, share: Share = alone) -> Floats:
         found = np.empty((2, count, len(self._beta)))
         for alpha, beta in zip(*found, strict=True):
             image = self._product(self._current)
             image -= self._beta * self._previous
-            alpha[:] = (image * self._current).sum(self._axis)
+            alpha[:] = self._inner(image, self._current)
             image -= alpha * self._current
-            beta[:] = np.sqrt((image**2).sum(self._axis))
+            beta[:] = np.sqrt(self._inner(image, image))
             beta[beta <= BREAKDOWN * (abs(alpha) + self._beta)] = 0
             self._previous, self._beta = self._current, beta
             self._current = image / np.where(beta, beta, np.inf)

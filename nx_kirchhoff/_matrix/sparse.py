@@ -229,6 +229,16 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
         lost = np.where(np.diff(part.indptr) == np.diff(rows.indptr), 0, self.degree[nodes] - sums[0])
         return self.from_rows(part, sums, self.excess[nodes] + lost)
 
+    def negated(self) -> SparseMatrix:
+        """Returns −A. It shares the arrays by entry."""
+        return replace(
+            self,
+            gain=compact(-self.gain),
+            diagonal=compact(-self.diagonal),
+            negative=compact(self.degree - self.negative),
+            excess=self.reflected_excess,
+        )
+
     def rescaled(self, weights: Floats, shift: float = 0.0) -> SparseMatrix:
         """Returns W^(−1/2)·(A + shift·I)·W^(−1/2), for W = diag(weights). It shares the arrays by entry."""
         return replace(

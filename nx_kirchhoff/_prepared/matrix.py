@@ -14,19 +14,21 @@ from .._forests.sampler import Orientation, Sampler
 from .._input.entries import check_shape, checked_array, is_complex, precision_of, read_entries
 from .._input.graphs import graph_adjacency
 from .._input.hermitian import complex_graph_matrix, hermitian_matrix
+from .._input.labels import aligned_masses, aligned_matrix
 from .._input.masses import read_masses
 from .._input.matrices import GRAPH_MATRICES, graph_matrix, pencil_matrix, plain_matrix
 from .._input.spec import InputSpec
 from .._kernels.buffers import Floats, Share, alone
 from .._linalg.solvers.solver import Solvers
-from .._matrix.arrays import compact, constant
+from .._matrix.arrays import EPSILON, compact, constant
 from .._matrix.dense import diagonalise
 from .._matrix.operator import UserOperator
 from .._matrix.protocol import InMemoryMatrix, Matrix
+from .._matrix.rounding import NearlySingular, precision_shown
 from .._matrix.sparse import SparseMatrix
 from .._runtime import arguments
 from .._runtime.caching import cached_property
-from .._runtime.report import LOGGER, Algorithm, record, reporting
+from .._runtime.report import LOGGER, Algorithm, fall_short, record, reporting
 from .._structure.reduction import Reduction, reduce
 from .embedding import ComplexEmbedding, Embedding
 
@@ -73,7 +75,13 @@ class PreparedMatrix:
         cls, adjacency: Any, kind: str, nodes: Sequence[Hashable] | None = None, share: Share = alone
     ) -> PreparedMatrix:
         arguments.choice(kind, "matrix", GRAPH_MATRICES)
-        spec = InputSpec("adjacency", nodes, nonnegative=kind not in ("signed", "adjacency"), share=share)
+        adjacency, labels = aligned_matrix(adjacency, "adjacency")
+        spec = InputSpec(
+            "adjacency",
+            nodes := nodes or labels,
+            nonnegative=kind not in ("signed", "adjacency"),
+            share=share,
+        )
         adjacency = checked_array(adjacency, spec)
         if kind == "magnetic" or is_complex(adjacency):
             network = complex_graph_matrix(adjacency, spec, kind)
@@ -91,21 +99,22 @@ class PreparedMatrix:
         if hasattr(matrix, "matvec"):
             check_shape(tuple(matrix.shape), "operator")
             return cls.of_real_form(UserOperator(matrix), "operator", range(matrix.shape[0]))
+        matrix, nodes = aligned_matrix(matrix, "matrix")
         array = checked_array(matrix, spec := InputSpec("matrix", share=share))
         real = hermitian_matrix(array, spec) if is_complex(array) else plain_matrix(read_entries(array, spec))
-        prepared = cls.of_real_form(real, "matrix", range(array.shape[0]))
+        prepared = cls.of_real_form(real, "matrix", nodes or range(array.shape[0]))
         prepared.precision = precision_of(array)
         return prepared
 
     def with_masses(self, mass: Any) -> PreparedMatrix:
         """Returns M^(−1/2)·A·M^(−1/2), for the diagonal M that the user gave as `mass`."""
-        masses = np.repeat(read_masses(mass, self.embedding.n), self.embedding.copies)
         nodes = self.embedding.nodes
+        masses = np.repeat(read_masses(aligned_masses(mass, nodes), len(nodes)), self.embedding.copies)
         if isinstance(self.matrix, UserOperator):
             prepared = self.of_real_form(self.matrix.with_masses(masses), "operator", nodes)
         else:
             prepared = self.of_real_form(pencil_matrix(self.network("mass"), masses), "matrix", nodes)
-        prepared.precision = max(prepared.precision, self.precision)
+        prepared.precision = max(prepared.precision, self.rounding if self.singular else self.precision)
         return prepared
 
     def in_memory(self, purpose: str) -> InMemoryMatrix:
@@ -131,6 +140,26 @@ class PreparedMatrix:
                 "use Estimator.from_graph or from_adjacency"
             )
         return self.network(purpose)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The `precision`, or a coarser one that the digits of a given matrix's entries show."""
+        entries = self.matrix.entries
+        return max(self.precision, precision_shown(entries) if entries and self.kind == "matrix" else 0)
+
+    @cached_property
+    def singular(self) -> NearlySingular | None:
+        """The singular matrix, if any, of which the given entries are a rounded copy."""
+        entries = self.matrix.entries
+        return NearlySingular.of(entries, self.rounding) if entries and self.rounding > EPSILON else None
+
+    def check_shift(self, shift: float) -> None:
+        """Warns if rounding has moved a zero eigenvalue so far that this shift does not outweigh it."""
+        if self.singular and abs(shift) < max(map(abs, self.singular.zeros)):
+            fall_short(
+                f"the matrix is singular to the precision of its entries, {self.rounding:.1g}, so at the "
+                f"shift {shift:g} the answer depends on their rounding; compute the entries in float64"
+            )
 
     @property
     def plainly_indefinite(self) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._forests.laplacians import conductances
 from .._forests.reductions import Chains, without_branches
 from .._forests.sampler import Orientation, OutOfReach, Sampler
 from .._kernels.buffers import Floats, Nodes
-from .._linalg.direct import Factorisation
+from .._linalg.direct import Factorisation, UntilDirect, check_round_off, rounded
 from .._linalg.factors.ldl import Factors
 from .._linalg.solvers.solver import Solvers
 from .._matrix.arrays import EPSILON
@@ -27,8 +27,8 @@ from .._matrix.null_space import NullSpace
 from .._matrix.protocol import Matrix
 from .._matrix.sparse import SparseMatrix
 from .._planning.planner import Budget, plan
-from .._planning.sources import Rivals, Source
-from .._planning.tolerance import Tolerance
+from .._planning.sources import Source
+from .._planning.tolerance import Approximation, Tolerance
 from .._prepared.matrix import PreparedMatrix
 from .._results.estimate import Estimate
 from .._runtime.jobs import Job
@@ -37,7 +37,7 @@ from .._structure.reduction import Reduction
 from .integrand import Integrand, NotPositiveDefinite
 from .loops import Loops, NarrowedLoops, tree_loops
 from .quadrature import TraceQuadrature
-from .sums import dense_sum
+from .sums import dense_sum, exact_sum
 
 # The default relative standard error, as the manual states.
 DEFAULT_RTOL = 0.002
@@ -58,7 +58,9 @@ SINGULAR = 16 * EPSILON
 
 
 def _logarithm(shift: float) -> Integrand:
-    return Integrand(lambda x: np.log(x + shift), monotone=True, pole=-shift + 0.0, name="A + shift·I")
+    return Integrand(
+        lambda x: np.log(x + shift), monotone=True, pole=-shift + 0.0, name="A + shift·I", least_size=1
+    )
 
 
 def _unit_diagonal(matrix: SparseMatrix, shift: float, labels: Nodes | None = None) -> Deflated:
@@ -67,29 +69,36 @@ def _unit_diagonal(matrix: SparseMatrix, shift: float, labels: Nodes | None = No
     return Deflated(scaled, Deflation(NullSpace.of(scaled, labels)))
 
 
-def _is_definite(factors: Factors, matrix: SparseMatrix, shift: float, job: Job) -> bool:
-    """Positive pivots do not prove it: round-off can leave the last one of a singular matrix far above 0."""
+def _condition(factors: Factors, matrix: SparseMatrix, shift: float, job: Job) -> float:
+    """Returns the condition number under a unit diagonal, or 1 for factors that lose no digits to it.
+
+    Positive pivots do not bound it: round-off can leave the last one of a singular matrix far above 0.
+    """
     if factors.accurate or not factors.definite:
-        return factors.definite
+        return 1.0 if factors.definite else math.inf
     root, vector = np.sqrt(matrix.diagonal + shift), job.rng.standard_normal(matrix.n)
     for _ in range(ITERATIONS):
         vector = root * factors.solve(root * vector / np.linalg.norm(vector))
     norm = (abs(matrix.symmetric()) @ (1 / root) / root).max()  # The sums of the rows bound it.
-    return bool(np.linalg.norm(vector) * SINGULAR * norm < 1)
+    return float(np.linalg.norm(vector) * norm)
+
+
+def _plus(known: Approximation, term: Floats | float) -> Approximation:
+    return replace(known, value=known.value + term)
 
 
 def _factorisation(
-    matrix: SparseMatrix, shift: float, known: float, solvers: Solvers, job: Job
+    matrix: SparseMatrix, shift: float, known: Approximation, solvers: Solvers, job: Job
 ) -> Factorisation:
-    """Returns the exact source of `known` plus log det(A + shift·I); at shift 0, beyond the null vectors."""
+    """Returns the direct source of `known` plus log det(A + shift·I); at shift 0, beyond the null vectors."""
 
-    def read(factors: Factors) -> Floats:
-        if not _is_definite(factors, matrix, shift, job):
+    def read(factors: Factors) -> Approximation:
+        if not (condition := _condition(factors, matrix, shift, job)) * SINGULAR < 1:
             raise NotPositiveDefinite(
                 "A + shift·I is not positive definite: it is singular to working precision, or has a "
                 "negative eigenvalue"
             )
-        return np.array(known + factors.logdet)
+        return rounded(known.value + factors.logdet, known.error + EPSILON * condition, matrix.n)
 
     return Factorisation(matrix, shift, solvers, read)
 
@@ -113,15 +122,15 @@ class _Request:
 
     def settle(self, exact: Source, quadrature: Source, loops: Loops | None = None) -> Estimate:
         if loops is None:
-            rivals = Rivals([quadrature, exact])
+            rivals = UntilDirect([quadrature, exact])
         elif self.tolerance.samples:
-            rivals = Rivals([loops])
+            rivals = UntilDirect([loops])
         else:
             # Walks end only on a definite matrix, so a source that finds it singular has met round-off. A
             # graph whose light cuts had to be narrowed has just such an eigenvalue, which quadrature would
             # miss.
             others = [exact] if isinstance(loops, NarrowedLoops) else [quadrature, exact]
-            rivals = Rivals([loops, *others], tolerated=(NotPositiveDefinite,))
+            rivals = UntilDirect([loops, *others], tolerated=(NotPositiveDefinite,))
         found = plan(self.name, rivals, self.tolerance, self.budget)
         return Estimate(found.value, found.error, dof=found.dof)
 
@@ -141,6 +150,8 @@ def logdet(
             f"A + shift·I is singular to the precision of its entries, {prepared.precision:.1g}, so its "
             "logdet may be −inf but for their rounding; compute the entries in float64"
         )
+    elif estimate.value > -math.inf:
+        prepared.check_shift(shift)
     return estimate
 
 
@@ -164,7 +175,9 @@ def _logdet(prepared: PreparedMatrix, shift: float, request: _Request, job: Job)
         # Dense algebra has lost the digits of a small eigenvalue. A Laplacian's pivots take no subtraction.
         summed = not (sampling or matrix.signed) and matrix.floor >= 0 and shift > 0
         if summed and solvers.ordering(matrix, CHEAP_FACTOR):
-            return Estimate(_factorisation(matrix, shift, 0.0, solvers, job).answer(), 0.0)
+            return Estimate(
+                _factorisation(matrix, shift, Approximation.exact(0.0), solvers, job).answer().value, 0.0
+            )
         # With a unit diagonal, a matrix whose rows differ widely in size keeps its small eigenvalues. But if
         # the small one is an exact zero plus a shift, it is right as it is.
         if (reduction.exact.values.all() or not shift) and (diagonal := matrix.diagonal + shift).min() > 0:
@@ -173,26 +186,29 @@ def _logdet(prepared: PreparedMatrix, shift: float, request: _Request, job: Job)
             reduction = prepared.reduction()
     if _is_singular(reduction, shift):
         return Estimate(-math.inf, 0.0)
-    known += float(np.log(reduction.exact.values + shift).sum())
+    logarithm = _logarithm(shift)
+    with_null = _plus(exact_sum(prepared, reduction, logarithm), known)
     if (core := reduction.core) is None:
-        return Estimate(known, 0.0)
-    logarithm, with_null = _logarithm(shift), np.array(known + np.log(core.deflated + shift).sum())
+        return Estimate(check_round_off(request.name, with_null, request.tolerance).value, with_null.error)
+    beside = _plus(with_null, -np.log(core.deflated + shift).sum())  # All that lies outside the core.
     quadrature = TraceQuadrature(core, logarithm, with_null, prepared.solvers, job)
     if (entries := core.entries) is None:
         return request.settle(dense_sum(reduction, logarithm, with_null), quadrature)
     # Both the loops and the scaled matrix leave out the determinant of the diagonal.
-    with_diagonal = known + float(np.log(entries.diagonal + shift).sum())
+    with_diagonal = _plus(beside, np.log(entries.diagonal + shift).sum())
     if not len(core.deflated) or shift > SLIGHT_SHIFT * np.median(entries.diagonal):
         if len((unit := _unit_diagonal(entries, shift, reduction.labels)).deflated):
             raise NotPositiveDefinite(
                 "A + shift·I is not positive definite: it is singular to working precision"
             )
-        quadrature = TraceQuadrature(unit, _logarithm(0), np.array(with_diagonal), Solvers(), job)
+        quadrature = TraceQuadrature(unit, _logarithm(0), with_diagonal, Solvers(), job)
     orientation, samples, loops = Orientation.of(entries), request.tolerance.samples, None
     if orientation.sign > 0 and shift >= orientation.shift:  # A + shift·I is diagonally dominant.
         with suppress(OutOfReach):
-            loops = Loops(prepared.sampler(entries), shift - orientation.shift, with_diagonal, samples, job)
-    return request.settle(_factorisation(entries, shift, known, prepared.solvers, job), quadrature, loops)
+            loops = Loops(
+                prepared.sampler(entries), shift - orientation.shift, float(with_diagonal.value), samples, job
+            )
+    return request.settle(_factorisation(entries, shift, beside, prepared.solvers, job), quadrature, loops)
 
 
 def _is_singular(reduction: Reduction, shift: float) -> bool:
@@ -233,14 +249,16 @@ def log_spanning_trees(
         record(Algorithm.STRUCTURE)
         return Estimate(known, 0.0)
     solvers = Solvers()
-    exact = _factorisation(matrix, 0.0, known + _log_mass_factor(matrix.mass), solvers, job)
+    exact = _factorisation(
+        matrix, 0.0, Approximation.exact(known + _log_mass_factor(matrix.mass)), solvers, job
+    )
     loops = tree_loops(inner, known, samples, job) if samples else None
     if loops is None and solvers.ordering(matrix, CHEAP_FACTOR):
-        return Estimate(exact.answer(), 0.0)
+        return Estimate(exact.answer().value, 0.0)
     loops = loops if samples else tree_loops(inner, known, samples, job)
     known += _log_mass_factor(matrix.degree * matrix.mass)
     normalized = _unit_diagonal(matrix, 0, np.zeros(matrix.n, np.int32))
-    quadrature = TraceQuadrature(normalized, _logarithm(0), np.array(known), Solvers(), job)
+    quadrature = TraceQuadrature(normalized, _logarithm(0), Approximation.exact(known), Solvers(), job)
     return _Request.of("log_spanning_trees", sampler.network, rtol, atol, samples).settle(
         exact, quadrature, loops
     )

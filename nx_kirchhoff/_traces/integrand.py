@@ -8,14 +8,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.buffers import Floats
+from .._linalg.direct import rounded
 from .._matrix.arrays import EPSILON
+from .._matrix.known import KnownEigenvalues
+from .._matrix.protocol import Matrix
+from .._planning.tolerance import Approximation
 from .._prepared.matrix import PreparedMatrix
 from .._runtime.arguments import real_array
 
@@ -40,7 +44,8 @@ class Integrand:
 
     If `monotone`, it or its derivative is completely monotone above its `pole`, up to sign, as exp(−x) and
     log x are. An eigenvalue at or below the pole raises an error that calls the matrix `name`. A value that
-    is not finite raises one with the message `complaint`.
+    is not finite raises one with the message `complaint`. Round-off is judged as if no value were smaller
+    than `least_size`.
     """
 
     function: Callable[[Floats], Floats]
@@ -48,6 +53,7 @@ class Integrand:
     pole: float = -math.inf
     name: str = "A"
     complaint: str = "f must be finite on the spectrum, but f({x:.6g}) is {value}"
+    least_size: float = 0.0
 
     def __call__(self, eigenvalues: Floats) -> Floats:
         self.check(eigenvalues.min(initial=math.inf))
@@ -71,6 +77,32 @@ class Integrand:
         values, counts = np.unique(eigenvalues, return_counts=True)
         pieces = (slice(start, start + PIECE) for start in range(0, len(values), PIECE))
         return np.sum([weighted(counts[piece], self(values[piece])) for piece in pieces], axis=0)
+
+    def change(self, eigenvalues: Floats, errors: Floats, matrix: Matrix) -> Floats:
+        """Returns the most that each row changes if its eigenvalue moves by its error, up or down."""
+        values = self(eigenvalues)
+        change = np.zeros(values.shape)
+        for moved in (eigenvalues - errors, eigenvalues + errors):
+            points, place = np.unique(moved.clip(matrix.floor, matrix.ceiling), return_inverse=True)
+            rows = self.sampled(points, values[0].size, points)[place].reshape(values.shape)
+            change = np.fmax(change, abs(rows - values))
+        return change
+
+    def known_sum(self, known: KnownEigenvalues, zeros: float, matrix: Matrix) -> Approximation:
+        """Returns the `total` over these eigenvalues of the matrix, with its round-off.
+
+        `zeros` counts the null vectors among them. Only for a diagonally dominant matrix are all of those
+        known, so for any other every zero is taken to be exact.
+        """
+        errors = known.likely_errors(zeros if matrix.floor >= 0 else math.inf)
+        values, doubtful = known.values.clip(matrix.floor, matrix.ceiling), np.flatnonzero(errors)
+        total = self.total(values)
+        if not doubtful.size:
+            return Approximation.exact(total)
+        pieces = np.array_split(doubtful, len(doubtful) // PIECE + 1)
+        error = sum(self.change(values[own], errors[own], matrix).sum(axis=0) for own in pieces)
+        size = replace(self, function=lambda x: abs(self.function(x))).total(values)
+        return rounded(total, error, size + self.least_size * len(values))
 
     def sampled(self, points: Floats, width: int, nodes: Floats) -> Floats:
         """Returns flat rows of `width` values at sorted points, with NaN wherever the function is undefined.
@@ -106,10 +138,13 @@ class Integrand:
 def users_function(f: Function, prepared: PreparedMatrix) -> Callable[[Floats], Floats]:
     """Wraps f so that it gets a copy of its input, and what it returns is checked."""
     # Rounding a semidefinite matrix to single precision can push its zeros this far down.
-    rounded = -prepared.precision / prepared.matrix.unit if prepared.precision > EPSILON else 0.0
+    low = -prepared.precision / prepared.matrix.unit if prepared.precision > EPSILON else 0.0
+    high = 0.0
+    if (singular := prepared.singular) and not singular.may_be_shifted:
+        low, high = min(low, singular.zeros[0]), singular.zeros[1]
 
     def checked(eigenvalues: Floats) -> Floats:
-        given = np.where((rounded < eigenvalues) & (eigenvalues < 0), 0.0, eigenvalues)
+        given = np.where((low < eigenvalues) & (eigenvalues < high), 0.0, eigenvalues)
         values = real_array(f(given), "what f returns")
         if values.shape[:1] != eigenvalues.shape or values.ndim > 2 or not values.size:
             raise ValueError(

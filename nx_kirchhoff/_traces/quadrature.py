@@ -106,13 +106,13 @@ class TraceQuadrature(Source):
         self,
         matrix: Matrix,
         integrand: Integrand,
-        known: Floats,
+        known: Approximation,
         solvers: Solvers,
         job: Job,
         shifted: ShiftPlan | None = None,
     ) -> None:
         self._matrix, self._integrand, self._solvers, self._job = matrix, integrand, solvers, job
-        self._given, self._known, self._shifted = known, Approximation.exact(known), shifted
+        self._given, self._known, self._shifted = known, known, shifted
         self._dominant = DominantPairs(matrix.in_memory, solvers) if matrix.in_memory else None
         self._deflation: Deflation | None = None
         self._samples: TraceSamples | None = None
@@ -283,7 +283,9 @@ class TraceQuadrature(Source):
             self._deflation = self._dominant.deflation
             values = on_spectrum(np.sort(self._deflation.values), self._matrix)
             error = rounding_error(self._integrand, values, np.ones(len(values)), self._matrix)
-            self._known = Approximation(self._given + self._integrand.total(values), error)
+            self._known = Approximation(
+                self._given.value + self._integrand.total(values), self._given.error + error
+            )
             self._start(max(FIRST_STEPS, self._samples.run.steps // 3))
 
 

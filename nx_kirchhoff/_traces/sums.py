@@ -5,13 +5,15 @@ A new quantity that is a trace needs only an `Integrand` and a `Tolerance` for `
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.buffers import Floats
+from .._linalg.direct import Rounded, UntilDirect, check_round_off
+from .._matrix.known import KnownEigenvalues
 from .._planning.planner import Budget, plan
-from .._planning.sources import Direct, Rivals, Source
+from .._planning.sources import Source
 from .._planning.tolerance import Approximation, Tolerance
 from .._prepared.matrix import PreparedMatrix
 from .._runtime.jobs import Job
@@ -21,18 +23,29 @@ from .integrand import Integrand
 from .quadrature import ShiftPlan, TraceQuadrature
 
 
-def dense_sum(reduction: Reduction, integrand: Integrand, known: Floats) -> Direct:
+def dense_sum(reduction: Reduction, integrand: Integrand, known: Approximation) -> Rounded:
     """Returns the source that diagonalises the core: `known` plus the sum beyond its deflated zeros."""
 
-    def answer() -> Floats:
+    def answer() -> Approximation:
         core, found = reduction.core, reduction.core_eigenvalues()
         assert core is not None
-        values = found.values[abs(found.values).argsort()[len(core.deflated) :]]
+        kept = abs(found.values).argsort()[len(core.deflated) :]
         if core.floor <= integrand.pole:
-            integrand.check(values.min(), found.errors.max())
-        return known + integrand.total(values.clip(core.floor, core.ceiling))
+            integrand.check(found.values[kept].min(), found.errors.max())
+        own = integrand.known_sum(KnownEigenvalues(found.values[kept], found.errors[kept]), 0, core)
+        return Approximation(known.value + own.value, known.error + own.error)
 
-    return Direct(Algorithm.DENSE, reduction.dense_work, answer)
+    return Rounded(Algorithm.DENSE, reduction.dense_work, answer)
+
+
+def exact_sum(prepared: PreparedMatrix, reduction: Reduction, integrand: Integrand) -> Approximation:
+    """Returns the sum over the eigenvalues that the reduction knows, and over its core's deflated zeros."""
+    matrix, known = prepared.matrix, reduction.exact
+    if reduction.core:
+        known += KnownEigenvalues.of(reduction.core.deflated)
+    may_hide = matrix.floor >= 0 and known.errors[known.values == 0].any()
+    zeros = prepared.solvers.null(matrix.in_memory).count if matrix.in_memory and may_hide else math.inf
+    return integrand.known_sum(known, zeros, matrix)
 
 
 def spectral_sum(
@@ -52,11 +65,11 @@ def spectral_sum(
     `fine` gives it the larger budget.
     """
     reduction = prepared.reduction()
+    known = exact_sum(prepared, reduction, integrand)
     if (core := reduction.core) is None:
-        return Approximation.exact(integrand.total(reduction.exact.values))
-    known = integrand.total(np.append(reduction.exact.values, core.deflated))
+        return check_round_off(name, known, tolerance)
     quadrature = TraceQuadrature(core, integrand, known, prepared.solvers, job, shifted)
-    sources = Rivals([*rivals, quadrature, dense_sum(reduction, integrand, known)])
+    sources = UntilDirect([*rivals, quadrature, dense_sum(reduction, integrand, known)])
     return plan(name, sources, tolerance, Budget.of(prepared.matrix.product_work, fine=fine))
 
 

@@ -15,6 +15,7 @@ from nx_kirchhoff import AccuracyWarning, Estimate, Estimator
 from nx_kirchhoff._backend.dispatch import Backend
 from nx_kirchhoff._backend.info import EXACT_NODES, backend_info
 from nx_kirchhoff._diagonals import pairs
+from nx_kirchhoff._linalg.solvers.solver import Solvers
 
 NAMES = sorted(backend_info()["functions"])
 WEIGHTS = [{}, {"weight": "weight"}, {"weight": None}]
@@ -189,11 +190,11 @@ def test_resistances_that_an_estimate_would_swamp_are_solved_for():
     """A heavy edge, beside a diagonal that is 2% off."""
     G = nx.cycle_graph(200)
     G.edges[0, 1]["weight"] = 1e6
-    inverse = Estimator.from_graph(G).pseudoinverse()
-    own = (inverse @ np.eye(200)).diagonal()
-    assert pairs.from_node(inverse, Estimate(1.02 * own, 0.02 * own), 0)[1] == pytest.approx(1e-6, rel=1e-4)
+    estimator = Estimator.from_graph(G)
+    own, graph = estimator.pseudoinverse_diagonal().value, (estimator._prepared.matrix, Solvers())
+    assert pairs.from_node(*graph, Estimate(1.02 * own, 0.02 * own), 0)[1] == pytest.approx(1e-6, rel=1e-4)
     with pytest.warns(AccuracyWarning, match="single pairs"):
-        pairs.from_node(inverse, Estimate(own, 2 * own), 0)
+        pairs.from_node(*graph, Estimate(own, 2 * own), 0)
 
 
 THEIR_TESTS = {

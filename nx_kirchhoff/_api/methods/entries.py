@@ -58,7 +58,7 @@ class EntryMethods(Methods):
             As for `trace_function`.
         rtol, atol : float, optional
             The standard error of the median entry is at most ``atol + rtol * abs(value)``. With neither,
-            `rtol` is 0.03.
+            `rtol` is 0.03. Entries that stay far less accurate than that give an `AccuracyWarning`.
 
         Returns
         -------

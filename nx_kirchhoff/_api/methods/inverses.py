@@ -6,7 +6,7 @@ from operator import methodcaller
 
 from scipy.sparse.linalg import LinearOperator
 
-from ..._linalg.solvers.inverses import Pseudoinverse, Resolvent
+from ..._linalg.solvers.inverses import Resolvent, pseudoinverse
 from ..inverse import Inverse
 from .base import Methods
 
@@ -35,12 +35,14 @@ class InverseMethods(Methods):
         """
         q = self._checked_q(q)
         solves = Resolvent(self._prepared.in_memory("resolvent"), q, self._prepared.solvers)
+        self._prepared.check_shift(q)
         return Inverse(solves, self._prepared.embedding, self, methodcaller("resolvent", q))
 
     def pseudoinverse(self) -> LinearOperator:
         """Return the pseudoinverse A⁺ as an operator. It is deterministic.
 
-        The null space must be known, as a Laplacian's is, or empty.
+        The null space must be empty, or that of a Laplacian, which may be scaled, normalized or negated. It
+        is judged at the precision of the entries.
 
         Returns
         -------
@@ -54,5 +56,6 @@ class InverseMethods(Methods):
         >>> (nxk.Estimator.from_graph(nx.path_graph(3)).pseudoinverse() @ [9, 0, 0]).round(6)
         array([ 5., -1., -4.])
         """
-        solves = Pseudoinverse(self._prepared.in_memory("pseudoinverse"), self._prepared.solvers)
+        prepared = self._prepared
+        solves = pseudoinverse(prepared.in_memory("pseudoinverse"), prepared.solvers, prepared.rounding)
         return Inverse(solves, self._prepared.embedding, self, methodcaller("pseudoinverse"))

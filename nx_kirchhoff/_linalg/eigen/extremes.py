@@ -137,7 +137,8 @@ def _checked_values(pairs: Eigenpairs, goal: EigenGoal, may_vanish: bool) -> Flo
             "round-off allows no better" if np.all(pairs.errors <= pairs.noise) else "they did not converge"
         )
         fall_short(
-            f"the eigenvalues may be off by {pairs.errors.max():.1g}, where rtol={goal.rtol:g} allows "
+            f"the eigenvalues{', or the residuals of their vectors,' * goal.vectors} may be off by "
+            f"{pairs.errors.max():.1g}, where rtol={goal.rtol:g} allows "
             f"{goal.allowed(pairs.values):.1g}: {cause}"
         )
     return np.where(zero, 0, values)

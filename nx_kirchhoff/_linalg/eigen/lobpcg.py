@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kernels.buffers import Floats
 from ..._kernels.vectors import dots
@@ -31,6 +32,8 @@ DEPENDENT = 1e-14
 WELL_CONDITIONED = 1e-4
 # The gap past the block is only estimated, so it is divided by this factor, chosen by judgement.
 GAP_MARGIN = 5
+# Ritz values that differ by less than this share of a residual belong to one eigenvalue. By judgement.
+FLAT = 0.1
 # Blocks are updated in place, in strips of about this many numbers: 64 kB, which stays in the cache.
 STRIP = 2**13
 
@@ -108,8 +111,8 @@ class Lobpcg:
             unstoppable(lambda: self._rayleigh_ritz(added, images, transform), self.work)
 
     def _rayleigh_ritz(self, added: Floats, images: Floats, transform: Floats) -> None:
-        # What is left of the added vectors along the basis would grow with each step, so it is taken out.
         """Extends the basis by added·transform, given the `images` of `added`, and keeps the lowest pairs."""
+        # What is left of the added vectors along the basis would grow with each step, so it is taken out.
         overlap, old = _inner(self._basis, added) @ transform, self._basis.shape[1]
         mixed, own = _inner(self._basis, images) @ transform, transform.T @ _inner(added, images) @ transform
         correction = np.block([[np.eye(old), -overlap], [np.zeros(overlap.T.shape), np.eye(len(own))]])
@@ -127,6 +130,14 @@ class Lobpcg:
             new_images[rows] = self._images[rows] @ from_old + images[rows] @ from_added
             residuals[rows] = new_images[rows, :size] - new_basis[rows, :size] * self.values
         self._basis, self._images, self.residuals = new_basis, new_images, residuals
+
+    def repeated(self, residuals: Floats) -> NDArray[np.bool_]:
+        """Returns which values seem to have more copies than the block holds, given the residuals' norms.
+
+        An eigenvector at a distance δ below such a value is not told from the copies. It keeps its share of
+        the random start, about 1/√n, and so adds only δ/√n to the residual.
+        """
+        return self.values[-1] - self.values <= FLAT * residuals[-1]
 
     def errors(self, residuals: Floats) -> Floats:
         """Returns the estimated errors of the values, given the norms r of their residuals.

@@ -32,6 +32,9 @@ GUARD_SHARE = 0.2
 RESTART_STEPS = 150
 # The steps before errors are trusted, by judgement: a vector that the start nearly lacked emerges late.
 LEAST_STEPS = 4
+# The search below a much repeated eigenvalue ends at this many times the steps that found it. By judgement:
+# twice the digits take twice the steps, and a vector that shows only then must still converge.
+SEARCH_FACTOR = 4
 # The steps that LOBPCG should take with a good preconditioner or shift. By judgement.
 TYPICAL_STEPS = 15
 # Shift-and-invert gives up after this many rounds in a row that lock no pair. By judgement.
@@ -109,9 +112,11 @@ def preconditioned_lobpcg(
     size = min(goal.block_size, system.n - system.null.count)
     block = Lobpcg(system.product, system.null.clear, job.rng.standard_normal((system.n, size)))
     top, taken, before, stalled = slice(goal.count), 0, math.inf, False
+    search_until = 0
     while True:
         round_off = ROUNDINGS * system.round_off(block.vectors)
-        noise = dots(abs(block.vectors), round_off)[top] if system.matrix.entries else norms(round_off)[top]
+        floor = norms(round_off)[top]  # No residual can fall below this.
+        noise = dots(abs(block.vectors), round_off)[top] if system.matrix.entries else floor
         restarted_at, started = taken, block.values[top]
         for _ in range(RESTART_STEPS):
             residuals = norms(block.residuals)
@@ -127,14 +132,19 @@ def preconditioned_lobpcg(
             allowed = np.maximum(goal.allowed(values / system.unit) * system.unit, noise)
             # This is the worst ratio of an error to what is allowed.
             excess = float(np.max((residuals[top] if goal.vectors else errors) / np.maximum(allowed, 1e-300)))
-            if stalled or taken >= steps or (excess <= 1 and taken >= LEAST_STEPS):
+            is_met = excess <= 1 and taken >= LEAST_STEPS
+            if is_met and not search_until and block.repeated(residuals)[top].any():
+                search_until = SEARCH_FACTOR * taken
+            if taken < search_until:
+                is_met &= bool(np.all(residuals[top] <= np.maximum(allowed / math.sqrt(system.n), floor)))
+            if stalled or taken >= steps or is_met:
                 break
             block.step(directions)
             job.progress.advance(block.work)
             taken += 1
         if taken == restarted_at:  # Errors are trusted only straight after a restart.
-            if goal.vectors and taken >= steps:  # The values may have converged ahead of the vectors.
-                errors = residuals[top]
+            if goal.vectors:  # The values may have converged ahead of the vectors.
+                errors = np.where(residuals[top] > floor, residuals[top], errors)
             unit, errors = system.unit, np.maximum(errors, noise)
             return Eigenpairs(values / unit, errors / unit, noise / unit, block.vectors[:, top])
         gained = excess < before / 2 or np.any(started - values > allowed)
@@ -217,10 +227,15 @@ class ShiftInvertLobpcg:
                 pairs, residuals = self._pairs(block)
                 allowed = goal.allowed(np.append(self._locked.values, pairs.values))
                 good = pairs.errors <= np.maximum(allowed, 100 * pairs.noise)
+                vector_errors = residuals * (pairs.values - self._shift)
+                searched = vector_errors <= np.maximum(allowed / math.sqrt(system.n), 100 * pairs.noise)
+                good &= searched | ~block.repeated(norms(block.residuals))
                 converged = good & (residuals <= lock_rtol)
                 if done := step + 1 >= LEAST_STEPS and (converged if goal.vectors else good)[:left].all():
                     break
             if done or idle == IDLE_ROUNDS:
+                if goal.vectors and not done:
+                    pairs = replace(pairs, errors=np.maximum(pairs.errors, vector_errors))
                 return self._locked + self._polished(pairs[:left])
             # The leading pairs that have converged are locked, and the next round starts from the others.
             locking = min(int(np.cumprod(converged).sum()), left - 1)

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..._kernels.buffers import Counts, Floats
 from ..._kernels.factors import EliminationTree, Pattern
-from ..._matrix.arrays import compact, unit_for
+from ..._matrix.arrays import EPSILON, MAX_CANCELLATION, compact, unit_for
 from ..._matrix.null_space import NullSpace
 from ..._matrix.sparse import SparseMatrix
 from ..._runtime.caching import cached_property
@@ -90,6 +90,15 @@ class Ordering:
     def factors(self, shift: float = 0.0) -> Factors:
         """Returns the factors of A + shift·I, made without pivoting."""
         return Factors(self, shift, self._factor(shift))
+
+    def earthed(self, nodes: Counts) -> Factors:
+        """Returns the factors of A with its diagonal doubled at these nodes, as by wires to earth."""
+        matrix, wires = self.matrix, np.zeros(self.matrix.n)
+        wires[nodes] = matrix.diagonal[nodes]
+        wired = replace(matrix, diagonal=matrix.diagonal + wires, excess=matrix.excess + wires)
+        ordering = Ordering(wired, self._tree)
+        ordering.pattern = self.pattern
+        return ordering.factors()
 
     def count_below(self, x: float) -> tuple[int, int]:
         """Returns the number of eigenvalues below x, and the number of pivots whose signs are in doubt."""
@@ -191,16 +200,51 @@ class Factors:
         arguments = self._numeric.values, self._reciprocals, centred
         return stoppable(lambda stop: self._pattern.invert(*arguments, stop), self.ordering.inverse_work)
 
+    def _grounded_diagonal(self) -> Floats:
+        """Returns the diagonal of G, by selected inversion."""
+        return self._pattern.diagonal_of(self._inverse(False), self.ordering.matrix) * self._numeric.weights
+
     def inverse_diagonal(self) -> Floats:
-        """Returns the diagonal of the operator that `solve` applies, by selected inversion."""
-        diagonal = self._pattern.diagonal_of(self._inverse(False), self.ordering.matrix)
-        diagonal *= self._numeric.weights
-        if self.null.count:
-            ones = np.ones(self.null.count)
-            null, extensions = self.null.basis @ ones, self._extensions @ ones
-            image = self._substitute(self._reciprocals, null)
-            diagonal += null * (self._extensions @ self.null.coordinates(image)) - (null + extensions) * image
-        return diagonal
+        """Returns the diagonal of the operator that `solve` applies.
+
+        It is G's diagonal less terms along the null vectors. At shift 0 these cancel if a ground lies behind
+        a light edge. The most central node of each component is then earthed, and G is computed again.
+        """
+        factors, grounded = self, self._grounded_diagonal()
+        if not self.null.count:
+            return grounded
+        ones, basis = np.ones(self.null.count), self.null.basis
+        null, extensions, before = basis @ ones, self._extensions @ ones, math.inf
+        while True:
+            image = factors._substitute(factors._reciprocals, null)
+            along = null * (self._extensions @ self.null.coordinates(image)) - (null + extensions) * image
+            diagonal = grounded + along
+            cancelled = grounded > MAX_CANCELLATION * diagonal
+            if self._shift or not cancelled.any() or not grounded.sum() < before:
+                return diagonal
+            # A node's entry over its mass, with room for its round-off, tells how far it is from the centre.
+            nodes = np.flatnonzero(null)
+            remote = (abs(diagonal) + MAX_CANCELLATION * EPSILON * grounded)[nodes] / null[nodes] ** 2
+            order = np.lexsort((remote, basis.indices))
+            centres = nodes[order[np.unique(basis.indices[order], return_index=True)[1]]]
+            before = math.inf if factors is self else grounded.sum()
+            factors = self.ordering.earthed(centres)
+            grounded = factors._grounded_diagonal()
+
+    def lost_in_solve(self, right: Floats, allowed: Floats) -> bool:
+        """Whether round-off may change a column's solution by more than is `allowed`, in `accurate` factors.
+
+        Currents of both signs cancel only to round-off, and what is left of them crosses the lightest cut.
+        The least pivot shows whether that can matter, and a solve for their sizes then bounds it.
+        """
+        sizes = EPSILON * abs(self.null.cleared(right))
+        if np.all(self._largest_entry * sizes.sum(axis=0) <= allowed):
+            return False
+        return bool(np.any(self._substitute(self._reciprocals, sizes).max(axis=0) > allowed))
+
+    @cached_property
+    def _largest_entry(self) -> float:
+        return float(self._reciprocals.max() * self._numeric.weights.max())
 
     def resistances(self) -> Floats:
         """For a Laplacian at shift 0, returns the effective resistance across each stored entry.

@@ -25,7 +25,7 @@ from ..._matrix.sparse import SparseMatrix
 from ..._runtime.caching import cached_property
 from ..._runtime.waiting import BRIEF_WORK, unstoppable
 from . import approximate_process
-from .approximate_process import Laplacian, factored
+from .approximate_process import READY, Laplacian, factored
 from .system import System
 
 # The price of the set-up, in products with the matrix; a rough estimate.
@@ -60,6 +60,8 @@ class _ChildProcess:
     def __call__(self, rows: Floats) -> Floats:
         requests, replies = self._process.stdin, self._process.stdout
         assert requests and replies
+        if self._unsent and not any(line.endswith(READY) for line in replies):
+            raise EOFError
         for message in (*self._unsent, rows):
             pickle.dump(message, requests, pickle.HIGHEST_PROTOCOL)
         self._unsent.clear()
@@ -116,13 +118,9 @@ class ApproximateCholesky:
         return potentials
 
     def _potentials(self, rows: Floats) -> Floats:
-        # A frozen program has no Python interpreter to start.
         """Returns the approximate potentials for the currents in these rows."""
-        if (
-            self.setup_work > BRIEF_WORK
-            and "_solve_in_place" not in vars(self)
-            and not hasattr(sys, "frozen")
-        ):
+        has_python = sys.executable and not hasattr(sys, "frozen")  # An embedded or frozen program has none.
+        if has_python and self.setup_work > BRIEF_WORK and "_solve_in_place" not in vars(self):
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # Without a child, Ctrl-C must wait.
                 return self._solve_in_child(rows)
         return self._solve_in_place(rows)

@@ -1,10 +1,12 @@
 """The one call of approx-chol. The file also runs as a child process, so it imports nothing of this package.
 
-The script reads pickles from its input: a Laplacian, then blocks of vectors, each of which it answers.
+The script writes `READY`, and then reads pickles from its input: a Laplacian, and blocks of vectors, each of
+which it answers.
 """
 
 from __future__ import annotations
 
+import os
 import pickle
 import signal
 import sys
@@ -18,6 +20,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 # The indptr, indices and values of CSR.
 Laplacian = tuple[NDArray[np.uint32], NDArray[np.uint32], Floats]
+# It ends whatever Python printed at start-up. Only replies follow it.
+READY = b"approx-chol is ready\n"
 
 
 def factored(laplacian: Laplacian) -> Callable[[Floats], Floats]:
@@ -29,11 +33,14 @@ def factored(laplacian: Laplacian) -> Callable[[Floats], Floats]:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
-    with suppress(EOFError):
+    with suppress(EOFError), open(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # What is printed from now on cannot mix with the replies.
+        replies.write(READY)
+        replies.flush()
         solve = factored(pickle.load(sys.stdin.buffer))
         while True:
-            pickle.dump(solve(pickle.load(sys.stdin.buffer)), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
-            sys.stdout.buffer.flush()
+            pickle.dump(solve(pickle.load(sys.stdin.buffer)), replies, pickle.HIGHEST_PROTOCOL)
+            replies.flush()
 
 
 if __name__ == "__main__":

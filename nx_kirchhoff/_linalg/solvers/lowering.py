@@ -29,13 +29,7 @@ def to_low_end(matrix: InMemoryMatrix, sign: int) -> tuple[InMemoryMatrix, float
     if (entries := matrix.entries) is None:
         return matrix if sign > 0 else _Negated(matrix), 0.0
     if sign < 0:
-        entries = replace(
-            entries,
-            gain=compact(-entries.gain),
-            diagonal=compact(-entries.diagonal),
-            negative=compact(entries.degree - entries.negative),
-            excess=entries.reflected_excess,
-        )
+        entries = entries.negated()
     if not (floor := entries.floor):
         return entries, 0.0
     excess = entries.excess - floor
