@@ -47,9 +47,12 @@ def _dense_diagonal(matrix: InMemoryMatrix, integrand: Integrand) -> Approximati
             partial(np.linalg.eigh, blocks), count * VECTORS_FACTOR * block_work(size)
         )
         bounds = snap_to_zero(values, matrix.precision)
-        errors = KnownEigenvalues(values.ravel(), bounds.repeat(size)).likely_errors(math.inf)
-        if matrix.floor >= 0:  # A dominant block has at most one null vector.
-            errors += np.where((values == 0) & (np.arange(size) > 0), bounds, 0).ravel()
+        errors = KnownEigenvalues(values.ravel(), bounds.repeat(size)).likely_errors(
+            math.inf, matrix.precision
+        )
+        if matrix.floor >= 0:  # A dominant block has at most one null vector, so two zeros are in doubt.
+            zero = values == 0
+            errors += np.where(zero & (zero.sum(axis=1, keepdims=True) > 1), bounds, 0).ravel()
         points, sizes = values.ravel().clip(matrix.floor, matrix.ceiling), abs(vectors)
         found = integrand(points).reshape(count, size, -1)
         change = integrand.change(points, errors, matrix).reshape(found.shape)

@@ -12,8 +12,8 @@ from .arrays import EPSILON
 # A computed eigenvalue within round-off of a decimal with this many digits is taken to be that decimal.
 # So 2.9999999999999996 is counted by F(3).
 DIGITS = 9
-# The usual round-off of a dense eigenvalue, as a share of its bound. A judgement.
-LIKELY_SHARE = 0.25
+# The usual round-off of a dense eigenvalue, in roundings of the norm. A judgement.
+USUAL_ROUNDINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +39,14 @@ class KnownEigenvalues:
     def __add__(self, other: KnownEigenvalues) -> KnownEigenvalues:
         return KnownEigenvalues.joined([self, other])
 
-    def likely_errors(self, zeros: float) -> Floats:
+    def likely_errors(self, zeros: float, precision: float) -> Floats:
         """Returns the usual round-off in each value, which is well below its bound.
 
         It is 0 for a value from a closed form, and for up to this many `zeros`, which are taken to be exact.
         Any other zero may stand for a value as large as its bound.
         """
-        errors = np.where(self.errors > 8 * EPSILON * abs(self.values), LIKELY_SHARE * self.errors, 0)
+        usual = np.minimum(self.errors, USUAL_ROUNDINGS * precision * abs(self.values).max(initial=0))
+        errors = np.where(self.errors > 8 * EPSILON * abs(self.values), usual, 0)
         own = np.flatnonzero(self.values == 0)
         own = own[np.argsort(self.errors[own], kind="stable")]
         errors[own] = np.where(np.arange(len(own)) < zeros, 0, self.errors[own])

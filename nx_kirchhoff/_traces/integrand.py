@@ -94,13 +94,15 @@ class Integrand:
         `zeros` counts the null vectors among them. Only for a diagonally dominant matrix are all of those
         known, so for any other every zero is taken to be exact.
         """
-        errors = known.likely_errors(zeros if matrix.floor >= 0 else math.inf)
+        errors = known.likely_errors(zeros if matrix.floor >= 0 else math.inf, matrix.precision)
         values, doubtful = known.values.clip(matrix.floor, matrix.ceiling), np.flatnonzero(errors)
         total = self.total(values)
         if not doubtful.size:
             return Approximation.exact(total)
         pieces = np.array_split(doubtful, len(doubtful) // PIECE + 1)
-        error = sum(self.change(values[own], errors[own], matrix).sum(axis=0) for own in pieces)
+        # Small changes add in squares. At a jump, all the copies of an eigenvalue may cross together.
+        add = np.hypot.reduce if self.monotone else np.add.reduce
+        error = add([add(self.change(values[own], errors[own], matrix)) for own in pieces])
         size = replace(self, function=lambda x: abs(self.function(x))).total(values)
         return rounded(total, error, size + self.least_size * len(values))
 

@@ -3,14 +3,13 @@ import pytest
 from nx_kirchhoff._diagonals.free_field import FreeField, InverseTrace
 from nx_kirchhoff._diagonals.resolvent import ForestVisits, SolvedProbes
 from nx_kirchhoff._diagonals.trees import TreeEdges, TreeVisits
-from nx_kirchhoff._linalg.direct import Factorisation
-from nx_kirchhoff._planning.sources import Direct, Rivals
+from nx_kirchhoff._linalg.direct import Factorisation, Rounded, UntilDirect
 
 WAYS = {
     "solves": [FreeField, SolvedProbes],
     "noise": [InverseTrace],
     "trees": [TreeVisits, TreeEdges, ForestVisits],
-    "dense": [Direct],
+    "dense": [Rounded],
     "factors": [Factorisation],
 }
 
@@ -24,9 +23,11 @@ def only(monkeypatch):
 
         def rivals(sources, tolerated):
             # Forests do not suit every matrix. The first source then serves.
-            return Rivals([source for source in sources if type(source) in kinds] or sources[:1], tolerated)
+            return UntilDirect(
+                [source for source in sources if type(source) in kinds] or sources[:1], tolerated
+            )
 
         monkeypatch.setattr("nx_kirchhoff._diagonals.resistances.MAX_DENSE", 10)
-        monkeypatch.setattr("nx_kirchhoff._diagonals.choice.Rivals", rivals)
+        monkeypatch.setattr("nx_kirchhoff._diagonals.choice.UntilDirect", rivals)
 
     return leave

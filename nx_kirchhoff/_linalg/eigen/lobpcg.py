@@ -137,7 +137,7 @@ class Lobpcg:
         An eigenvector at a distance δ below such a value is not told from the copies. It keeps its share of
         the random start, about 1/√n, and so adds only δ/√n to the residual.
         """
-        return self.values[-1] - self.values <= FLAT * residuals[-1]
+        return self.values[-1] - self.values <= FLAT * np.maximum(residuals, residuals[-1])
 
     def errors(self, residuals: Floats) -> Floats:
         """Returns the estimated errors of the values, given the norms r of their residuals.

@@ -214,7 +214,7 @@ class ShiftInvertLobpcg:
     def lowest(self, goal: EigenGoal) -> Eigenpairs:
         """Returns the pairs that the goal asks for, or the best so far if the rounds cease to lock any."""
         system, vectors, idle = self._system, self._locked.vectors, 0
-        lock_rtol = max(goal.rtol / 100, 100 * ROUNDINGS * EPSILON)
+        lock_rtol, is_repeated = max(goal.rtol / 100, 100 * ROUNDINGS * EPSILON), False
         while True:
             left = goal.count - len(self._locked)
             size = SOLVE_WIDTH * math.ceil((left + goal.block_size - goal.count) / SOLVE_WIDTH)
@@ -229,7 +229,8 @@ class ShiftInvertLobpcg:
                 good = pairs.errors <= np.maximum(allowed, 100 * pairs.noise)
                 vector_errors = residuals * (pairs.values - self._shift)
                 searched = vector_errors <= np.maximum(allowed / math.sqrt(system.n), 100 * pairs.noise)
-                good &= searched | ~block.repeated(norms(block.residuals))
+                is_repeated |= bool((good & block.repeated(norms(block.residuals)))[:left].any())
+                good &= searched | (not is_repeated)
                 converged = good & (residuals <= lock_rtol)
                 if done := step + 1 >= LEAST_STEPS and (converged if goal.vectors else good)[:left].all():
                     break

@@ -130,22 +130,27 @@ def _rescaled_laplacian(matrix: SparseMatrix, precision: float) -> NearlySingula
 
     Inverse iteration finds the lowest eigenvector u of every component at once. With the masses u² and the
     conductances −A(x, y)·|u(x)·u(y)|, the matrix is the same, and its rows sum to that eigenvalue.
+    Returns None if that shows no null vector beyond those that are known.
     """
+    null = NullSpace.of(matrix)
+    if matrix.diagonal.min() < 0 or not np.any((matrix.excess < 0) & (null.diagonal() == 0)):
+        return None
     diagonal, labels = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0), matrix.components()
     scaled, root = matrix.rescaled(diagonal), np.sqrt(diagonal)
-    solver = Solvers().solver(scaled, max(LEAST_SHIFT, 4 * precision), NULL_STEPS)
-    vector, change = np.random.default_rng(0).uniform(1, 2, matrix.n), np.full(1, math.inf)
+    solver = Solvers().solver(scaled, max(LEAST_SHIFT, 4 * precision), 2 * NULL_STEPS)
+    vectors, gap = np.random.default_rng(0).exponential(size=(2, matrix.n)), np.full(1, math.inf)
     with np.errstate(all="ignore"):
         for _ in range(NULL_STEPS):
-            last, vector = vector, solver.solve(vector)
-            vector /= np.sqrt(np.bincount(labels, vector**2))[labels]
-            # It goes on for as long as some component converges fast, as a singular one does.
-            before, change = change, np.sqrt(np.bincount(labels, (abs(vector) - abs(last)) ** 2))
-            if not np.any((change > NULL_PRECISION) & (change < before / 2)):
+            vectors = solver.solve(vectors.T).T
+            vectors /= np.sqrt([np.bincount(labels, own**2)[labels] for own in vectors]).clip(1e-300)
+            # Two starts agree only on a simple eigenvector. They soon do so in a singular component.
+            before, gap = gap, np.sqrt(np.bincount(labels, (abs(vectors[0]) - abs(vectors[1])) ** 2))
+            if not np.any((gap > NULL_PRECISION) & (gap < before / 2)):
                 break
-        sizes = abs(vector) / root
-        sizes = np.where(change[labels] < math.sqrt(LEAST_SHIFT), sizes / sizes.max(), matrix.root_mass[:, 0])
-        rows, old = np.repeat(np.arange(matrix.n), np.diff(matrix.indptr)), matrix.root_mass[:, 0]
+        sizes, old = abs(vectors[0]) / root, matrix.root_mass[:, 0]
+        is_found = (gap[labels] < math.sqrt(LEAST_SHIFT)) & (null.diagonal() == 0)
+        sizes = np.where(is_found, sizes / sizes.max(), old)
+        rows = np.repeat(np.arange(matrix.n), np.diff(matrix.indptr))
         weights = matrix.rates().data * (old * sizes)[rows] * (sizes / old)[matrix.indices]
         gain = sizes**-2
     if not (np.isfinite(gain).all() and weights.all()):
@@ -156,7 +161,11 @@ def _rescaled_laplacian(matrix: SparseMatrix, precision: float) -> NearlySingula
     found = NearlySingular.of(laplacian, precision) or NearlySingular(laplacian, 1, (0, 0), False)
     # All rows have the same sum here, so only its size can tell a shift from rounding.
     is_shifted = found.zeros[1] - laplacian.resolution() > SHIFT_SHARE * precision * matrix.diagonal.mean()
-    return replace(found, may_be_shifted=bool(is_shifted)) if NullSpace.of(found.matrix).count else None
+    return (
+        replace(found, may_be_shifted=bool(is_shifted))
+        if NullSpace.of(found.matrix).count > null.count
+        else None
+    )
 
 
 def pseudoinverse(given: InMemoryMatrix, solvers: Solvers, precision: float) -> Pseudoinverse:
@@ -165,13 +174,13 @@ def pseudoinverse(given: InMemoryMatrix, solvers: Solvers, precision: float) -> 
         return Pseudoinverse(given, solvers, 1, precision)
     matrix, sign = semidefinite_side(given.entries)
     found = NearlySingular.of(matrix, precision) if precision > EPSILON else None
-    if not found and matrix.floor < 0 <= matrix.diagonal.min() and not NullSpace.of(matrix).count:
-        with suppress(NotConverged):
-            found = _rescaled_laplacian(matrix, max(precision, NULL_PRECISION))
-    if found and found.may_be_shifted:
+    matrix, may_be_shifted = (found.matrix, found.may_be_shifted) if found else (matrix, False)
+    with suppress(NotConverged):
+        if matrix.floor < 0 and (found := _rescaled_laplacian(matrix, max(precision, NULL_PRECISION))):
+            matrix, may_be_shifted = found.matrix, may_be_shifted or found.may_be_shifted
+    if may_be_shifted:
         fall_short(
             f"the matrix is singular to the precision of its entries, {precision:.1g}, and is taken to be "
             "so. If it is definite by a shift as small as that, resolvent(0) gives its inverse"
         )
-    matrix = found.matrix if found else matrix
     return Pseudoinverse(matrix, solvers if matrix is given else Solvers(), sign, precision)
