@@ -214,7 +214,7 @@ class DiagonalProbing(Source):
         if deflation.null.count:  # Null vectors share no node, so one column stands for all.
             values, sizes = np.append(values, 0), np.column_stack([sizes, np.sqrt(deflation.null.diagonal())])
         if not values.size:
-            return Approximation(np.zeros((n, len(bias))), bias)
+            return Approximation(np.zeros((n, len(bias))), np.broadcast_to(bias, (n, len(bias))))
         rows = self._integrand(values)
         # Each entry of a vector may be off by about its residual.
         slack = RESIDUAL * np.einsum("xi,ij->xj", sizes + RESIDUAL, abs(rows))

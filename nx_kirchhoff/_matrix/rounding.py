@@ -20,6 +20,8 @@ from .sparse import SparseMatrix, excess_of
 SAMPLED_ROWS = 64
 # The most entries that are searched among them, by judgement.
 SAMPLED_ENTRIES = 256
+# The number of different rows that chance does not all round upwards, but once in 2¹⁶ times.
+VARIED_ROWS = 16
 # Entries with fewer significant digits than this are taken to be exact, by judgement,
 FEWEST_DIGITS = 4
 # and so are those with more than this, which is near the 15 of a double.
@@ -38,6 +40,10 @@ def precision_shown(matrix: SparseMatrix) -> float:
     some = slice(None, None, len(entries) // SAMPLED_ENTRIES + 1)
     rates = abs(matrix.rates_at(nodes[rows[some]], entries[some]))
     values = np.unique(np.append(rates, abs(matrix.diagonal[nodes]))).tolist()
+    # Rounding many different entries would have pushed some row out of dominance.
+    is_varied = len(np.unique(matrix.diagonal[nodes])) >= VARIED_ROWS
+    if semidefinite_side(matrix)[0].floor >= 0 and (is_varied or all(map(float.is_integer, values))):
+        return 0.0
     texts = {value: f"{value:.{MOST_DIGITS}e}".split("e") for value in values}
     digits = {value: len(text[0].rstrip("0")) - 1 for value, text in texts.items()}
     if max(map(digits.__getitem__, rates.tolist()), default=0) < FEWEST_DIGITS:

@@ -281,3 +281,10 @@ def test_bad_operators(operator, error, words):
 def test_forests_need_the_entries(method):
     with pytest.raises(ValueError, match=r"need the entries.*lanczos"):
         SpectralOperator(Counted(SMALL)).spectral_cdf(method=method)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_an_operator_that_takes_only_single_precision(dtype):
+    A = sp.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(50, 50), format="csc", dtype=dtype)
+    op = SpectralOperator(LinearOperator(A.shape, sp.linalg.splu(A).solve, dtype=dtype), rng=0)
+    assert op.logdet().value == pytest.approx(-np.linalg.slogdet(A.toarray())[1], abs=1e-2)

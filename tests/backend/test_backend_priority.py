@@ -49,6 +49,8 @@ def calls(name):
     if name in ("algebraic_connectivity", "fiedler_vector"):  # The default method hangs on odd weights.
         own = [{"normalized": True}, {"tol": 2}, {"tol": np.float32(1e-3)}, {"tol": None}, {"weight": None}]
         return [{"method": "lanczos", "seed": 0} | options for options in [{}, *own]]
+    if name == "random_spanning_tree":
+        return [{"weight": weight, "seed": 0} for weight in (None, "weight", "other")]
     return [{}, {"weight": "other"}, *({"weight": "weight"} | options for options in [{}, *own])]
 
 

@@ -12,7 +12,7 @@ from routing import ROUTES, prefer
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
-from nx_kirchhoff._linalg.eigen import extremes
+from nx_kirchhoff._linalg.eigen import extremes, lowest
 
 GRAPHS = {
     "torus": nx.grid_2d_graph(14, 14, periodic=True),
@@ -209,3 +209,32 @@ def test_thousands_of_components(vectors):
         if vectors:
             np.testing.assert_allclose(nx.laplacian_matrix(G) @ found[1], found[1] * truth, 0, 1e-5)
             np.testing.assert_allclose(found[1].T @ found[1], np.eye(4), 0, 1e-9)
+
+
+@pytest.mark.parametrize("opaque", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_eigenvalue_just_below_a_much_repeated_one(opaque, seed):
+    n = 20_000
+    levels = np.r_[1 - 8e-6, np.ones(n // 2 - 1), np.linspace(2, 9, n // 2)]
+    turns = sp.kron(sp.eye_array(n // 2), [[0.6, 0.8], [-0.8, 0.6]], "csr")
+    Q = turns @ turns[np.roll(np.arange(n), 1)]
+    A = Q @ sp.diags_array(np.random.default_rng(seed).permutation(levels)) @ Q.T
+    A += sp.diags_array([1e-12, 1e-12], offsets=[-1, 1], shape=A.shape)  # It is one component.
+    op = nxk.SpectralOperator(LinearOperator(A.shape, A.dot, dtype=float) if opaque else A, rng=seed)
+    assert op.extreme_eigenvalues(1)[0] == pytest.approx(levels[0], abs=1e-6)
+
+
+def test_vectors_that_stall_are_warned_of(monkeypatch):
+    """The value converges first. The iteration then stops making progress."""
+    step, n = lowest.Lobpcg.step, 30_000
+
+    def stalling(block, directions):
+        if not len(block.values) or np.linalg.norm(block.residuals[:, 0]) > 1e-5:
+            step(block, directions)
+
+    monkeypatch.setattr(lowest.Lobpcg, "step", stalling)
+    monkeypatch.setattr(lowest.Lobpcg, "restarted", lambda block: block)
+    levels = np.r_[1, np.linspace(2, 9, n - 1)]
+    op = nxk.SpectralOperator(LinearOperator((n, n), lambda x: levels * x.ravel(), dtype=float), rng=0)
+    with pytest.warns(nxk.AccuracyWarning, match="residuals"):
+        op.extreme_eigenvalues(1, vectors=True)

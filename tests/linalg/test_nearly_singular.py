@@ -68,6 +68,13 @@ def test_a_small_shift_is_kept(name, rounding, shift):
     np.testing.assert_allclose(found, np.linalg.solve(A.astype(float), np.ones(n)), rtol=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_exact_entries_of_few_digits_are_not_taken_for_rounded_ones(unit):
+    W = np.triu(np.random.default_rng(0).integers(1000, 9999, (30, 30)), 1)
+    A = ((sp.csgraph.laplacian(W + W.T) + np.eye(30)) * unit).round(3)
+    np.testing.assert_allclose(nxk.SpectralOperator(A).pseudoinverse() @ np.ones(30), 1 / unit)
+
+
 def test_a_shift_within_rounding_is_not_dropped_in_silence():
     A = (nx.laplacian_matrix(nx.cycle_graph(50)) + 3e-7 * sp.eye_array(50)).astype(np.float32)
     with pytest.warns(nxk.AccuracyWarning, match="resolvent"):

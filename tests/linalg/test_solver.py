@@ -234,3 +234,18 @@ def test_ctrl_c_ends_the_process_and_the_operator_still_works(processes, monkeyp
 def test_where_no_process_can_start_the_set_up_runs_here(monkeypatch):
     monkeypatch.setattr(approximate_cholesky.sys, "executable", os.devnull)
     check(nxk.pseudoinverse(GRAPH), dense_matrix(GRAPH))
+
+
+@pytest.mark.parametrize("python", ["talks", None, ""])
+def test_the_child_process_in_an_odd_python(python, monkeypatch, tmp_path):
+    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", 0)
+    if python:
+        (tmp_path / "sitecustomize.py").write_text("print('x' * 99_999, flush=True); print('y', end='')")
+        monkeypatch.syspath_prepend(tmp_path)
+        monkeypatch.setattr(approximate_cholesky, "factored", None)  # It must not fall back.
+    else:
+        monkeypatch.setattr("sys.executable", python)
+    prepared = nxk.Estimator.from_graph(GRAPH)._prepared
+    system = prepared.solvers.routes(prepared.matrix, 1.0).system
+    solutions = routes.CholeskyCG(system, prepared.matrix).solve(right := system.null.cleared(RIGHT), 1e-10)
+    np.testing.assert_allclose(system.product(solutions), right, atol=1e-7)

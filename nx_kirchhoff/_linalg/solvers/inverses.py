@@ -48,8 +48,11 @@ class _Inverse:
     def _checked(self, vectors: Floats) -> Floats:
         """Returns the product, with a warning if a light cut has magnified round-off."""
         solutions = self._applied(vectors)
-        factors, allowed = self._solver.factors, SPOILED_SHARE * abs(solutions).max(axis=0)
-        if factors and factors.accurate and factors.lost_in_solve(vectors, allowed):
+        if not ((factors := self._solver.factors) and factors.accurate):
+            return solutions
+        # A null vector's solution is 0, so none counts as smaller than round-off.
+        sizes = np.maximum(abs(solutions).max(axis=0), EPSILON * self._matrix.unit * abs(vectors).max(axis=0))
+        if factors.lost_in_solve(vectors, SPOILED_SHARE * sizes):
             fall_short(
                 "the solution may have lost its digits: part of the graph hangs on edges so light that they "
                 "magnify the round-off in the vector; remove those edges, or use a larger q"
