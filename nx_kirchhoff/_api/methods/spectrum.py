@@ -62,7 +62,7 @@ class SpectrumMethods(Methods):
         Warns
         -----
         AccuracyWarning
-            If the budget of work ends clearly short of a tolerance, or by default above an error of 0.005.
+            If the budget of work ends clearly short of a tolerance, the default one included.
 
         Examples
         --------
