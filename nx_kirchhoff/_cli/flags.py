@@ -91,7 +91,8 @@ def _add_input(command: argparse.ArgumentParser, matrices: tuple[str, ...] = MAT
     command.add_argument(
         "file",
         metavar="FILE",
-        help="a network or a matrix in any common format, compressed or not; - for standard input",
+        help="a network or a matrix in any common format, compressed or not; a folder of Parquet or CSV "
+        "parts; or - for standard input",
     )
     command.add_argument(
         "--matrix",

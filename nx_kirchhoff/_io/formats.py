@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from .decoding.archives import Contents
 from .decoding.text import clean_text, head
+from .graphs.gml import read_gml
+from .graphs.markup import read_xml
 from .graphs.metis import read_metis
 from .graphs.node_link import COMMENTS, read_node_link
 from .graphs.pajek import read_pajek
@@ -17,13 +19,13 @@ from .matrices.arrays import read_mat, read_npy, read_npz
 from .matrices.matrix_market import BANNER, read_matrix_market
 from .options import Options
 from .tables.dialects import PRINTED_ARRAY
-from .tables.layout import read_table
-from .tables.parquet import read_parquet
+from .tables.parquet import PARQUET, read_parquet
+from .tables.parse import read_table
 
 BINARY: dict[bytes, Callable[[Contents, Options, Notes], Listing]] = {
     rb"PK\x03\x04": read_npz,
     rb"\x93NUMPY": read_npy,
-    rb"PAR1[\x00-\x08\x15]": read_parquet,
+    PARQUET: read_parquet,
     # Version 5 has a header of text. Version 4 starts with the type, the shape and the length of a name.
     rb"(?s)MATLAB 5.0|.{124}(\0\x01IM|\x01\0MI)|[\0-\x34]\0\0\0.{8}[\0\x01]\0\0\0[\2-@]\0{3}\w": read_mat,
 }
@@ -63,6 +65,13 @@ class _Format(NamedTuple):
     read: Callable[[bytes, Options, Notes], Listing]
 
 
+MARKUP = {
+    "gml": _Format("GML", "edges", read_gml),
+    "graphml": _Format("GraphML", "edges", read_xml),
+    "gexf": _Format("GEXF", "edges", read_xml),
+}
+
+
 def parse(file: Contents, options: Options, notes: Notes) -> Listing:
     for signature, read in BINARY.items():
         if re.match(signature, file.data):
@@ -80,17 +89,23 @@ def parse(file: Contents, options: Options, notes: Notes) -> Listing:
     return read_table(file.name, text, options, notes)
 
 
+def check_is_table(file: Contents, text: bytes) -> None:
+    """Refuses a part of a folder that is in any other format than a table of text."""
+    start = head(text)
+    _refuse(UNREAD_TEXT, start, lambda pattern, text: re.search(pattern, text, re.IGNORECASE))
+    if found := _by_signature(text, start) or _by_name(file.name, start, Options()):
+        raise ValueError(f"this is {found.name}, and not a part of a table; name one file")
+
+
 def _by_signature(text: bytes, start: bytes) -> _Format | None:
     if BANNER.search(start):
         return _Format("Matrix Market", "matrix", read_matrix_market)
-    if b"<graphml" in start:
-        return _markup("GraphML")
-    if b"<gexf" in start:
-        return _markup("GEXF")
+    if root := re.search(rb"<(?:\w+:)?(graphml|gexf)\b", start):
+        return MARKUP[root[1].decode()]
     if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start) and not PRINTED_ARRAY.fullmatch(start):
         return _Format("JSON", "edges", read_node_link)
     if re.search(rb'(?m)(^|["\d]\s)\s{0,80}graph\s{0,80}\[', re.sub(rb"(?m)^[ \t]*+[#%].*", b"", start)):
-        return _markup("GML")
+        return MARKUP["gml"]
     if re.search(rb"(?im)^[ \t]*+\*(vertices|network)\b", start):
         return _Format("Pajek", "edges", read_pajek)
     if harwell_boeing.HEADER.match(text):
@@ -106,14 +121,7 @@ def _by_name(name: str, start: bytes, options: Options) -> _Format | None:
         return None
     if name.endswith(".mtx") and re.match(rb"(?:\s*+%.*+)*+\s*+(\d++)[ \t]+\1[ \t]+\d+[ \t]*\n", start):
         return _Format("Matrix Market", "matrix", read_matrix_market)
-    kind = {"gml": "GML", "graphml": "GraphML", "gexf": "GEXF"}.get(name.rpartition(".")[2])
-    return _markup(kind) if kind and "." in name else None
-
-
-def _markup(kind: str) -> _Format:
-    from .graphs.markup import read_gexf, read_gml, read_graphml
-
-    return _Format(kind, "edges", {"GML": read_gml, "GraphML": read_graphml, "GEXF": read_gexf}[kind])
+    return MARKUP.get(name.rpartition(".")[2]) if "." in name else None
 
 
 def _check_options(found: _Format, options: Options) -> None:

@@ -34,20 +34,29 @@ class Listing:
     sources: Integers
     targets: Integers
     weights: Values | None
-    # None where the file does not say, as in most edge lists.
+    # True for arcs, False for undirected edges that are each listed once, and None where the file does not say.
     directed: bool | None = None
+    # Among arcs, the mask of any edges that have no direction, and are listed once.
+    undirected: NDArray[np.bool_] | None = None
+    # Whether the arcs are the two halves of undirected edges, which the format lists at both their ends.
+    both_ways: bool = False
     # Whether these are a matrix's entries, of which repeated ones add up by convention.
     is_matrix: bool = False
-    # The line on which an edge is listed, where the format keeps track.
-    line_of: Callable[[int], int] | None = None
+    # Where an edge is listed, such as "line 7", if the format keeps track.
+    place_of: Callable[[int], str] | None = None
     # Another way to read the file, to be offered if its weights contradict each other.
     other_reading: str = ""
 
 
 def two_sides(left: Sequence[Hashable], right: Sequence[Hashable], notes: Notes) -> list[Hashable]:
-    """The nodes of a network whose two kinds of node are numbered separately."""
+    """Returns the nodes of a network whose two kinds of node are numbered separately."""
     notes.append(f"the network is bipartite: kept {len(left):,} left and {len(right):,} right nodes apart")
     return [*(("left", label) for label in left), *(("right", label) for label in right)]
+
+
+def on_lines(lines: Integers) -> Callable[[int], str]:
+    """Returns a `place_of` for edges that are listed on these lines."""
+    return lambda edge: f"line {lines[edge]}"
 
 
 def malformed(line: int, cause: str) -> ValueError:

@@ -26,21 +26,22 @@ def check_shape(shape: tuple[int, ...], bipartite: bool | None, where: str = "")
         )
 
 
-def mirrored(triangle: sp.coo_array, hermitian: bool) -> sp.coo_array:
-    """The whole of a matrix of which one triangle was stored."""
+def matrix_listing(
+    matrix: sp.coo_array, first: int, kind: str, options: Options, notes: Notes, symmetry: str = ""
+) -> Listing:
+    """Returns the listing of a matrix whose rows and columns are numbered from `first`."""
+    check_shape(matrix.shape, options.bipartite)
+    check_claim(max(matrix.shape) if min(matrix.shape) else 0, matrix.nnz, "the shape")
+    rows, columns = (range(first, first + size) for size in matrix.shape)
+    return labelled_listing(matrix, rows, columns, kind, options, notes, symmetry)
+
+
+def _mirrored(triangle: sp.coo_array, hermitian: bool) -> sp.coo_array:
     (rows, columns), values = triangle.coords, triangle.data
     off = rows != columns
     values = np.concatenate([values, values[off].conj() if hermitian else values[off]])
     coords = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
     return sp.coo_array((values, coords), shape=triangle.shape)
-
-
-def matrix_listing(matrix: sp.coo_array, first: int, kind: str, options: Options, notes: Notes) -> Listing:
-    """For a matrix whose rows and columns are numbered from `first`."""
-    check_shape(matrix.shape, options.bipartite)
-    check_claim(max(matrix.shape) if min(matrix.shape) else 0, matrix.nnz, "the shape")
-    rows, columns = (range(first, first + size) for size in matrix.shape)
-    return labelled_listing(matrix, rows, columns, kind, options, notes)
 
 
 def labelled_listing(
@@ -50,7 +51,11 @@ def labelled_listing(
     kind: str,
     options: Options,
     notes: Notes,
+    symmetry: str = "",
 ) -> Listing:
+    """`symmetry` is "symmetric" or "hermitian" if only one triangle is stored, and so each edge once."""
+    if symmetry and (options.bipartite or (options.weight is not None and matrix.data.imag.any())):
+        matrix, symmetry = _mirrored(matrix, symmetry == "hermitian"), ""
     kept = matrix.data != 0
     sources, targets = (index[kept].astype(np.int64) for index in matrix.coords)
     values = None
@@ -64,5 +69,6 @@ def labelled_listing(
         if values.dtype.kind == "c" and (options.bipartite or not options.allows_complex):
             raise ValueError(COMPLEX)
     if options.bipartite:
-        return Listing(two_sides(rows, columns, notes), sources, targets + len(rows), values, False, True)
-    return Listing(list(rows), sources, targets, values, True, is_matrix=True)
+        nodes = two_sides(rows, columns, notes)
+        return Listing(nodes, sources, targets + len(rows), values, False, is_matrix=True)
+    return Listing(list(rows), sources, targets, values, not symmetry, is_matrix=True)

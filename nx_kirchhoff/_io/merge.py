@@ -1,11 +1,15 @@
-"""From edges as listed to one matrix: what becomes of directions and repeats."""
+"""From edges as listed to one matrix: the one rule for directions and repeats, whatever the format.
+
+An undirected edge counts once, whether its format lists it once or at both ends. Arcs count one by one.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .listing import Floats, Integers, Listing, Notes, plural
 from .options import Options
@@ -13,7 +17,6 @@ from .options import Options
 # Weights this close, relatively, are one weight that was rounded in two ways.
 ROUND_OFF = 1e-12
 CHOICES = 'choose symmetrize="max", "sum" or "mean"'
-OTHER_CHOICES = ', keep the directions with symmetrize="none", or ignore the weights with weight=None'
 OVERFLOW = "the weights of a pair of nodes are too large to add up; rescale them"
 
 
@@ -45,12 +48,14 @@ class _Pairs:
 
 
 def merge(listing: Listing, options: Options, notes: Notes) -> sp.csr_array:
-    """The matrix. With `as_is`, direction is never dropped unless `symmetrize` says how."""
+    """Returns the matrix. With `as_is`, direction is never dropped unless `symmetrize` says how."""
     symmetrize, as_is = options.symmetrize, options.as_is
     if listing.weights is not None and listing.weights.dtype.kind == "c":
         if symmetrize not in ("auto", "none"):
             raise ValueError(f'symmetrize="{symmetrize}" is for real weights, but these are complex')
         return _as_listed(listing, notes)
+    if listing.directed and listing.undirected is not None and symmetrize != "sum":
+        listing = _with_return_arcs(listing, listing.undirected)
     if symmetrize == "none" and listing.directed is not False:
         if listing.directed is None:
             notes.append("read each edge as directed, from its first node to its second")
@@ -70,8 +75,22 @@ def merge(listing: Listing, options: Options, notes: Notes) -> sp.csr_array:
     return _symmetric(len(listing.nodes), pairs, values)
 
 
+def _with_return_arcs(listing: Listing, undirected: NDArray[np.bool_]) -> Listing:
+    """Returns arcs alone: each undirected edge becomes two."""
+    sources, targets, place_of = listing.sources, listing.targets, listing.place_of
+    back = np.flatnonzero(undirected & (sources != targets))
+    edges = np.append(np.arange(len(sources)), back)
+    return replace(
+        listing,
+        sources=np.append(sources, targets[back]),
+        targets=np.append(targets, sources[back]),
+        weights=None if listing.weights is None else listing.weights[edges],
+        place_of=None if place_of is None else lambda arc: place_of(edges[arc]),
+    )
+
+
 def _as_listed(listing: Listing, notes: Notes) -> sp.csr_array:
-    """Each entry where it is listed. Repeated ones add up, if they have weights."""
+    """Returns each entry where it is listed. Repeated ones add up, if they have weights."""
     n, listed = len(listing.nodes), len(listing.sources)
     values = np.ones(listed) if listing.weights is None else listing.weights
     matrix = sp.coo_array((values, (listing.sources, listing.targets)), shape=(n, n)).tocsr()
@@ -134,11 +153,13 @@ def _agreed_weights(listing: Listing, pairs: _Pairs, as_is: bool) -> Floats:
     largest, least = (extreme.reduceat(pairs.weights, pairs.starts) for extreme in (np.maximum, np.minimum))
     unequal = np.flatnonzero(~np.isclose(largest, least, rtol=ROUND_OFF, atol=0))
     if unequal.size:
+        keep = ', keep the directions with symmetrize="none"' * (listing.directed is not False)
+        others = f"{keep}, or ignore the weights with weight=None"
         raise ValueError(
             ("the matrix is not symmetric: " if as_is else "")
             + f"unequal weights are listed for {plural(len(unequal), 'pair')} of nodes, such as "
             f"{_conflict(listing, pairs, unequal[0])}; {CHOICES}"
-            + (", each of which changes the eigenvalues" if as_is else OTHER_CHOICES)
+            + (", each of which changes the eigenvalues" if as_is else others)
             + listing.other_reading
         )
     return largest
@@ -150,7 +171,7 @@ def _conflict(listing: Listing, pairs: _Pairs, pair: int) -> str:
     weights = listing.weights[edges]
     return " and ".join(
         f"{listing.nodes[listing.sources[edge]]!r} -> {listing.nodes[listing.targets[edge]]!r} "
-        f"({listing.weights[edge]:.14g}{f', line {listing.line_of(edge)}' if listing.line_of else ''})"
+        f"({listing.weights[edge]:.14g}{f', {listing.place_of(edge)}' if listing.place_of else ''})"
         for edge in sorted(edges[[weights.argmin(), weights.argmax()]].tolist())
     )
 
@@ -163,6 +184,8 @@ def _combined_weights(listing: Listing, pairs: _Pairs, symmetrize: str) -> Float
         sums = np.add.reduceat(weights, pairs.starts)
     if not np.isfinite(sums).all():
         raise ValueError(OVERFLOW)
+    if symmetrize == "sum" and listing.both_ways:
+        return sums / np.diff(np.searchsorted(pairs.arc_starts, pairs.starts), append=len(pairs.arc_starts))
     if symmetrize == "sum":
         return sums
     if not _has_direction(listing, pairs):

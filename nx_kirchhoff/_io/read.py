@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 from collections.abc import Hashable
@@ -13,10 +14,23 @@ from .decoding.archives import unpack
 from .formats import parse
 from .listing import Notes
 from .merge import merge
-from .notes import LOGGER
 from .options import Columns, Options
+from .parts import read_parts
 
 STANDARD_INPUT = "-"
+LOGGER = logging.getLogger("nx_kirchhoff")
+
+
+class _StandardError(logging.Handler):
+    """Shows notes that would go unseen. logging's last resort yields to any handler, even a silent one."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        streams = [getattr(handler, "stream", None) for handler in logging.root.handlers if LOGGER.propagate]
+        if sys.stderr and LOGGER.handlers == [self] and not (sys.stderr in streams or sys.stdout in streams):
+            print(self.format(record), file=sys.stderr)
+
+
+LOGGER.addHandler(_StandardError())
 
 
 def read_adjacency(
@@ -40,8 +54,8 @@ def read_adjacency(
     Parameters
     ----------
     path : str or path-like
-        The file, or ``"-"`` for standard input. Its content tells the format, except for METIS, which needs
-        ``.graph`` or ``.metis``.
+        The file, a folder of Parquet or CSV parts as Spark and Dask write them, or ``"-"`` for standard
+        input. The content tells the format, except for METIS, which needs ``.graph`` or ``.metis``.
     weight : "auto", None, str or int, default "auto"
         An attribute of the edges, or a column's name, or its number counted from 1. With None each edge
         weighs 1. "auto" takes a matrix's values, or the column or attribute named ``weight`` or ``value``,
@@ -102,19 +116,22 @@ def read_adjacency(
 
 
 def read_file(path: str | os.PathLike[str], options: Options) -> tuple[sp.csr_array, list[Hashable], Notes]:
-    """`read_adjacency` with its notes handed back."""
+    """Returns what `read_adjacency` does, and the notes that it would log."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a path, not {type(path).__name__}")
     notes: Notes = []
     try:
-        listing = parse(unpack(Path(path).name, _bytes(path), notes), options, notes)
+        if path != STANDARD_INPUT and os.path.isdir(path):
+            listing = read_parts(Path(path), options, notes)
+        else:
+            listing = parse(unpack(Path(path).name, _bytes(path), notes), options, notes)
         return merge(listing, options, notes), listing.nodes, notes
     except ValueError as error:
         raise ValueError(f"{file_name(path)}: {error}") from error.__cause__
 
 
 def file_name(path: str | os.PathLike[str]) -> str:
-    """What messages call the file."""
+    """Returns what messages call the file."""
     return "standard input" if path == STANDARD_INPUT else os.fspath(path)
 
 

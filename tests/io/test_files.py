@@ -112,7 +112,8 @@ def test_a_padded_label_far_down_is_kept_apart(read, monkeypatch):
         ("% asym positive\n1 2 1 1400000000\n1 2 1 1400000001\n", [1], "repeated"),
         ("# Nodes: 9 Edges: 1\n1 2\n", [1], "declares 9 nodes"),
         ("a,b\n#N/A,1\n1,2\n", [1], "such as line 2"),
-        ("left,right\na,b\nb,c\n", [1, 1, 1], "if it is a header"),
+        ("left,right\na,b\nb,c\n", [1, 1], "read line 1 as a header"),
+        ("n0,n1\nn2,n3\nn3,n4\n", [1, 1, 1], "if it is a header"),
     ],
 )
 def test_defaults_are_said_on_standard_error(read, capsys, text, weights, note):

@@ -9,11 +9,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..listing import Floats, malformed, quote
+from ..listing import Floats, Notes, malformed, quote
 from .text import filled_lines
 
 # As a separator, this stands for any run of spaces and tabs.
 BLANKS = " "
+# Numbers by their decimal mark. Thousands may be grouped by the other mark, a space or an apostrophe.
+CONVENTIONS = {
+    mark: re.compile(
+        rf"[-+−]?(([1-9]\d{{0,2}}([{other}'’ \xa0\u2009\u202f]\d{{3}})+|\d++)([{mark}]\d*+)?|[{mark}]\d++)"
+        r"([eE][-+]?\d++)?"
+    )
+    for mark, other in (".,", ",.")
+}
 NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
 MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DATE = re.compile(
@@ -21,14 +29,14 @@ DATE = re.compile(
     rf"|\d\d?[- ]{MONTH}[- ]\d\d(\d\d)?|{MONTH} \d\d?, \d{{4}})([T ].*)?"
     r"|(19|20)\d\d-(0\d|1[012])|\d\d?:\d\d(:[\d.]+)?"
 )
-# A comma that may as well group thousands.
-THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—", "x"}
+TRUTH = {"true": 1.0, "false": 0.0}
 # Fortran writes D for the e of an exponent. Python alone would take 1_0 for 10.
 SPELLINGS = str.maketrans(",−Dd_", ".-ee?")
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The fields of one line, without the empty ones at its end."""
+    """Returns the fields of one line, without the empty ones at its end."""
     line = line.replace("\t", " ").strip() if separator == BLANKS else line
     try:
         fields = [
@@ -65,33 +73,66 @@ def is_count(fields: Sequence[str]) -> bool:
 
 
 def to_number(field: str) -> float:
-    """NaN for what is no number."""
+    """Returns the number, or NaN for what is no number."""
     try:
         return float(field.translate(SPELLINGS))
     except ValueError:
         return np.nan
 
 
-def check_commas(texts: Sequence[str], separator: str, line_of: Callable[[int], int]) -> None:
-    """Refuses numbers in which a comma need not be a decimal one."""
-    commas = [index for index, text in enumerate(texts) if "," in text and np.isfinite(to_number(text))]
-    grouped = separator != ";" and all(THOUSANDS.fullmatch(texts[index]) for index in commas)
-    if commas and (grouped or any("." in text and np.isfinite(to_number(text)) for text in texts)):
-        raise malformed(
-            line_of(commas[0]),
-            f"the comma in {quote(texts[commas[0]])} may mark decimals or thousands; "
-            "write the numbers with decimal points and no grouping",
-        )
+def cell(field: str) -> complex | None:
+    """Returns the value of a cell of a matrix: NaN where it is missing, and None for text."""
+    if (word := field.lower()) in MISSING or word in TRUTH:
+        return TRUTH.get(word, np.nan)
+    if not np.isnan(value := to_number(field)):
+        return value
+    if is_amount(field):
+        return to_number(plain_numbers([field], ";", str, [])[0])
+    try:
+        return complex(word.replace("i", "j").replace("+-", "-")) if any(map(str.isdigit, word)) else None
+    except ValueError:
+        return None
+
+
+def is_amount(field: str) -> bool:
+    """Returns whether this is a number, with or without marks between its thousands."""
+    return any(pattern.fullmatch(field) for pattern in CONVENTIONS.values())
+
+
+def plain_numbers(
+    texts: Sequence[str], separator: str, place_of: Callable[[int], str], notes: Notes
+) -> list[str]:
+    """Returns the texts with decimal points and no grouping. All numbers among them must share one convention."""
+    marks = {
+        i: [mark for mark, form in CONVENTIONS.items() if form.fullmatch(text)]
+        for i, text in enumerate(texts)
+    }
+    marked = [i for i, fitting in marks.items() if fitting and re.search("[.,]", texts[i])]
+    fitting = [mark for mark in CONVENTIONS if all(mark in marks[i] for i in marked)]
+    if marked and len(fitting) != 1:
+        first = next((i for i in marked if "," in texts[i]), marked[0])
+        mark, name = (",", "comma") if "," in texts[first] else (".", "point")
+        doubt = f"{place_of(first)}: the {name} in {quote(texts[first])} may mark decimals or thousands"
+        # Semicolons go with decimal commas. Whoever writes 155 without decimals does not write 2.000 with them.
+        padded = any(map(str.isdecimal, texts)) and any(texts[i].endswith("0") for i in marked)
+        mixed = len({"," in texts[i] for i in marked}) > 1
+        if not fitting or mixed or (separator != ";" if mark == "," else separator == ";" and padded):
+            raise ValueError(f"{doubt}; write the numbers with decimal points and no grouping")
+        if separator == ";":
+            notes.append(f"{doubt}: read it as decimals")
+        fitting = [mark]
+    grouping = re.compile(rf"[^-+−\deE{fitting[0]}]")
+    return [grouping.sub("", text).replace(",", ".") if marks[i] else text for i, text in enumerate(texts)]
 
 
 def count_fields(body: bytes) -> int:
-    """The number of fields between blanks and line ends."""
+    """Returns the number of fields between blanks and line ends."""
     filled = np.frombuffer(b" " + body, np.uint8) > ord(" ")
     return int(np.count_nonzero(filled[1:] > filled[:-1]))
 
 
 def read_numbers(body: bytes, count: int, first_line: int) -> Floats:
-    """The `count` fields between blanks and line ends, each of which must be a finite number."""
+    """Returns the `count` fields between blanks and line ends, each of which must be a finite number."""
     if (numbers := _parsed(body, count)) is not None:
         return numbers
     for number, _, line in filled_lines(body):

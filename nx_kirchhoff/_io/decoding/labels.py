@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..listing import Integers, Notes, malformed, plural, quote
+from ..listing import Integers, Notes, plural, quote
 
 # A whole number as programs write one: 7, 7.0, numpy's 7.000e+00 and R's 1e+05, but not 007.
 WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?[eE]\+[01][0-9]")
@@ -19,6 +19,7 @@ WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(\.0+)?|-?[0-9](\.[0-9]+)?[eE]\+[01][
 LOOKS = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u2060")
 # Numbers are indexed by a table, faster than by hashing, while it has at most this many slots for each.
 DENSE = 4
+MISSING_NODE = "an edge needs two nodes, but one is missing"
 
 
 def index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
@@ -32,25 +33,29 @@ def index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
 
 
 def index_texts(
-    texts: NDArray[np.object_], first_line: Callable[[Integers], int], notes: Notes
+    texts: NDArray[np.object_], first_place: Callable[[Integers], str], notes: Notes, multiline: bool = False
 ) -> tuple[list[Hashable], Integers]:
-    """Integers if all are whole numbers. `first_line` finds the first of some places among the texts."""
+    """Returns the sorted labels, as integers if all are whole numbers, and the index of each text among them.
+
+    `first_place` says where the first of some positions among the texts is in the file. A line break in a
+    label shows a stray quote, unless the format allows `multiline` labels.
+    """
     codes, distinct = pd.factorize(texts)
     labels = _one_spelling([unicodedata.normalize("NFC", text.strip()) for text in distinct], notes)
 
-    def line(index: int) -> int:
-        return first_line(np.flatnonzero(codes == index))
+    def place(index: int) -> str:
+        return first_place(np.flatnonzero(codes == index))
 
     for index, label in enumerate(labels):
         if not label:
-            raise malformed(line(index), "an edge needs two nodes, but one is missing")
-        if "\n" in label:
-            raise malformed(line(index), "a quote is not closed on this line")
+            raise ValueError(f"{place(index)}: {MISSING_NODE}")
+        if "\n" in label and not multiline:
+            raise ValueError(f"{place(index)}: a quote is not closed on this line")
     words = [index for index, label in enumerate(labels) if not WHOLE.fullmatch(label)]
     if 0 < len(words) < len(labels) / 2:
         notes.append(
             f"most labels are whole numbers, but not {plural(len(words), 'other')}, such as "
-            f"{quote(labels[words[0]])} on line {line(words[0])}: read all of them as text"
+            f"{quote(labels[words[0]])} on {place(words[0])}: read all of them as text"
         )
     whole = not words and all(Decimal(label) % 1 == 0 for label in labels if "+" in label)
     keys = np.array([int(Decimal(label)) for label in labels] if whole else labels, dtype=object)

@@ -1,4 +1,4 @@
-"""Edges that carry named attributes, one of which may be their weight."""
+"""Collects the nodes and edges of a format whose edges have named attributes. Only a weight is kept."""
 
 from __future__ import annotations
 
@@ -8,60 +8,95 @@ from typing import Any
 
 import numpy as np
 
-from ..listing import WEIGHT_NAMES, Floats, Listing, Notes, plural, quote
+from ..listing import WEIGHT_NAMES, Listing, Notes, plural, quote
 from ..options import Weight
 
-Edge = tuple[Hashable, Hashable, dict[str, Any]]
 
+class AttributedGraph:
+    """Nodes, edges and those attributes that may be the `weight`, in the order in which a parser meets them."""
 
-def attributed_listing(
-    ids: list[Hashable],
-    labels: list[Hashable],
-    edges: list[Edge],
-    directed: bool | None,
-    weight: Weight,
-    notes: Notes,
-) -> Listing:
-    """The edges name their nodes by `ids`, and the result by `labels`."""
-    if not ids:
-        raise ValueError("the graph has no nodes")
-    index = {node: position for position, node in enumerate(ids)}
-    ends = np.array([(index[u], index[v]) for u, v, _ in edges], dtype=np.int64).reshape(-1, 2)
-    name = _attribute({key for _, _, data in edges for key in data}, weight, notes)
-    weights = None if name is None else _weights(edges, name, notes)
-    return Listing(labels, ends[:, 0], ends[:, 1], weights, directed)
+    def __init__(self, weight: Weight) -> None:
+        self.weight = weight
+        # The position of each node's id, and the labels of the nodes that have one.
+        self.nodes: dict[Hashable, int] = {}
+        self.labels: dict[Hashable, Hashable] = {}
+        self.ends: list[tuple[Hashable, Hashable]] = []
+        self.directed: list[bool | None] = []
+        # For each attribute, its values by edge. An edge has several if its weight changes over time.
+        self.values: dict[str, dict[int, list[Any]]] = {}
+        self.defaults: dict[str, Any] = {}
 
+    def add_node(self, node: Hashable, label: object = None) -> None:
+        self.nodes.setdefault(node, len(self.nodes))
+        if isinstance(label, str | int):
+            self.labels[node] = label
 
-def _attribute(present: set[str], weight: Weight, notes: Notes) -> str | None:
-    if weight is None:
-        return None
-    listed = ", ".join(sorted(map(str, present)))
-    if weight != "auto":
-        if weight not in present:
+    def add_edge(self, source: Hashable, target: Hashable, directed: bool | None) -> None:
+        self.ends.append((source, target))
+        self.directed.append(directed)
+
+    def add_value(self, name: str, value: object) -> None:
+        """Gives the latest edge a value. Of an attribute that cannot be the weight, only the name is kept."""
+        values = self.values.setdefault(name, {})
+        if name.lower() in (WEIGHT_NAMES if self.weight == "auto" else [str(self.weight).lower()]):
+            values.setdefault(len(self.ends) - 1, []).append(value)
+
+    def listing(self, notes: Notes) -> Listing:
+        """Returns the edges. The nodes are named by their labels if all differ, and else by their ids."""
+        index = self.nodes
+        ends = np.array([index.setdefault(end, len(index)) for edge in self.ends for end in edge], np.int64)
+        if not index:
+            raise ValueError("the graph has no nodes")
+        labelled = len(set(self.labels.values())) == len(index)
+        nodes = [self.labels[node] if labelled else node for node in index]
+        edges, weights = np.arange(len(self.ends)), None
+        if (name := self._weight_name(notes)) is not None:
+            listed = self._weights(name, notes)
+            edges = np.repeat(edges, [len(values) for values in listed])
+            weights = np.array([value for values in listed for value in values])
+        arcs = np.array(self.directed, bool)[edges]
+        directed = None if None in self.directed else bool(arcs.any())
+        return Listing(nodes, ends[::2][edges], ends[1::2][edges], weights, directed, undirected=~arcs)
+
+    def _weight_name(self, notes: Notes) -> str | None:
+        if self.weight is None or not self.ends:
+            return None
+        present = sorted(self.values.keys() | self.defaults.keys(), key=lambda key: (key != self.weight, key))
+        wanted = WEIGHT_NAMES if self.weight == "auto" else [str(self.weight).lower()]
+        name = next((key for word in wanted for key in present if key.lower() == word), None)
+        listed = ", ".join(present)
+        if self.weight != "auto" and name is None:
             raise ValueError(
-                f"weight={weight!r} is not an attribute of the edges, which have {listed or 'none'}"
+                f"weight={self.weight!r} is not an attribute of the edges, which have {listed or 'none'}"
             )
-        return str(weight)
-    for name in (key for wanted in WEIGHT_NAMES for key in sorted(present) if key.lower() == wanted):
-        notes.append(f"read the attribute {name!r} as weights; weight=None ignores it")
+        if self.weight == "auto" and name is not None:
+            notes.append(f"read the attribute {name!r} as weights; weight=None ignores it")
+        elif self.weight == "auto" and present:
+            notes.append(f'edges weigh 1; of their attributes ({listed}), weight="NAME" uses one of numbers')
         return name
-    if present:
-        notes.append(f'edges weigh 1, and their attributes ({listed}) are ignored; weight="NAME" uses one')
-    return None
 
-
-def _weights(edges: list[Edge], name: str, notes: Notes) -> Floats:
-    weights = np.empty(len(edges))
-    for position, (u, v, data) in enumerate(edges):
-        try:
-            weights[position] = float(data.get(name, 1))
-        except (TypeError, ValueError, OverflowError):
-            weights[position] = math.nan
-        if not math.isfinite(weights[position]):
-            raise ValueError(
-                f"the {name} of edge ({u!r}, {v!r}) is {quote(data[name])}, not a finite number; "
-                "weight=None ignores the weights"
+    def _weights(self, name: str, notes: Notes) -> list[list[float]]:
+        """Returns the weights of each edge."""
+        given, default = self.values.get(name, {}), [self.defaults.get(name, 1)]
+        if name not in self.defaults and (missing := len(self.ends) - len(given)):
+            notes.append(f"gave weight 1 to {plural(missing, 'edge')} without {name!r}")
+        if several := sum(len(values) > 1 for values in given.values()):
+            notes.append(
+                f"read each {name} as a repeat of its edge, for {plural(several, 'edge')} with several"
             )
-    if missing := sum(name not in data for _, _, data in edges):
-        notes.append(f"gave weight 1 to {plural(missing, 'edge')} without {name!r}")
-    return weights
+        return [
+            [_finite(value, name, edge) for value in given.get(position, default)]
+            for position, edge in enumerate(self.ends)
+        ]
+
+
+def _finite(value: Any, name: str, edge: tuple[Hashable, Hashable]) -> float:
+    try:
+        number = float({"true": 1, "false": 0}.get(value.lower(), value) if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(
+            f"the {name} of edge {edge!r} is {quote(value)}, not a finite number; weight=None ignores the weights"
+        )
+    return number

@@ -1,102 +1,152 @@
-"""GML, GraphML and GEXF, parsed by networkx as multigraphs, so that repeated edges reach the merge."""
+"""GraphML (graphml.graphdrawing.org) and GEXF (gexf.net), streamed through expat.
+
+Both formats nest `node` and `edge` elements in a `graph`, and declare the attributes of edges ahead of it.
+Nested graphs are flattened: a group is one more node. Times, types, ports and drawings are never looked at.
+"""
 
 from __future__ import annotations
 
-import io
 import re
-from collections.abc import Callable, Hashable
-from xml.etree.ElementTree import ParseError
+from xml.parsers import expat
 
-import networkx as nx
-
-from ..decoding.text import line_at
 from ..listing import Listing, Notes, malformed
 from ..options import Options
-from .attributes import attributed_listing
+from .attributes import AttributedGraph
 
-# Strings and comments come first in the pattern, so that nothing inside them is touched.
-GML_TOKEN = re.compile(
-    r'(?P<string>"[^"]*")|(?P<comment>#.*)|(?P<graph>\bgraph\s*\[)|(?P<power>(?<=\s)[-+]?\d+(?=[eE][-+]?\d))'
-)
-# What networkx raises, on purpose or not, for a file of the wrong shape.
-FAILURES = (nx.NetworkXError, ValueError, TypeError, LookupError, AttributeError, RuntimeError)
+# The elements that are read, by their parent. Any other is skipped with all that it holds.
+CHILDREN = {
+    "graphml": {"key", "graph"},
+    "gexf": {"graph"},
+    "key": {"default"},
+    "attributes": {"attribute"},
+    "attribute": {"default"},
+    "graph": {"attributes", "nodes", "edges", "node", "edge", "hyperedge", "locator"},
+    "nodes": {"node"},
+    "edges": {"edge"},
+    "node": {"graph", "nodes", "edges", "locator"},
+    "edge": {"data", "attvalues", "graph"},
+    "hyperedge": {"data", "endpoint", "graph"},
+    "attvalues": {"attvalue"},
+}
+# The XML attributes of a GEXF edge that say where it runs, and so are not data.
+STRUCTURE = {"id", "source", "target", "type"}
 
 
-def read_gml(text: bytes, options: Options, notes: Notes) -> Listing:
-    source = GML_TOKEN.sub(_mended_token, text.decode())
+def read_xml(text: bytes, options: Options, notes: Notes) -> Listing:
+    """Reads GraphML or GEXF, whichever the document holds."""
+    parser = expat.ParserCreate("utf-8")  # The text is UTF-8 by now, whatever it declares.
+    document = _Document(AttributedGraph(options.weight))
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = document.start, document.end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = document.characters, _refuse_entity
     try:
-        graph = nx.parse_gml(source.split("\n"), label=None)
-    except FAILURES as error:
-        raise _gml_error(source, str(error)) from error
-    return _listing(graph, _labels(graph), options, notes)
+        parser.Parse(re.sub(rb"\A(\s*+)<\?xml[^>]*\?>", rb"\1", text), True)
+    except expat.ExpatError as error:
+        cause = f"the XML is truncated or malformed ({expat.ErrorString(error.code)})"
+        raise malformed(min(error.lineno, text.count(b"\n")), cause) from error
+    except KeyError as error:
+        raise malformed(parser.CurrentLineNumber, f"the element lacks the attribute {error}") from error
+    except ValueError as error:
+        raise malformed(parser.CurrentLineNumber, str(error)) from None
+    return document.graph.listing(notes)
 
 
-def _mended_token(token: re.Match[str]) -> str:
-    """Adapts what networkx would refuse or misread, and keeps the line breaks."""
-    if token["string"]:
-        return token[0].replace("\n", " ") + "\n" * token[0].count("\n")
-    if token["graph"]:
-        return token[0] + " multigraph 1 "
-    return token[0] + ".0" if token["power"] else ""  # It takes 1e-05 for a 1 and an attribute e.
+def _refuse_entity(*_: object) -> None:
+    raise ValueError("the XML declares an entity, and these are never expanded; save it without them")
 
 
-def _gml_error(source: str, message: str) -> ValueError:
-    if place := re.search(r"(.*) at \((\d+), \d+\)", message):
-        cause = place[1][:200].replace("found EOF", "but the file ends: it is truncated")
-        return malformed(min(int(place[2]), source.count("\n")), cause)
-    if item := re.match(r"(node|edge) #(\d+) (.*)", message):
-        starts = [found.start() for found in re.finditer(rf"\b{item[1]}\s*\[", source)]
-        if int(item[2]) < len(starts):
-            return malformed(source.count("\n", 0, starts[int(item[2])]) + 1, f"the {item[1]} {item[3]}")
-    return ValueError(f"malformed GML: {message}")
+class _Element:
+    """An open element. Its `tag` is empty if it is skipped, and `directed` is the default of edges in it."""
+
+    def __init__(self, tag: str, attributes: dict[str, str], directed: bool) -> None:
+        self.tag, self.attributes, self.directed = tag, attributes, directed
+        self.text: list[str] = []
+        # The values of an edge by the name of their attribute, and the endpoints of a hyperedge.
+        self.values: dict[str, list[str]] = {}
+        self.endpoints: list[dict[str, str]] = []
 
 
-def read_graphml(text: bytes, options: Options, notes: Notes) -> Listing:
-    graph = _parse_xml(text, "GraphML", lambda source: nx.parse_graphml(source, force_multigraph=True))
-    return _listing(graph, list(graph), options, notes)
+class _Document:
+    """Receives expat's events, and fills `graph`."""
+
+    def __init__(self, graph: AttributedGraph) -> None:
+        self.graph, self.open = graph, [_Element("", {}, False)]
+        self.format, self.graphs = "", 0
+        # The names of the attributes of edges, by their ids.
+        self.names: dict[str, str] = {}
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        tag, parent = name.rpartition(":")[2], self.open[-1]
+        if tag in ("graphml", "gexf") and self.format in ("", tag):
+            self.format = tag
+        elif tag not in CHILDREN.get(parent.tag, ()) or not _may_concern_edges(tag, attributes):
+            tag = ""
+        default = attributes.get("edgedefault", attributes.get("defaultedgetype")) if tag == "graph" else None
+        self.open.append(_Element(tag, attributes, default == "directed" if default else parent.directed))
+        if tag == "graph" and parent.tag == self.format:
+            self.graphs += 1
+            if self.graphs > 1:
+                raise ValueError("a second graph starts here; keep one in the file")
+        elif tag == "node":
+            self.graph.add_node(attributes["id"], attributes.get("label") if self.format == "gexf" else None)
+        elif tag in ("key", "attribute") and (key := attributes.get("id")):
+            # GEXF reserves the id "weight" for a weight that changes over time.
+            title = attributes.get("attr.name", key if key == "weight" else attributes.get("title", key))
+            self.names[key] = title
+        elif tag == "endpoint":
+            parent.endpoints.append(attributes)
+        elif tag == "attvalue":
+            self._attvalue(self.open[-3], attributes)
+        elif tag == "locator" and parent.tag == "graph":
+            raise ValueError("the graph is defined in another file; save it as one file")
+
+    def characters(self, text: str) -> None:
+        if self.open[-1].tag in ("data", "default"):
+            self.open[-1].text.append(text)
+
+    def end(self, _: str) -> None:
+        element, parent = self.open.pop(), self.open[-1]
+        if element.tag in ("edge", "hyperedge"):
+            self._edge(element)
+        elif text := "".join(element.text).strip():
+            key = (
+                element.attributes.get("key", "")
+                if element.tag == "data"
+                else parent.attributes.get("id", "")
+            )
+            if element.tag == "data":
+                parent.values[self.names.get(key, key)] = [text]
+            else:
+                self.graph.defaults[self.names.get(key, key)] = text
+
+    def _attvalue(self, edge: _Element, attributes: dict[str, str]) -> None:
+        """Adds a value to a GEXF edge. Its own `weight` yields only to values that hold for some time."""
+        key = attributes.get("for", attributes.get("id", ""))
+        name, timed = self.names.get(key, key), attributes.keys() - {"for", "id", "value"}
+        if attributes.get("value") and (timed or name not in edge.attributes.keys() & {"weight"}):
+            edge.values.setdefault(name, []).append(attributes["value"])
+
+    def _edge(self, edge: _Element) -> None:
+        attributes, values = edge.attributes, edge.values
+        if edge.tag == "hyperedge":
+            if len(edge.endpoints) != 2:
+                cause = f"a hyperedge joins {len(edge.endpoints)} nodes, where a graph's edge joins 2"
+                raise ValueError(f"{cause}; save it as edges")
+            source, target = sorted(edge.endpoints, key=lambda end: end.get("type") == "in")
+            self.graph.add_edge(source["node"], target["node"], target.get("type") == "in")
+        else:
+            stated = attributes.get("type" if self.format == "gexf" else "directed", "").strip().lower()
+            directed = stated in ("directed", "true", "1") if stated else edge.directed
+            self.graph.add_edge(attributes["source"], attributes["target"], directed)
+        if self.format == "gexf":
+            values = {name: [value] for name, value in attributes.items() if name not in STRUCTURE} | values
+        for name, listed in values.items():
+            for value in listed:
+                self.graph.add_value(name, value)
 
 
-def read_gexf(text: bytes, options: Options, notes: Notes) -> Listing:
-    def parse(source: str) -> nx.Graph:
-        # Nodes and edges are the same in every version, but networkx knows only some of the namespaces.
-        source = re.sub(r"<gexf\b[^<>]*+>", _gexf_root, source, count=1)
-        return nx.read_gexf(io.BytesIO(source.encode()))
-
-    graph = _parse_xml(text, "GEXF", parse)
-    return _listing(graph, _labels(graph), options, notes)
-
-
-def _gexf_root(root: re.Match[str]) -> str:
-    rest = re.sub(r"""\sxmlns\s*=\s*("[^"]*"|'[^']*')""", "", root[0].removeprefix("<gexf"))
-    return '<gexf xmlns="http://www.gexf.net/1.2draft"' + rest
-
-
-def _parse_xml(text: bytes, kind: str, parse: Callable[[str], nx.Graph]) -> nx.Graph:
-    if (entity := text.find(b"<!ENTITY")) >= 0:
-        cause = "the XML declares an entity, and these are never expanded; save it without them"
-        raise malformed(line_at(text, entity), cause)
-    if len(graphs := list(re.finditer(rb"<graph[\s>]", text))) > 1:
-        raise malformed(line_at(text, graphs[1].start()), "a second graph starts here; keep one in the file")
-    # The text is UTF-8 by now, whatever it declares. An edge's id would be its key, and hide a repeat.
-    source = re.sub(r"\A(\s*+)<\?xml[^>]*\?>", r"\1", text.decode())
-    source = re.sub(r"""(<edge\b[^<>]*?\s)id=("[^"<]*"|'[^'<]*')""", r"\1", source)
-    try:
-        return parse(source)
-    except ParseError as error:
-        cause = str(error).partition(":")[0]
-        line = min(error.position[0], text.count(b"\n"))
-        raise malformed(line, f"the XML is truncated or malformed ({cause})") from error
-    except FAILURES as error:
-        raise ValueError(f"malformed {kind}: {error}") from error
-
-
-def _labels(graph: nx.Graph) -> list[Hashable]:
-    """The labels if every node has one of its own, else the ids."""
-    labels = [label for _, label in graph.nodes(data="label") if isinstance(label, str | int)]
-    return list(labels if len(set(labels)) == len(graph) else graph)
-
-
-def _listing(graph: nx.Graph, nodes: list[Hashable], options: Options, notes: Notes) -> Listing:
-    defaults = graph.graph.get("edge_default", {})
-    edges = [(u, v, {**defaults, **data}) for u, v, data in graph.edges(data=True)]
-    return attributed_listing(list(graph), nodes, edges, graph.is_directed(), options.weight, notes)
+def _may_concern_edges(tag: str, attributes: dict[str, str]) -> bool:
+    """Returns False for the declarations of attributes of nodes, graphs and ports."""
+    if tag == "key":
+        return attributes.get("for", "all") in ("edge", "hyperedge", "all")
+    return tag != "attributes" or attributes.get("class") == "edge"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..decoding.fields import read_numbers
 from ..decoding.text import filled_lines
-from ..listing import Floats, Integers, Listing, Notes, check_claim, malformed, quote, uses_values
+from ..listing import Floats, Integers, Listing, Notes, check_claim, malformed, on_lines, quote, uses_values
 from ..options import Options
 
 # Nodes, edges, flags for (node sizes, node weights, edge weights), and the number of weights of a node.
@@ -41,7 +41,13 @@ def read_metis(text: bytes, options: Options, notes: Notes) -> Listing:
     weights = numbers[1::2] if uses_values(options.weight, step == 2, "METIS") else None
     nodes = range(1, n + 1)
     return Listing(
-        list(nodes), sources, neighbours, weights, True, line_of=lambda i: line_numbers[sources[i]]
+        list(nodes),
+        sources,
+        neighbours,
+        weights,
+        True,
+        both_ways=True,
+        place_of=on_lines(line_numbers[sources]),
     )
 
 
@@ -57,7 +63,7 @@ def _check_count(sources: Integers, targets: Integers, edges: int, line: int) ->
 
 
 def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integers]:
-    """All the numbers, how many each node has, and its line. A blank line is a node without neighbours."""
+    """Returns all the numbers, how many each node has, and its line. A blank line is a node without neighbours."""
     if b"%" in body:
         body = re.sub(rb"(?m)^[ \t]*%.*", b"%", body)
     chars = np.frombuffer(b"\n" + body, np.uint8)

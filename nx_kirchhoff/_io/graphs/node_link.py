@@ -11,7 +11,7 @@ from collections.abc import Hashable
 
 from ..listing import Listing, Notes, malformed, quote
 from ..options import Options
-from .attributes import Edge, attributed_listing
+from .attributes import AttributedGraph
 
 # JSON has none, but people put them on top.
 COMMENTS = rb"(?:\s*+(?://|#).*+)*+"
@@ -46,9 +46,15 @@ def read_node_link(text: bytes, options: Options, notes: Notes) -> Listing:
             raise ValueError(f"a link names {unknown[0]!r}, which is not among the nodes")
         else:
             ids = labels = unknown
-    directed = document.get("directed")
-    directed = directed if isinstance(directed, bool) else None
-    return attributed_listing(ids, labels, edges, directed, options.weight, notes)
+    graph, directed = AttributedGraph(options.weight), document.get("directed")
+    for node in ids:
+        graph.add_node(node)
+    graph.labels = dict(zip(ids, labels, strict=True))
+    for source, target, attributes in edges:
+        graph.add_edge(source, target, directed if isinstance(directed, bool) else None)
+        for name, value in attributes.items():
+            graph.add_value(name, value)
+    return graph.listing(notes)
 
 
 def _lists(document: object) -> tuple[list[object], list[object]]:
@@ -76,7 +82,7 @@ def _label(value: object) -> Hashable:
     return value
 
 
-def _edge(link: object) -> Edge:
+def _edge(link: object) -> tuple[Hashable, Hashable, dict[str, object]]:
     for keys in END_KEYS:
         if isinstance(link, dict) and all(key in link for key in keys):
             attributes = {key: value for key, value in link.items() if key not in keys}

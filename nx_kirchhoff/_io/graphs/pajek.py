@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..decoding.text import filled_lines
-from ..listing import Listing, Notes, check_claim, malformed, quote, uses_values
+from ..listing import Listing, Notes, check_claim, malformed, on_lines, quote, uses_values
 from ..options import Options
 
 FIELD = re.compile(r'"([^"]*)"|(\S+)')
@@ -42,21 +42,18 @@ def read_pajek(text: bytes, options: Options, notes: Notes) -> Listing:
     names = _names(vertices, n)
     first_mode = _node(vertices.arguments[1], n, {}, vertices.line) + 1 if vertices.arguments[1:] else None
     known = {str(name): index for index, name in enumerate(names)}
-    directed = any(section.rows and not section.kind.startswith("edges") for section in sections)
-    edges = []
+    edges: list[tuple[int, int, int, float]] = []
+    undirected: list[bool] = []
     for section in sections:
-        listed = list(
-            _matrix(section, n, first_mode) if section.kind == "matrix" else _edges(section, n, known)
-        )
-        edges += listed
-        if directed and section.kind.startswith("edges"):
-            edges += [(line, v, u, value) for line, u, v, value in listed if u != v]
+        edges += _matrix(section, n, first_mode) if section.kind == "matrix" else _edges(section, n, known)
+        undirected += [section.kind.startswith("edges")] * (len(edges) - len(undirected))
     table = np.array(edges, dtype=np.float64).reshape(-1, 4)
     lines, sources, targets = table[:, :3].T.astype(np.int64)
     weights = table[:, 3] if uses_values(options.weight, True, "Pajek") else None
     if weights is not None and (weights != 1).any():
         notes.append("read the values of the edges as weights; weight=None ignores them")
-    return Listing(names, sources, targets, weights, directed and not first_mode, line_of=lambda i: lines[i])
+    directed = not (first_mode or all(undirected))
+    return Listing(names, sources, targets, weights, directed, np.array(undirected), place_of=on_lines(lines))
 
 
 def _sections(text: bytes) -> list[_Section]:
@@ -81,7 +78,7 @@ def _sections(text: bytes) -> list[_Section]:
 
 
 def _names(vertices: _Section, n: int) -> list[Hashable]:
-    """The labels if every vertex has one of its own, else the numbers."""
+    """Returns the labels if every vertex has one of its own, else the numbers."""
     labels = {_node(row[0], n, {}, line): row[1] for line, row in vertices.rows if len(row) > 1}
     return [labels[i] for i in range(n)] if len(set(labels.values())) == n else list(range(1, n + 1))
 

@@ -17,10 +17,11 @@ from ..decoding.archives import Contents
 from ..listing import Listing, Notes
 from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
-from ..tables.layout import read_table
+from ..tables.parse import read_frame
 from .matlab import load_variables
 
 Array: TypeAlias = NDArray[np.generic] | sp.sparray
+CSR_PARTS = ("data", "indices", "indptr", "shape")
 
 
 def read_npy(file: Contents, options: Options, notes: Notes) -> Listing:
@@ -31,12 +32,28 @@ def read_npy(file: Contents, options: Options, notes: Notes) -> Listing:
 
 def read_npz(file: Contents, options: Options, notes: Notes) -> Listing:
     with _loading("numpy.savez or scipy.sparse.save_npz"), np.load(io.BytesIO(file.data)) as archive:
-        if "format" in archive and "data" in archive:
-            arrays = {"": _checked(sp.load_npz(io.BytesIO(file.data)))}
-        else:
-            arrays = dict(archive)
+        arrays = _members(archive, file.data, options)
     array, options = _choose(arrays, "numpy.savez or scipy.sparse.save_npz", options, notes)
     return _listing(array, 0, ".npz", options, notes)
+
+
+def _members(archive: np.lib.npyio.NpzFile, data: bytes, options: Options) -> dict[str, Array]:
+    """Returns the arrays by name. Those of objects are left out, unless there is nothing else to read."""
+    if "format" in archive.files and "data" in archive.files and "shape" in archive.files:
+        return {"": _checked(sp.load_npz(io.BytesIO(data)))}
+    arrays: dict[str, Array] = {}
+    for name in [options.weight] if options.weight in archive.files else archive.files:
+        try:
+            arrays[name] = np.asarray(archive[name])
+        except ValueError as error:
+            if "allow_pickle" not in str(error) or name == options.weight or len(archive.files) == 1:
+                raise
+    # Graph benchmarks store a CSR matrix by its parts, as adj_data, adj_indices, adj_indptr and adj_shape.
+    for stem in [name.removesuffix("indptr") for name in arrays if name.endswith("indptr")]:
+        if all(stem + part in arrays for part in CSR_PARTS):
+            *parts, shape = (arrays.pop(stem + part) for part in CSR_PARTS)
+            arrays[stem.rstrip("_.")] = _checked(sp.csr_array(tuple(parts), shape=tuple(shape)))
+    return arrays
 
 
 def read_mat(file: Contents, options: Options, notes: Notes) -> Listing:
@@ -66,7 +83,7 @@ def _checked(array: Array) -> Array:
 
 
 def _choose(arrays: dict[str, Array], writer: str, options: Options, notes: Notes) -> tuple[Array, Options]:
-    """The one matrix among the arrays, or the one that `weight` names."""
+    """Returns the one matrix among the arrays, or the one that `weight` names."""
     if isinstance(options.weight, str) and options.weight in arrays:
         return arrays[options.weight], replace(options, weight="auto")
     tables = [name for name, array in arrays.items() if array.ndim == 2 and array.dtype.kind in "biufc"]
@@ -84,6 +101,10 @@ def _choose(arrays: dict[str, Array], writer: str, options: Options, notes: Note
 
 
 def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes) -> Listing:
+    if array.dtype.names and array.ndim == 1:  # A structured array is a table with named columns.
+        return read_frame(pd.DataFrame(array), options, notes, from_file=True)
+    if array.dtype.kind in "US" and array.ndim == 2 and array.size:
+        return _edges(array.astype(str), options, notes)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"the matrix must hold numbers, not {array.dtype}")
     if options.layout == "neighbours" or options.header:
@@ -100,7 +121,9 @@ def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes
     elif options.stated_layout == "edges":
         raise ValueError(f"this {kind} file holds no table of edges")
     check_shape(array.shape, options.bipartite)
-    return matrix_listing(sp.coo_array(array), first, kind, options, notes)
+    matrix = sp.coo_array(array)
+    matrix.sum_duplicates()  # In scipy's formats, an entry that is stored twice is the sum of the two.
+    return matrix_listing(matrix, first, kind, options, notes)
 
 
 def _holds_edges(array: NDArray[np.generic], options: Options) -> bool:
@@ -112,11 +135,10 @@ def _holds_edges(array: NDArray[np.generic], options: Options) -> bool:
 
 
 def _edges(array: NDArray[np.generic], options: Options, notes: Notes) -> Listing:
-    """They are read as the text of the same table would be, an edge to each line."""
     across = array.shape[0] < array.shape[1] and array.shape[1] > 3 and options.columns is None
     notes.append(f"read each {'column' if across else 'row'} of the array as an edge")
-    text = pd.DataFrame(array.T if across else array).to_csv(header=False, index=False, lineterminator="\n")
-    return read_table("", text.encode(), replace(options, layout="edges", header=False), notes)
+    frame = pd.DataFrame(array.T if across else array)
+    return read_frame(frame, replace(options, layout="edges"), notes, from_file=True)
 
 
 def _sparse(array: NDArray[np.generic], options: Options, notes: Notes) -> sp.coo_array:

@@ -13,16 +13,18 @@ import scipy.sparse as sp
 
 from ..decoding.fields import count_fields, read_numbers
 from ..listing import Floats, Listing, Notes, check_claim, malformed
-from ..matrix_listing import check_shape, matrix_listing, mirrored
+from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
 
 # A title; the lines of each section; the type and the size; the Fortran format of each section.
 HEADER = re.compile(
     rb"(?i).*+\n(?P<lines>(?:[ \t]*+\d{1,14}+){4,5})[ \t]*+\n"
-    rb"[ \t]*+(?P<type>[rcpi][suhzr][ae])(?P<size>(?:[ \t]++\d{1,14}+){3,4})[ \t]*+\n"
+    rb"[ \t]*+(?P<type>[rcpiq][suhzr][ae])(?P<size>(?:[ \t]++\d{1,14}+){3,4})[ \t]*+\n"
     rb"[ \t]*+(?P<formats>\(.*)\n"
 )
-WIDTH = re.compile(rb"(?i)\([^()]*?[iedfg](\d{1,3})[^()]*\)")
+# One format, such as (1P,4D20.12) or (3(1P,E25.16)): the scale factor, the width of a field, and its decimals.
+FORMAT = re.compile(rb"(?i)\((?:[\d(]*?(-?\d{1,2})p)?[^)]*?[iedfg][sn]?(\d{1,3})(?:\.(\d{1,2}))?[^)]*\)")
+SYMMETRIES = {"s": "symmetric", "h": "hermitian"}
 
 
 def read_harwell_boeing(text: bytes, options: Options, notes: Notes) -> Listing:
@@ -36,38 +38,39 @@ def read_harwell_boeing(text: bytes, options: Options, notes: Notes) -> Listing:
     rows, columns, entries = map(int, header["size"].split()[:3])
     check_shape((rows, columns), bool(options.bipartite) and symmetry in "ur", "line 3: ")
     check_claim(max(rows, columns), min(entries, len(text)), "line 3")
-    counts = [columns + 1, entries, entries * {"p": 0, "c": 2}.get(field, 1)]
+    counts = [columns + 1, entries, entries * {"p": 0, "q": 0, "c": 2}.get(field, 1)]
     starts, indices, values = _sections(text, header, counts)
     if starts[0] != 1 or starts[-1] != entries + 1 or (np.diff(starts) < 0).any() or (starts % 1).any():
         raise ValueError(f"the columns' pointers should rise from 1 to {entries + 1:,}; the file is damaged")
     if (wrong := (indices < 1) | (indices > rows) | (indices % 1 != 0)).any():
         raise ValueError(f"{indices[np.argmax(wrong)]:.15g} is not a row from 1 to {rows}")
-    data = np.ones(entries) if field == "p" else values.view(np.complex128) if field == "c" else values
+    data = np.ones(entries) if field in "pq" else values.view(np.complex128) if field == "c" else values
     coords = indices.astype(np.int64) - 1, np.repeat(np.arange(columns), np.diff(starts).astype(np.int64))
     matrix = sp.coo_array((data, coords), shape=(rows, columns))
-    matrix = mirrored(matrix, symmetry == "h") if symmetry in "sh" else matrix
-    return matrix_listing(matrix, 1, "Harwell-Boeing", options, notes)
+    return matrix_listing(matrix, 1, "Harwell-Boeing", options, notes, SYMMETRIES.get(symmetry, ""))
 
 
 def _sections(text: bytes, header: re.Match[bytes], counts: list[int]) -> list[Floats]:
-    """The pointers, the row indices and the values."""
+    """Returns the pointers, the row indices and the values."""
     _, *lengths = map(int, header["lines"].split())
-    widths = [int(width) for width in WIDTH.findall(header["formats"][:80])] + [0] * 3
+    formats = FORMAT.findall(header["formats"][:80].replace(b" ", b"")) + [(b"",) * 3] * 3
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1
     line = 4 + any(lengths[3:])  # A fifth line describes any right-hand sides.
     sections = []
-    for length, count, width in zip(lengths, counts, widths, strict=False):
+    for length, count, form in zip(lengths, counts, formats, strict=False):
         if line + length > len(ends):
             raise malformed(
                 len(ends), f"the file is truncated: line 2 declares {line + length:,} lines or more"
             )
-        sections.append(_numbers(text[ends[line - 1] : ends[line + length - 1]], count, width, line + 1))
+        body = text[ends[line - 1] : ends[line + length - 1]]
+        sections.append(_numbers(body, count, [int(part or 0) for part in form], line + 1))
         line += length
     return sections
 
 
-def _numbers(body: bytes, count: int, width: int, first_line: int) -> Floats:
+def _numbers(body: bytes, count: int, form: list[int], first_line: int) -> Floats:
     """Fields may touch. Blanks are trusted first, since scipy writes narrower fields than it declares."""
+    scale, width, decimals = form
     if count_fields(body) != count and width:
         body = re.sub(rb".{1,%d}" % width, lambda field: field[0].replace(b" ", b"") + b" ", body)
     if (found := count_fields(body)) != count:
@@ -75,4 +78,12 @@ def _numbers(body: bytes, count: int, width: int, first_line: int) -> Floats:
             first_line, f"{count:,} numbers should start here, not {found:,}; the file is damaged"
         )
     # Fortran leaves out the E of an exponent that has three digits.
-    return read_numbers(re.sub(rb"(?<=\d)(?=[-+]\d{3}\s)", b"e", body), count, first_line)
+    body = re.sub(rb"(?<=[\d.])(?=[-+]\d{1,3}\s)", b"e", body)
+    numbers = read_numbers(body, count, first_line)
+    if not (scale or decimals):
+        return numbers
+    # A field without a point has the format's decimals, and one without an exponent has its scale factor.
+    shifts = [
+        decimals * (b"." not in field) + scale * (not field.islower()) for field in body.lower().split()
+    ]
+    return numbers / 10.0 ** np.array(shifts)

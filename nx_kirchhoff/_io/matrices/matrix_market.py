@@ -25,9 +25,9 @@ from ..listing import (
     quote,
     uses_values,
 )
-from ..matrix_listing import COMPLEX, check_shape, matrix_listing, mirrored
+from ..matrix_listing import COMPLEX, check_shape, matrix_listing
 from ..options import Options
-from ..tables.table import Table
+from ..tables.table import TextTable
 
 BANNER = re.compile(rb"(?im)^[ \t]*+%*+ ?MatrixMarket[ \t]+(.*)")
 SIZE = re.compile(r"[\s%]*+(\d{1,30})[\s,]+(\d{1,30})(?:[\s,]+(\d{1,30}))?\s*$")
@@ -45,26 +45,26 @@ class _Size(NamedTuple):
 def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
     words, end = _banner(text, options, notes)
     size = _size(text, end, "array" in words)
-    check_shape(size.shape, bool(options.bipartite) and not words & MIRRORED, f"line {size.line}: ")
+    symmetry = min(words & MIRRORED, default="")
+    check_shape(size.shape, bool(options.bipartite) and not symmetry, f"line {size.line}: ")
     if "array" in words:
-        matrix = _dense(text[size.end :], size, words)
-        matrix = mirrored(matrix, "hermitian" in words) if words & MIRRORED else matrix
-        return matrix_listing(matrix, 1, "Matrix Market", options, notes)
-    directed = not words & MIRRORED if words else None
-    first, indices, values, line_of = 1, [np.zeros(0, np.int64)] * 2, None, None
+        return matrix_listing(
+            _dense(text[size.end :], size, words), 1, "Matrix Market", options, notes, symmetry
+        )
+    first, indices, values, place_of = 1, [np.zeros(0, np.int64)] * 2, None, None
     if table := _entries(text, size):
         first, indices = _indices(table, size.shape, notes)
-        values, line_of = _values(table, words, options, notes), table.line_of
+        values, place_of = _values(table, words, options, notes), table.place_of
     if options.bipartite or "complex" in words:
-        entries = np.ones(size.entries) if values is None else values
-        matrix = sp.coo_array((entries, indices), shape=size.shape)
-        matrix = mirrored(matrix, "hermitian" in words) if words & MIRRORED else matrix
-        return matrix_listing(matrix, first, "Matrix Market", options, notes)
-    nodes = range(first, first + size.shape[0])
-    return Listing(list(nodes), indices[0], indices[1], values, directed, True, line_of)
+        matrix = sp.coo_array(
+            (np.ones(size.entries) if values is None else values, indices), shape=size.shape
+        )
+        return matrix_listing(matrix, first, "Matrix Market", options, notes, symmetry)
+    nodes, directed = range(first, first + size.shape[0]), not symmetry if words else None
+    return Listing(list(nodes), indices[0], indices[1], values, directed, is_matrix=True, place_of=place_of)
 
 
-def _values(table: Table, words: set[str], options: Options, notes: Notes) -> Values | None:
+def _values(table: TextTable, words: set[str], options: Options, notes: Notes) -> Values | None:
     needed = 4 if "complex" in words else 3
     if table.width < needed and words and "pattern" not in words and options.weight is not None:
         raise malformed(table.line_of(0), "the value is missing; weight=None reads a matrix without values")
@@ -72,12 +72,12 @@ def _values(table: Table, words: set[str], options: Options, notes: Notes) -> Va
         return None
     if "pattern" in words:
         notes.append("read column 3 as weights, though the banner says pattern; weight=None ignores it")
-    values = table.numbers(2, "value")
-    return values + 1j * table.numbers(3, "imaginary part") if "complex" in words else values
+    values = table.numbers(2, "value", notes)
+    return values + 1j * table.numbers(3, "imaginary part", notes) if "complex" in words else values
 
 
 def _banner(text: bytes, options: Options, notes: Notes) -> tuple[set[str], int]:
-    """The banner's words, and where it ends."""
+    """Returns the banner's words, and where it ends."""
     if not (banner := BANNER.search(text)):
         notes.append("the Matrix Market banner is missing: read the first numbers as the size")
         return set(), 0
@@ -92,12 +92,14 @@ def _banner(text: bytes, options: Options, notes: Notes) -> tuple[set[str], int]
 
 
 def _size(text: bytes, start: int, dense: bool) -> _Size:
-    """Some files have the size of their square matrix in a comment."""
+    """Returns the size. Some files have it in a comment, so that their first plain line is an entry."""
     found, number = None, line_at(text, start)
     for number, offset, line in filled_lines(text, start):
         size, comment = SIZE.match(line), line.lstrip().startswith("%")
         size = size if size and (size[3] is None) == dense else None
-        if size and (size[1] == size[2] or not (comment or found)):
+        if size and (
+            size[1] == size[2] or not (comment or (found and _is_entry(text, offset, found, dense)))
+        ):
             shape = int(size[1]), int(size[2])
             found = _Size(number, shape, int(size[3] or 0), text.index(b"\n", offset) + 1)
         if not comment:
@@ -107,13 +109,21 @@ def _size(text: bytes, start: int, dense: bool) -> _Size:
     return found
 
 
-def _entries(text: bytes, size: _Size) -> Table | None:
+def _is_entry(text: bytes, offset: int, commented: _Size, dense: bool) -> bool:
+    """Returns whether the line at `offset` starts the entries of the size in a comment, and is no size itself."""
+    lines = data_lines(text, offset)
+    last = int(next(lines).content.replace(",", " ").split()[-1])
+    rest = sum(1 for _ in lines)
+    return rest + 1 == commented.entries or not (dense or rest == last)
+
+
+def _entries(text: bytes, size: _Size) -> TextTable | None:
     body, line, entries = text[size.end :], size.line, size.entries
     check_claim(max(size.shape), min(entries, len(body)), f"line {line}")
     table = None
     if first := next((row.content for row in data_lines(body)), None):
         separator = "," if "," in first and len(first.split()) == 1 else BLANKS
-        table = Table(body, line + 1, separator, max(len(split(first, separator)), 2))
+        table = TextTable(body, line + 1, separator, max(len(split(first, separator)), 2))
     if table and table.rows > entries:
         raise malformed(
             table.line_of(entries), f"more entries than the {entries:,} that line {line} declares"
@@ -126,9 +136,9 @@ def _entries(text: bytes, size: _Size) -> Table | None:
     return table
 
 
-def _indices(table: Table, shape: tuple[int, int], notes: Notes) -> tuple[int, list[Integers]]:
-    """The number of the first row, and the rows and columns counted from 0."""
-    columns = [table.numbers(0, "row index"), table.numbers(1, "column index")]
+def _indices(table: TextTable, shape: tuple[int, int], notes: Notes) -> tuple[int, list[Integers]]:
+    """Returns the number of the first row, and the rows and columns counted from 0."""
+    columns = [table.numbers(0, "row index", notes), table.numbers(1, "column index", notes)]
     reaches_end = any(column.max() >= n for column, n in zip(columns, shape, strict=True))
     first = int(reaches_end or min(column.min() for column in columns) != 0)
     if not first:

@@ -1,4 +1,4 @@
-"""Parsers of tables, in text or Parquet: lists of edges, dense matrices and lists of neighbours.
+"""Tables, in text, in Parquet or in memory: lists of edges, dense matrices and lists of neighbours.
 
-A table does not say which of these it is. `layout` decides, with the heuristics in `shape`.
+A table does not say how it is to be read. `shape` infers that, and `parse` reads it accordingly.
 """

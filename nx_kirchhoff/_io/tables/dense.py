@@ -10,21 +10,22 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..decoding.fields import check_commas, split
+from ..decoding.fields import cell, plain_numbers, split
 from ..decoding.labels import index_texts
 from ..decoding.text import Line, data_lines
 from ..listing import Listing, Notes, Values, malformed, quote
-from ..matrix_listing import check_shape, labelled_listing, mirrored
+from ..matrix_listing import check_shape, labelled_listing
 from ..options import Options
-from .shape.grid import Grid, cell
-from .shape.names import plain
+from .names import plain
+from .sample import Sample
+from .shape import Grid
 
 # What R and pandas call a column that has no name, or whose name is a number.
 MADE_UP = re.compile(r"[VX]?\d+")
 
 
-def read_grid(grid: Grid, options: Options, notes: Notes) -> Listing:
-    lines = list(data_lines(grid.sample.text, grid.rows[0].offset))
+def read_grid(sample: Sample, grid: Grid, options: Options, notes: Notes) -> Listing:
+    lines = list(data_lines(sample.text, grid.rows[0].offset))
     check_shape(grid.shape, options.bipartite, f"line {lines[0].number}: ")
     parts = [part for part, there in (("columns", grid.names), ("rows", grid.named)) if there]
     notes.append(
@@ -32,7 +33,7 @@ def read_grid(grid: Grid, options: Options, notes: Notes) -> Listing:
         + (f", with names for the {' and '.join(parts)}" if parts else "")
         + '; layout="edges" reads each row as an edge' * (options.layout == "auto")
     )
-    matrix, row_names = _cells(grid, lines, bool(options.bipartite), notes)
+    matrix, row_names, triangle = _cells(grid, lines, sample.separator, bool(options.bipartite), notes)
     rows = _labels(row_names, [line.number for line in lines], notes)
     columns = _labels(grid.names, [lines[0].number - 1] * len(grid.names), notes)
     if options.bipartite:
@@ -40,19 +41,23 @@ def read_grid(grid: Grid, options: Options, notes: Notes) -> Listing:
     else:
         matrix = _aligned(matrix, rows, columns) if rows and columns else matrix
         rows = columns = rows or columns or range(grid.shape[0])
-    return labelled_listing(matrix, rows, columns, "dense", options, notes)
+    return labelled_listing(matrix, rows, columns, "dense", options, notes, "hermitian" * triangle)
 
 
-def _cells(grid: Grid, lines: list[Line], bipartite: bool, notes: Notes) -> tuple[sp.coo_array, list[str]]:
-    """The matrix, and the names of its rows. A blank cell is 0."""
+def _cells(
+    grid: Grid, lines: list[Line], separator: str, bipartite: bool, notes: Notes
+) -> tuple[sp.coo_array, list[str], bool]:
+    """Returns the matrix, the names of its rows, and whether only a triangle is filled. A blank cell is 0."""
     names, places, values = [], [], []
     short: list[int] = []  # Lines that leave out the cells above the diagonal.
     filled = np.zeros(2, bool)  # Whether any cell below the diagonal has a value, and any above it.
     for row, line in enumerate(lines):
-        fields = split(line.content, grid.sample.separator)
+        fields = split(line.content, separator)
         names += fields[: grid.named]
-        cells = _row(fields[grid.named :], grid, line.number)
-        if _lacks_cells(line, len(cells), grid):
+        cells = _row(fields[grid.named :], grid.shape[1], separator, line.number)
+        # Empty cells at the end of a row still have their separators.
+        separators = 0 if separator == " " else line.content.count(separator)
+        if max(len(cells), separators + 1 - grid.named) < grid.shape[1]:
             short.append(line.number)
         known = ~np.isnan(cells)
         filled |= known[:row].any(), known[row + 1 :].any()
@@ -68,25 +73,18 @@ def _cells(grid: Grid, lines: list[Line], bipartite: bool, notes: Notes) -> tupl
     matrix = sp.coo_array((np.concatenate(values), (rows, np.concatenate(places))), shape=grid.shape)
     if triangle:
         notes.append("one triangle is blank: read it as the mirror of the other")
-    return mirrored(matrix, True) if triangle else matrix, names
+    return matrix, names, bool(triangle)
 
 
-def _row(fields: list[str], grid: Grid, line: int) -> Values:
-    if len(fields) > grid.shape[1]:
-        raise malformed(line, f"the row has {len(fields)} cells, where {grid.shape[1]} are expected")
+def _row(fields: list[str], width: int, separator: str, line: int) -> Values:
+    if len(fields) > width:
+        raise malformed(line, f"the row has {len(fields)} cells, where {width} are expected")
     with contextlib.suppress(ValueError):
         return np.array([field or "nan" for field in fields], dtype=np.float64)
-    check_commas(fields, grid.sample.separator, lambda _: line)
-    cells = [cell(field) for field in fields]
+    cells = [cell(field) for field in plain_numbers(fields, separator, lambda _: f"line {line}", [])]
     if None in cells:
         raise malformed(line, f"the cell {quote(fields[cells.index(None)])} is not a number")
     return np.array(cells, dtype=np.complex128)
-
-
-def _lacks_cells(line: Line, cells: int, grid: Grid) -> bool:
-    """Empty cells at the end of a row still have their separators."""
-    separators = 0 if grid.sample.separator == " " else line.content.count(grid.sample.separator)
-    return max(cells, separators + 1 - grid.named) < grid.shape[1]
 
 
 def _check_missing(fields: list[str], known: NDArray[np.bool_], diagonal: int | None, line: int) -> None:
@@ -105,7 +103,7 @@ def _labels(names: list[str], lines: list[int], notes: Notes) -> Sequence[Hashab
         return []
     if "" in names:
         raise malformed(lines[names.index("")], "a row or a column has no name")
-    labels, codes = index_texts(np.array(names, dtype=object), lambda places: lines[places[0]], notes)
+    labels, codes = index_texts(np.array(names, dtype=object), lambda at: f"line {lines[at[0]]}", notes)
     if len(labels) < len(names):
         twice = np.flatnonzero(codes == np.bincount(codes).argmax())[1]
         raise malformed(lines[twice], f"the name {quote(names[twice])} is used twice")
@@ -113,7 +111,7 @@ def _labels(names: list[str], lines: list[int], notes: Notes) -> Sequence[Hashab
 
 
 def _aligned(matrix: sp.coo_array, rows: Sequence[Hashable], columns: Sequence[Hashable]) -> sp.coo_array:
-    """The matrix with its columns in the order of its rows."""
+    """Returns the matrix with its columns in the order of its rows."""
     place = {label: index for index, label in enumerate(rows)}
     if place.keys() == set(columns):
         order = np.array([place[label] for label in columns])

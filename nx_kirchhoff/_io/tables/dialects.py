@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ast
 import itertools
 import re
 
 from ..decoding.fields import is_number, quoted
 from ..decoding.text import Line, data_lines, head
 from ..options import Weight
+from .sample import PREAMBLE, Sample, take_sample
 
 ARROW = r"<?[-=]{1,2}>|<-{1,2}|--|[→←↔—–]"
 TUPLE = rb"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
@@ -17,10 +19,64 @@ TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,:]
 PRINTED_ARRAY = re.compile(rb"\s*+\[(?![^][\n]*+\][ \t,;]*+\[)(?:[-+\d\s,;eE\[\]]|\.(?!\.))*+")
 ENDS_IN_NUMBER = re.compile(r"(?m)(?: ?[:,])? ([-+.\d][-+.\deE]*+);?$")
 DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}[ \t]*+$")
+# The comments with which networkx starts its lists of neighbours.
+NETWORKX = re.compile(rb"#.*\n# GMT \w{3} \w{3} ")
+# A node, a colon, and its neighbours, which may stand in brackets.
+MARKED = re.compile(r'\s*+("[^"]*+"|[^\t:,;"]++):(?:\s++|$)\[?(.*?)\]?$')
+LGL_NODE = re.compile(r"# (\S+)\s*$")
+# A line drawn across a table, by Markdown, reStructuredText, Spark or a database's shell.
+RULE = re.compile(rb"(?m)^(?=.*(?:---|===|-:?[ ]?\||\|[ ]?:?-))[-=+|: \t]++$")
+# A collection of edges as Python prints it, such as `[(0, 1), (1, 2)]` or `EdgeView([('a', 'b')])`.
+PRINTED_EDGES = re.compile(rb"\s*+(?:\w++ ?= ?)?(?:\w++\()?[\[{]\s*+(?:\(|\[')")
 
 
-def as_table(text: bytes) -> bytes:
+def sample_of(text: bytes) -> tuple[Sample, bool]:
+    """Returns a sample of the text as a plain table, and whether its spelling shows that it has a header."""
+    top = b"\n".join(head(text).split(b"\n", PREAMBLE)[:PREAMBLE])
+    if not (rule := RULE.search(top)):
+        return take_sample(_as_table(text)), False
+    if cut := re.search(rb"(?m)^only showing top \d+ rows?", text):
+        raise ValueError(f"the table is truncated: it ends with {cut[0].decode()!r}")
+    text = re.sub(rb"(?m)^\(\d+ rows?\)$", b"", RULE.sub(b"", text))
+    above, below = top[: rule.start()].rstrip(b"\n").rpartition(b"\n")[2], top[rule.end() :].lstrip(b"\n")
+    if b"|" not in below.partition(b"\n")[0]:
+        return take_sample(_as_table(text)), False
+    # Text around the table has no bars. A column that numbers the rows may be headed `#`.
+    text = re.sub(rb"(?m)^[^|\n]++$|^ *+\| *+(?:#(?= *\|))?|\| *+$", b"", text)
+    headed = (b"|" in above and re.search(rb"\w", above)) or RULE.match(below.partition(b"\n")[2])
+    return take_sample(text, "|"), bool(headed) and bool(
+        re.search(rb"[^\W\d]", text.lstrip().partition(b"\n")[0])
+    )
+
+
+def trailing_count(line: str) -> int:
+    """Returns the whole number that ends a line after a label, or -1."""
+    found = re.search(r"[ \t,;|](\d{1,12})$", line.rstrip())
+    return int(found[1]) if found else -1
+
+
+def _printed_edges(text: bytes) -> bytes | None:
+    """Returns a line for each edge, or None if the text is not one Python literal."""
+    source = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text.decode()).strip()
+    source = re.sub(r"(?s)\A(?:\w+ ?= ?)?(?:\w+\((.*)\)|(.*))\Z", r"\1\2", source)
+    try:
+        edges = ast.literal_eval(source)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        if source.count("[") + source.count("{") > source.count("]") + source.count("}"):
+            raise ValueError("a bracket is not closed; the file is truncated") from None
+        return None
+    if not all(isinstance(edge, tuple | list) for edge in edges):
+        return None
+    fields = (
+        [str(field) if isinstance(field, dict) else quoted(str(field)) for field in edge] for edge in edges
+    )
+    return "".join("\t".join(edge) + "\n" for edge in fields).encode()
+
+
+def _as_table(text: bytes) -> bytes:
     start = head(text)
+    if PRINTED_EDGES.match(start) and (edges := _printed_edges(text)):
+        return edges
     if PRINTED_ARRAY.fullmatch(start):
         return _printed_rows(text)
     # The first line may be a header, and the last one cut.
@@ -84,7 +140,7 @@ def _printed_rows(text: bytes) -> bytes:
 
 
 def _phrase(lines: list[Line]) -> str | None:
-    """The words that stand between the first and the last of every line, as in `Ada works with Bo`."""
+    """Returns the words that stand between the first and the last of every line, as in `Ada works with Bo`."""
     words = [line.content.split() for line in lines]
     middles = {" ".join(row[1:-1]) for row in words}
     starts, ends = ({row[end] for row in words if row} for end in (0, -1))
@@ -104,7 +160,7 @@ def _has_tuples(lines: list[Line]) -> bool:
 
 
 def _parts_lists(mark: str, lines: list[str]) -> bool:
-    """Whether the mark stands between a node and a list of its neighbours, as in `1 -> 2, 3, 5`."""
+    """Returns whether the mark stands between a node and a list of its neighbours, as in `1 -> 2, 3, 5`."""
     parts = [line.split(mark) for line in lines]
     if any(len(pair) != 2 for pair in parts) or len(nodes := {pair[0].strip() for pair in parts}) < len(
         parts
@@ -124,7 +180,7 @@ def _parts_lists(mark: str, lines: list[str]) -> bool:
 
 
 def _has_loose_arrows(lines: list[str]) -> bool:
-    """Whether an arrow parts the nodes of each line, without being a column of its own."""
+    """Returns whether an arrow parts the nodes of each line, without being a column of its own."""
     lines = [re.sub(TUPLE, b"tuple", line.encode()).decode() for line in lines]
     parts = [re.split(ARROW, ENDS_IN_NUMBER.sub("", line)) for line in lines]
     if not all(len(pair) == 2 and pair[0] and "," not in "".join(pair) for pair in parts):
@@ -147,6 +203,6 @@ def _without_arrows(text: bytes, lines: list[str]) -> bytes:
 
 
 def _final_numbers(label: str) -> int:
-    """How many numbers follow the last word of a label."""
+    """Returns how many numbers follow the last word of a label."""
     words = label.replace(":", " ").replace(", ", " ").split()[1:]
     return sum(1 for _ in itertools.takewhile(is_number, reversed(words)))

@@ -1,74 +1,99 @@
-"""Parquet tables. They become CSV, so that their layout is judged as that of any other table."""
+"""Parquet tables, which pyarrow reads. Columns that can be neither nodes nor weights are never loaded."""
 
 from __future__ import annotations
 
-import io
-from dataclasses import replace
+import re
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from ..decoding.archives import Contents, check_size
-from ..decoding.fields import quoted
 from ..listing import Listing, Notes
 from ..options import Options
-from .layout import read_table
+from .names import named_ends
+from .parse import read_frame
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-# What pandas calls an index that has no name.
-UNNAMED = "__index_level_0__"
+PARQUET = rb"PAR1[\x00-\x08\x15]"
+# What pandas and Dask call an index that has no name.
+UNNAMED = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 def read_parquet(file: Contents, options: Options, notes: Notes) -> Listing:
+    return read_frame(load_frame(file, options, notes), options, notes, from_file=True)
+
+
+def load_frame(file: Contents, options: Options, notes: Notes) -> pd.DataFrame:
+    """Returns the columns of plain values, with pandas's index in front, where its CSV would have it."""
     try:
         import pyarrow as pa
+        import pyarrow.parquet
     except ImportError as error:
         raise ValueError(
             "Parquet needs pyarrow: pip install 'nx-kirchhoff[parquet]', or save it as CSV"
         ) from error
     try:
-        text = _as_csv(file, notes)
+        about = pyarrow.parquet.read_metadata(pa.BufferReader(file.data))
+        schema = about.schema.to_arrow_schema()
+        names = _plain_columns(schema, options, notes)
+        chunks = (
+            about.row_group(i).column(j)
+            for i in range(about.num_row_groups)
+            for j in range(about.num_columns)
+        )
+        check_size(
+            sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in names),
+            file.limit,
+        )
+        check_size(
+            2 * about.num_rows * len(names), file.limit
+        )  # In CSV, each takes a digit and a comma at least.
+        # Repeated strings stay in their dictionaries, so that each is held once.
+        table = pyarrow.parquet.ParquetFile(pa.BufferReader(file.data), read_dictionary=names).read(names)
+        columns = {name: _values(table[name]) for name in names}
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"the Parquet file is truncated or damaged ({error})") from error
-    return read_table("", text, replace(options, header=True), notes)
+    frame = pd.DataFrame({name: columns[name] for name in sorted(names, key=lambda name: name not in index)})
+    for level in index:  # A RangeIndex is stored only as its bounds.
+        if isinstance(level, dict) and level.get("name") is not None and str(level["name"]) not in frame:
+            if len(steps := range(level["start"], level["stop"], level["step"])) == len(frame):
+                frame.insert(0, str(level["name"]), np.arange(steps.start, steps.stop, steps.step))
+    # The levels of a MultiIndex get the names that `reset_index` would give them.
+    levels = {
+        name: f"level_{i}" * (len(index) > 1) for i, name in enumerate(frame) if UNNAMED.fullmatch(name)
+    }
+    return frame.rename(columns=levels)
 
 
-def _as_csv(file: Contents, notes: Notes) -> bytes:
-    import pyarrow as pa
-    import pyarrow.csv
-    import pyarrow.parquet
-
-    about = pyarrow.parquet.read_metadata(pa.BufferReader(file.data))
-    check_size(sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), file.limit)
-    check_size(2 * about.num_rows * about.num_columns, file.limit)  # A digit and a comma for each.
-    names = _columns(about.schema.to_arrow_schema(), notes)
-    text = io.BytesIO()
-    text.write(",".join("" if name == UNNAMED else quoted(name) for name in names).encode() + b"\n")
-    # Repeated strings stay in their dictionaries until it is known what they would take.
-    table = pyarrow.parquet.ParquetFile(pa.BufferReader(file.data), read_dictionary=names)
-    for batch in table.iter_batches(columns=names):
-        check_size(text.tell() + sum(map(_spelt_size, batch.columns)), file.limit)
-        pyarrow.csv.write_csv(batch.select(names), text, pyarrow.csv.WriteOptions(include_header=False))
-    return text.getvalue()
-
-
-def _columns(schema: pa.Schema, notes: Notes) -> list[str]:
-    """The columns of plain values, with pandas's index in front, where its CSV would have it."""
+def _plain_columns(schema: pa.Schema, options: Options, notes: Notes) -> list[str]:
+    """Returns the names of the columns to load. Bytes are loaded only where they must be the nodes."""
     import pyarrow as pa
 
-    nested = [
-        f.name for f in schema if pa.types.is_nested(f.type) or isinstance(f.type, pa.BaseExtensionType)
-    ]
-    if nested:
-        notes.append(f"left out columns that hold no plain values: {', '.join(nested)}")
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
-    return sorted((name for name in schema.names if name not in nested), key=lambda name: name not in index)
+    ends = [schema.names[i] for i in named_ends(schema.names)] or schema.names[:2]
+    asked = {str(name).casefold() for name in (*ends, *(options.columns or ()))}
+    names = []
+    for field in schema:
+        kind = getattr(field.type, "storage_type", field.type)
+        if pa.types.is_nested(kind) or ("binary" in str(kind) and field.name.casefold() not in asked):
+            notes.append(f"left out the column {field.name}, which holds no plain values")
+        elif field.name not in names:
+            names.append(field.name)
+    return names
 
 
-def _spelt_size(column: pa.Array) -> int:
+def _values(column: pa.ChunkedArray) -> pd.Series:
     import pyarrow as pa
-    import pyarrow.compute as pc
 
-    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
-        return int(column.nbytes)
-    return int(pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0)
+    if pa.types.is_temporal(column.type) or pa.types.is_decimal(column.type) or column.type == pa.float32():
+        # Numbers are spelt as in CSV, so that a float32 or a decimal 0.1 is read as 0.1.
+        spelt = column.cast(pa.string())
+        column = (
+            spelt
+            if pa.types.is_temporal(column.type)
+            else spelt.cast(pa.float64() if column.type == pa.float32() else pa.string())
+        )
+    return column.to_pandas()

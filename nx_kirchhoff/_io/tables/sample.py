@@ -8,8 +8,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...decoding.fields import BLANKS, split
-from ...decoding.text import HEAD, Line, data_lines, filled_lines, head, line_at
+from ..decoding.fields import BLANKS, split
+from ..decoding.text import HEAD, Line, data_lines, filled_lines, head, line_at
 
 # Lines from which a table's shape is inferred. By judgement, they show a pattern and cost little to split.
 SAMPLE = 200
@@ -49,8 +49,27 @@ class Sample:
         """The commonest number of fields."""
         return max(Counter(len(row.fields) for row in self.settled).items(), key=lambda item: item[::-1])[0]
 
+    @property
+    def list_separator(self) -> str:
+        """The separator in lists of neighbours, where lines that hold a lone node would win a vote."""
+        lines = [re.sub(r'"[^"]*+"', "", line.content).strip() for line in self.lines]
+        return next((mark for mark in SEPARATORS if any(mark in line for line in lines)), BLANKS)
+
+    def with_empty_cells(self) -> Sample:
+        """Returns the sample split at each tab, if tabs alone separate it, since a matrix may have empty cells."""
+        tabs = self.separator == BLANKS and all("\t" in line and " " not in line for _, _, line in self.lines)
+        return take_sample(self.text, "\t") if tabs else self
+
+    def occurs(self, label: str, start: int) -> bool:
+        """Returns whether a field anywhere in the text, from a row of the sample on, is this label."""
+        word = re.escape(label.encode())
+        before, after = rb'(?<![^\s,;|"]%s)' % word, rb'(?![^\s,;|"])'
+        if self.separator != BLANKS:  # Then a word may be a part of a label, as `friend` is of `best friend`.
+            before, after = before + rb"(?<!\w %s)" % word, after + rb"(?! \w)"
+        return re.compile(word + before + after).search(self.text, self.rows[start].offset) is not None
+
     def comments_above(self, row: Row) -> dict[int, str]:
-        """By line. Of very many, only the first and the last are kept."""
+        """Returns the comments by line. Of very many, only the first and the last are kept."""
         above = self.text[: row.offset]
         first, last = len(above) - len(above.lstrip(b"\n")), above.rstrip().rfind(b"\n") + 1
         lines = list(filled_lines(above[: above.rfind(b"\n", 0, first + HEAD) + 1]))
@@ -64,7 +83,7 @@ def take_sample(text: bytes, separator: str | None = None) -> Sample:
         content = "holds only comments" if head(text) else "is empty"
         raise ValueError(f"the file lists no edges: it {content}")
     separator = separator or _separator([line.content[:HEAD] for line in lines[_settled(len(lines)) :]])
-    rows = [Row(number, offset, split(line, separator)) for number, offset, line in lines]
+    rows = [Row(number, offset, split(line, separator) or [""]) for number, offset, line in lines]
     return Sample(text, lines, separator, rows)
 
 

@@ -1,4 +1,4 @@
-"""What the names of columns say about them."""
+"""What the names of columns say about them. `shape` weighs this with the other evidence."""
 
 from __future__ import annotations
 
@@ -49,12 +49,17 @@ ROLE = re.compile(
 
 
 def plain(name: str) -> str:
-    """A column's name without case and punctuation."""
+    """Returns a column's name without case and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
+def is_any(name: str, *kinds: re.Pattern[str]) -> bool:
+    """Returns whether a column has a name, and it is of one of the kinds."""
+    return bool(name) and any(kind.fullmatch(plain(name)) for kind in kinds)
+
+
 def named_ends(names: list[str]) -> list[int]:
-    """The two columns whose names can only be those of an edge's ends, if there are any."""
+    """Returns the two columns whose names can only be those of an edge's ends, if there are any."""
     ends = [[i for i, name in enumerate(names) if end.fullmatch(plain(name))] for end in (SOURCE, TARGET)]
     if all(ends):
         return [ends[0][0], ends[1][0]]
@@ -62,7 +67,7 @@ def named_ends(names: list[str]) -> list[int]:
 
 
 def hinted_ends(names: list[str]) -> list[int]:
-    """The two columns of nodes by weaker names: a pair, after nothing but times, ids and weights."""
+    """Returns the two columns of nodes by weaker names: a pair, after nothing but times, ids and weights."""
     if " ".join(map(plain, names[:3])) in TRIPLES:
         return [0, 2]
     for first in range(len(names) - 1):
@@ -78,21 +83,20 @@ def hinted_ends(names: list[str]) -> list[int]:
 
 
 def two_kinds(first: str, second: str) -> bool:
-    """Whether these name different kinds of thing, as `userId` and `movieId` do."""
+    """Returns whether these name different kinds of thing, as `userId` and `movieId` do."""
     kinds = {_kind(first), _kind(second)}
     return len(kinds) == 2 and None not in kinds
 
 
 def are_unrelated(first: str, second: str) -> bool:
-    """Whether nothing in the names says that they are of one kind."""
+    """Returns whether nothing in the names says that they are of one kind."""
     stems, names = {_stem(first), _stem(second)}, [first, second]
     paired = named_ends(names) or SHORT_ENDS.fullmatch(_pair(names, 0)) or any(map(ROLE.fullmatch, stems))
     return len(stems) == 2 and "" not in stems and not paired
 
 
 def may_be_two_kinds(first: str, second: str) -> bool:
-    if not are_unrelated(first, second):
-        return False
+    """Returns whether one of two unrelated names is a known kind of thing, or both are ids."""
     kinds = [kind for kind in map(_kind, (first, second)) if kind is not None]
     return len(kinds) == 1 or (not kinds and all(plain(name).endswith("id") for name in (first, second)))
 

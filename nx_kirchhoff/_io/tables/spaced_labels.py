@@ -9,9 +9,9 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 
-from ...decoding.fields import BLANKS, is_number, quoted
-from ...decoding.text import data_lines
-from ...listing import Notes, malformed, quote
+from ..decoding.fields import BLANKS, is_number, quoted
+from ..decoding.text import data_lines
+from ..listing import Notes, malformed, quote
 from .names import named_ends
 from .sample import Sample
 
@@ -22,7 +22,7 @@ SEARCHED = 20_000
 
 
 def with_quoted_labels(sample: Sample, trailing: int | None, notes: Notes) -> bytes | None:
-    """The text with its labels in quotes, or None if none holds a space.
+    """Returns the text with its labels in quotes, or None if none holds a space.
 
     `trailing` is the number of fields after the labels, where the format tells.
     """
@@ -59,7 +59,7 @@ Words = tuple[str, ...]
 
 
 def _trailing(sample: Sample, ends_in_numbers: bool) -> int | None:
-    """How many fields must be left out for a label of several words to recur: none, or a weight."""
+    """Returns how many fields must be left out for a label of several words to recur: none, or a weight."""
     for trailing in (0, 1)[: 1 + ends_in_numbers]:
         if any(len(row.fields) > 2 + trailing for row in sample.rows):
             lines = itertools.islice(data_lines(sample.text), SEARCHED)
