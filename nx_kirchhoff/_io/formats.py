@@ -45,10 +45,7 @@ UNREAD_BINARY = {
 # These would pass for edges between odd labels.
 UNREAD_TEXT = {
     rb"\A\s*<(!doctype|html|\?xml)": ("a web page, or XML other than GraphML and GEXF", "as one of those"),
-    rb"\Aversion https://git-lfs": (
-        "a Git LFS pointer to a file that was not downloaded",
-        "with git lfs pull",
-    ),
+    rb"\Aversion https://git-lfs": ("a Git LFS pointer to a file not yet downloaded", "with git lfs pull"),
     rb"\A\s*(strict\s+)?(di)?graph\b.*\{(?!'|\})": ("Graphviz's DOT", "as GraphML or GML"),
     rb"\A\s*(dl\s+n\s*=|dl\n|nodedef>)": ("UCINET's DL or GDF", "as Pajek or GraphML"),
     rb"(?m)^p +[a-z]+ +\d+ +\d+[ \t]*$": ("a DIMACS challenge problem", TO_EDGES),
@@ -76,7 +73,7 @@ def parse(file: Contents, options: Options, notes: Notes) -> Listing:
     for signature, read in BINARY.items():
         if re.match(signature, file.data):
             return read(file, options, notes)
-    _refuse(UNREAD_BINARY, file.data[:16], re.match)
+    _refuse(UNREAD_BINARY, file.data[:16], rb"\A(?:%s)")
     if file.name.endswith((".npz", ".npy", ".parquet")):
         raise ValueError("the file is damaged, or not what its name says; save it again")
     text = clean_text(file.data, notes)
@@ -85,16 +82,13 @@ def parse(file: Contents, options: Options, notes: Notes) -> Listing:
         _check_options(found, options)
         return found.read(text, options, notes)
     if options.stated_layout == "auto":
-        _refuse(UNREAD_TEXT, start, lambda pattern, text: re.search(pattern, text, re.IGNORECASE))
+        _refuse(UNREAD_TEXT, start, rb"(?i)%s")
     return read_table(file.name, text, options, notes)
 
 
-def check_is_table(file: Contents, text: bytes) -> None:
-    """Refuses a part of a folder that is in any other format than a table of text."""
-    start = head(text)
-    _refuse(UNREAD_TEXT, start, lambda pattern, text: re.search(pattern, text, re.IGNORECASE))
-    if found := _by_signature(text, start) or _by_name(file.name, start, Options()):
-        raise ValueError(f"this is {found.name}, and not a part of a table; name one file")
+def is_table(name: str, text: bytes) -> bool:
+    """Returns whether a text is in none of the formats that describe themselves."""
+    return not (_by_signature(text, head(text)) or _by_name(name, head(text), Options()))
 
 
 def _by_signature(text: bytes, start: bytes) -> _Format | None:
@@ -136,9 +130,7 @@ def _check_options(found: _Format, options: Options) -> None:
         raise ValueError(f"{name}={value!r} does not apply to {found.name}, which describes itself")
 
 
-def _refuse(
-    kinds: dict[bytes, tuple[str, str]], start: bytes, find: Callable[[bytes, bytes], object]
-) -> None:
+def _refuse(kinds: dict[bytes, tuple[str, str]], start: bytes, pattern: bytes) -> None:
     for signature, (kind, how) in kinds.items():
-        if find(signature, start):
+        if re.search(pattern % signature, start):
             raise ValueError(f"this is {kind}, which is not a supported format; save it {how}")

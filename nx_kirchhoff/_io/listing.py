@@ -34,7 +34,7 @@ class Listing:
     sources: Integers
     targets: Integers
     weights: Values | None
-    # True for arcs, False for undirected edges that are each listed once, and None where the file does not say.
+    # True for arcs, False for undirected edges that are each listed once, and None if the file does not say.
     directed: bool | None = None
     # Among arcs, the mask of any edges that have no direction, and are listed once.
     undirected: NDArray[np.bool_] | None = None

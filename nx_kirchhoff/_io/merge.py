@@ -5,85 +5,54 @@ An undirected edge counts once, whether its format lists it once or at both ends
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from .listing import Floats, Integers, Listing, Notes, plural
 from .options import Options
 
-# Weights this close, relatively, are one weight that was rounded in two ways.
+# Weights this close, relatively, are one weight that was rounded in two ways. Chosen by judgement.
 ROUND_OFF = 1e-12
 CHOICES = 'choose symmetrize="max", "sum" or "mean"'
+CHANGES = f"{CHOICES}, each of which changes the eigenvalues"
 OVERFLOW = "the weights of a pair of nodes are too large to add up; rescale them"
-
-
-@dataclass(frozen=True, eq=False)
-class _Pairs:
-    """The listed edges, sorted by unordered pair of nodes and then by direction."""
-
-    low: Integers
-    high: Integers
-    # Where each pair starts among the sorted edges, and where each direction of a pair does.
-    starts: Integers
-    arc_starts: Integers
-    # The sorted edges' places in the listing, and their weights; None if each weighs 1.
-    order: Integers | None
-    weights: Floats | None
-    listed: int
-
-    @property
-    def two_way(self) -> int:
-        return len(self.arc_starts) - len(self.starts)
-
-    @property
-    def one_way(self) -> int:
-        return int(np.count_nonzero(self.low != self.high)) - self.two_way
-
-    @property
-    def repeats(self) -> int:
-        return self.listed - len(self.arc_starts)
 
 
 def merge(listing: Listing, options: Options, notes: Notes) -> sp.csr_array:
     """Returns the matrix. With `as_is`, direction is never dropped unless `symmetrize` says how."""
-    symmetrize, as_is = options.symmetrize, options.as_is
-    if listing.weights is not None and listing.weights.dtype.kind == "c":
-        if symmetrize not in ("auto", "none"):
-            raise ValueError(f'symmetrize="{symmetrize}" is for real weights, but these are complex')
-        return _as_listed(listing, notes)
-    if listing.directed and listing.undirected is not None and symmetrize != "sum":
-        listing = _with_return_arcs(listing, listing.undirected)
-    if symmetrize == "none" and listing.directed is not False:
+    rule, as_is = options.symmetrize, options.as_is
+    is_complex = listing.weights is not None and listing.weights.dtype.kind == "c"
+    if is_complex and rule not in ("auto", "none"):
+        raise ValueError(f'symmetrize="{rule}" is for real weights, but these are complex')
+    if listing.directed and listing.undirected is not None and rule != "sum":
+        back = np.flatnonzero(listing.undirected & (listing.sources != listing.targets))
+        listing = _with_return_arcs(listing, back)
+    if is_complex or (rule == "none" and listing.directed is not False):
         if listing.directed is None:
             notes.append("read each edge as directed, from its first node to its second")
         return _as_listed(listing, notes)
     if as_is and listing.is_matrix:
-        listing = _added_entries(listing, notes)
-    pairs = _pairs(listing)
-    if symmetrize in ("auto", "none"):
-        values = _agreed_weights(listing, pairs, as_is)
-        _report(listing, pairs, as_is, notes)
-    else:
-        values = _combined_weights(listing, pairs, symmetrize)
-        if pairs.two_way or pairs.repeats or listing.directed:
-            notes.append(f"merged {plural(pairs.listed, 'listed edge')} by the {symmetrize} of their weights")
-    if not as_is:
-        _report_oddities(listing, pairs, values, notes)
+        entries = _as_listed(listing, notes).tocoo()
+        rows, columns = np.array(entries.coords, np.int64)
+        listing = replace(listing, sources=rows, targets=columns, weights=entries.data, place_of=None)
+    pairs = _Pairs(listing)
+    values = pairs.agreed(as_is, notes) if rule in ("auto", "none") else pairs.combined(rule, notes)
+    if not as_is and (zeros := int(np.count_nonzero(values == 0))):
+        notes.append(f"left out {plural(zeros, 'edge')} of weight 0")
+    if not as_is and listing.is_matrix and listing.weights is not None and values[pairs.loops].any():
+        notes.append("read the matrix as an adjacency, and its diagonal as self-loops")
     return _symmetric(len(listing.nodes), pairs, values)
 
 
-def _with_return_arcs(listing: Listing, undirected: NDArray[np.bool_]) -> Listing:
-    """Returns arcs alone: each undirected edge becomes two."""
-    sources, targets, place_of = listing.sources, listing.targets, listing.place_of
-    back = np.flatnonzero(undirected & (sources != targets))
-    edges = np.append(np.arange(len(sources)), back)
+def _with_return_arcs(listing: Listing, back: Integers) -> Listing:
+    """Returns the listing with some of its edges listed once more, backwards."""
+    edges, place_of = np.append(np.arange(len(listing.sources)), back), listing.place_of
     return replace(
         listing,
-        sources=np.append(sources, targets[back]),
-        targets=np.append(targets, sources[back]),
+        sources=np.append(listing.sources, listing.targets[back]),
+        targets=np.append(listing.targets, listing.sources[back]),
         weights=None if listing.weights is None else listing.weights[edges],
         place_of=None if place_of is None else lambda arc: place_of(edges[arc]),
     )
@@ -105,130 +74,95 @@ def _as_listed(listing: Listing, notes: Notes) -> sp.csr_array:
     return matrix
 
 
-def _added_entries(listing: Listing, notes: Notes) -> Listing:
-    matrix = _as_listed(listing, notes)
-    rows, columns = (index.astype(np.int64) for index in matrix.tocoo().coords)
-    return Listing(listing.nodes, rows, columns, matrix.data, listing.directed, is_matrix=True)
+class _Pairs:
+    """The listed edges, sorted by unordered pair of nodes and then by direction."""
 
-
-def _run_starts(keys: Integers) -> Integers:
-    fresh = np.ones(len(keys), bool)
-    np.not_equal(keys[1:], keys[:-1], out=fresh[1:])
-    return np.flatnonzero(fresh)
-
-
-def _pairs(listing: Listing) -> _Pairs:
-    sources, targets = listing.sources, listing.targets
-    # From the top: the lower node, the higher one, and a bit for the direction.
-    keys = np.minimum(sources, targets)
-    keys <<= 31
-    keys |= np.maximum(sources, targets)
-    keys <<= 1
-    keys |= sources > targets
-    order = weights = None
-    if listing.weights is not None:
-        order = np.argsort(keys)
-        weights = listing.weights.real[order]
-    keys.sort()
-    arc_starts, starts = _run_starts(keys), _run_starts(keys >> 1)
-    keys = keys[starts]
-    return _Pairs(keys >> 32, (keys >> 1) & (2**31 - 1), starts, arc_starts, order, weights, len(sources))
-
-
-def _has_direction(listing: Listing, pairs: _Pairs) -> bool:
-    """A file that does not say is taken for directed once it lists some pair both ways."""
-    return pairs.two_way > 0 if listing.directed is None else listing.directed
-
-
-def _agreed_weights(listing: Listing, pairs: _Pairs, as_is: bool) -> Floats:
-    if as_is and pairs.one_way and _has_direction(listing, pairs):
-        raise ValueError(
-            f"the matrix is not symmetric: {plural(pairs.one_way, 'pair')} of nodes "
-            f"listed in one direction only; {CHOICES}, each of which changes the eigenvalues"
+    def __init__(self, listing: Listing) -> None:
+        self.listing, sources, targets = listing, listing.sources, listing.targets
+        # From the top bit down: the lower node, the higher one, and the direction.
+        keys = np.minimum(sources, targets) << 32
+        keys |= np.maximum(sources, targets) << 1
+        keys |= sources > targets
+        self.weights = (
+            np.ones(len(keys)) if listing.weights is None else listing.weights.real[np.argsort(keys)]
         )
-    if pairs.weights is None:
-        return np.ones(len(pairs.starts))
-    if len(pairs.starts) == pairs.listed:
-        return pairs.weights
-    largest, least = (extreme.reduceat(pairs.weights, pairs.starts) for extreme in (np.maximum, np.minimum))
-    unequal = np.flatnonzero(~np.isclose(largest, least, rtol=ROUND_OFF, atol=0))
-    if unequal.size:
-        keep = ', keep the directions with symmetrize="none"' * (listing.directed is not False)
-        others = f"{keep}, or ignore the weights with weight=None"
-        raise ValueError(
-            ("the matrix is not symmetric: " if as_is else "")
-            + f"unequal weights are listed for {plural(len(unequal), 'pair')} of nodes, such as "
-            f"{_conflict(listing, pairs, unequal[0])}; {CHOICES}"
-            + (", each of which changes the eigenvalues" if as_is else others)
-            + listing.other_reading
-        )
-    return largest
+        keys.sort()
+        # Where each pair starts among the sorted edges, and where each direction of a pair does.
+        self.starts, self.arcs = (np.flatnonzero(np.diff(k, prepend=-1)) for k in (keys >> 1, keys))
+        self.low, self.high = keys[self.starts] >> 32, (keys[self.starts] >> 1) & (2**31 - 1)
+        self.loops, self.two_way = self.low == self.high, len(self.arcs) - len(self.starts)
+        self.repeats = len(keys) - len(self.arcs)
+        # A file that does not say is taken for directed once it lists some pair both ways.
+        self.directed = self.two_way > 0 if listing.directed is None else listing.directed
+
+    def agreed(self, as_is: bool, notes: Notes) -> Floats:
+        """Returns the one weight of each pair, and refuses a pair that has two."""
+        one_way = int(np.count_nonzero(~self.loops)) - self.two_way
+        listed = f"{plural(one_way, 'pair')} of nodes listed in one direction only"
+        if one_way and self.directed and as_is:
+            raise ValueError(f"the matrix is not symmetric: {listed}; {CHANGES}")
+        if one_way and self.directed:
+            merged = f"{listed} and {self.two_way:,} listed both ways are one edge each"
+            notes.append(f'ignored direction: {merged}; symmetrize="sum" would add the two directions')
+        elif self.two_way and not (as_is and self.listing.directed):
+            notes.append(f"counted once each edge that is listed both ways ({self.two_way:,})")
+        elif one_way and self.listing.directed is None:
+            notes.append("read the edges as undirected; none is listed both ways")
+        if self.repeats:
+            notes.append(f'dropped {plural(self.repeats, "repeated edge")}; symmetrize="sum" adds them up')
+        if self.listing.weights is None or len(self.starts) == len(self.weights):
+            return self.weights[: len(self.starts)]
+        largest, least = (extreme.reduceat(self.weights, self.starts) for extreme in (np.maximum, np.minimum))
+        if len(unequal := np.flatnonzero(~np.isclose(largest, least, rtol=ROUND_OFF, atol=0))):
+            cause = f"unequal weights are listed for {plural(len(unequal), 'pair')} of nodes, such as "
+            cause += _conflict(self.listing, self.low[unequal[0]], self.high[unequal[0]])
+            keep = ', keep the directions with symmetrize="none"' * (self.listing.directed is not False)
+            advice = f"{CHOICES}{keep}, or ignore the weights with weight=None{self.listing.other_reading}"
+            raise ValueError(
+                f"the matrix is not symmetric: {cause}; {CHANGES}" if as_is else f"{cause}; {advice}"
+            )
+        return largest
+
+    def combined(self, rule: str, notes: Notes) -> Floats:
+        """Returns the "max", "sum" or "mean" of each pair's weights."""
+        weights, listed = self.weights, len(self.weights)
+        if self.repeats or self.two_way or self.directed:
+            notes.append(f"merged {plural(listed, 'listed edge')} by the {rule} of their weights")
+        with np.errstate(over="ignore"):
+            values = (np.maximum if rule == "max" else np.add).reduceat(weights, self.starts)
+        if not np.isfinite(values).all():
+            raise ValueError(OVERFLOW)
+        first_arcs = np.searchsorted(self.arcs, self.starts)
+        if rule == "sum" and self.listing.both_ways:
+            return values / np.diff(first_arcs, append=len(self.arcs))
+        if rule == "mean" and self.directed:
+            # This is (W + W.T) / 2, where W holds the mean of each direction, and 0 for a missing one.
+            means = np.add.reduceat(weights, self.arcs) / np.diff(self.arcs, append=listed)
+            return np.add.reduceat(means, first_arcs) / np.where(self.loops, 1, 2)
+        return values / np.diff(self.starts, append=listed) if rule == "mean" else values
 
 
-def _conflict(listing: Listing, pairs: _Pairs, pair: int) -> str:
-    assert pairs.order is not None and listing.weights is not None
-    edges = pairs.order[pairs.starts[pair] : np.append(pairs.starts, pairs.listed)[pair + 1]]
-    weights = listing.weights[edges]
+def _conflict(listing: Listing, low: int, high: int) -> str:
+    """Describes the lightest and the heaviest edge between two nodes."""
+    sources, targets, weights = listing.sources, listing.targets, np.asarray(listing.weights)
+    edges = np.flatnonzero((np.minimum(sources, targets) == low) & (np.maximum(sources, targets) == high))
     return " and ".join(
-        f"{listing.nodes[listing.sources[edge]]!r} -> {listing.nodes[listing.targets[edge]]!r} "
-        f"({listing.weights[edge]:.14g}{f', {listing.place_of(edge)}' if listing.place_of else ''})"
-        for edge in sorted(edges[[weights.argmin(), weights.argmax()]].tolist())
+        f"{listing.nodes[sources[edge]]!r} -> {listing.nodes[targets[edge]]!r} "
+        f"({weights[edge]:.14g}{f', {listing.place_of(edge)}' if listing.place_of else ''})"
+        for edge in sorted(edges[[weights[edges].argmin(), weights[edges].argmax()]].tolist())
     )
-
-
-def _combined_weights(listing: Listing, pairs: _Pairs, symmetrize: str) -> Floats:
-    weights = np.ones(pairs.listed) if pairs.weights is None else pairs.weights
-    if symmetrize == "max":
-        return np.maximum.reduceat(weights, pairs.starts)
-    with np.errstate(over="ignore"):
-        sums = np.add.reduceat(weights, pairs.starts)
-    if not np.isfinite(sums).all():
-        raise ValueError(OVERFLOW)
-    if symmetrize == "sum" and listing.both_ways:
-        return sums / np.diff(np.searchsorted(pairs.arc_starts, pairs.starts), append=len(pairs.arc_starts))
-    if symmetrize == "sum":
-        return sums
-    if not _has_direction(listing, pairs):
-        return sums / np.diff(pairs.starts, append=pairs.listed)
-    # (W + W.T) / 2, where W holds the mean of each direction, and 0 for a missing one.
-    arcs = np.add.reduceat(weights, pairs.arc_starts) / np.diff(pairs.arc_starts, append=pairs.listed)
-    both = np.add.reduceat(arcs, np.searchsorted(pairs.arc_starts, pairs.starts))
-    return np.where(pairs.low == pairs.high, both, both / 2)
-
-
-def _report(listing: Listing, pairs: _Pairs, as_is: bool, notes: Notes) -> None:
-    if pairs.one_way and _has_direction(listing, pairs):
-        notes.append(
-            f"ignored direction: {plural(pairs.one_way, 'pair')} listed one way and {pairs.two_way:,} listed "
-            'both ways are one edge each; symmetrize="sum" would add the two directions'
-        )
-    elif pairs.two_way and not (as_is and listing.directed):
-        notes.append(f"counted once each edge that is listed both ways ({pairs.two_way:,})")
-    elif pairs.one_way and listing.directed is None:
-        notes.append("read the edges as undirected; none is listed both ways")
-    if pairs.repeats:
-        notes.append(f'dropped {plural(pairs.repeats, "repeated edge")}; symmetrize="sum" would add them up')
-
-
-def _report_oddities(listing: Listing, pairs: _Pairs, values: Floats, notes: Notes) -> None:
-    if zeros := len(values) - int(np.count_nonzero(values)):
-        notes.append(f"left out {plural(zeros, 'edge')} of weight 0")
-    if listing.is_matrix and listing.weights is not None and values[pairs.low == pairs.high].any():
-        notes.append("read the matrix as an adjacency, and its diagonal as self-loops")
 
 
 def _symmetric(n: int, pairs: _Pairs, values: Floats) -> sp.csr_array:
     index = np.int32 if 2 * len(values) < 2**31 else np.int64
     if len(values) and values[0] and (values == values[0]).all():
         # With no weights to carry along, sorting both triangles is faster than transposing one.
-        keys = np.concatenate(
-            [pairs.low << 32 | pairs.high, (pairs.high << 32 | pairs.low)[pairs.low != pairs.high]]
-        )
+        keys = np.append(pairs.low << 32 | pairs.high, (pairs.high << 32 | pairs.low)[~pairs.loops])
         keys.sort()
         starts = np.searchsorted(keys, np.arange(n + 1) << 32).astype(index)
         return sp.csr_array((np.full(len(keys), values[0]), keys.astype(np.int32), starts), shape=(n, n))
     indptr = np.concatenate([[0], np.cumsum(np.bincount(pairs.low, minlength=n))]).astype(index)
     columns = pairs.high.astype(index)
     upper = sp.csr_array((values, columns, indptr), shape=(n, n))
-    mirror = sp.csr_array((np.where(pairs.low == pairs.high, 0, values), columns, indptr), shape=(n, n))
+    mirror = sp.csr_array((np.where(pairs.loops, 0, values), columns, indptr), shape=(n, n))
     return upper + mirror.T.tocsr()  # A sum stores no zeros.

@@ -1,10 +1,11 @@
-"""A folder of parts, as Spark, Dask and Arrow write one table: Parquet or text, beside files such as _SUCCESS."""
+"""A folder of parts in Parquet or text, as Spark, Dask and Arrow write one table."""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -13,7 +14,7 @@ import pandas as pd
 from .decoding.archives import NOTE, Contents, unpack
 from .decoding.fields import quoted
 from .decoding.text import clean_text, data_lines
-from .formats import check_is_table, parse
+from .formats import is_table, parse
 from .listing import Listing, Notes
 from .options import Options
 from .tables.parquet import PARQUET, load_frame
@@ -23,47 +24,44 @@ from .tables.shape import find_heading
 
 # The counters and unique ids by which the names of parts differ.
 SERIAL = re.compile(r"[0-9a-f_-]*\d[0-9a-f_-]*")
-UNREAD_FOLDERS = {
-    "_delta_log": "is a Delta table, which may keep rows that were deleted; save it as plain Parquet",
-    ".hoodie": "is a Hudi table, which may keep rows that were deleted; save it as plain Parquet",
-    "_temporary": "is still being written, or its job failed: it holds _temporary",
-}
+NAME = re.compile(rb"\b[A-Za-z_][\w ]*")
+# Delta and Hudi keep deleted rows in old parts, and Spark writes to _temporary until its job is done.
+UNFINISHED = ("_delta_log", ".hoodie", "_temporary")
+UNLIKE = "its name or its columns differ from the first part's, so this is not one table; name one file"
 
 
 def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
-    """Returns the listing of all parts, end to end. A subfolder `key=value` gives its parts one more column."""
-    for marker, cause in UNREAD_FOLDERS.items():
-        if (folder / marker).is_dir() and (marker != "_temporary" or any((folder / marker).iterdir())):
-            raise ValueError(f"the folder {cause}")
+    """Returns the listing of all parts, end to end. A subfolder `key=value` gives its parts a column."""
+    if marker := next((name for name in UNFINISHED if any((folder / name).glob("*"))), None):
+        raise ValueError(f"the folder holds {marker}, so its parts are not the table; save it as plain parts")
     files: dict[Path, Contents] = {}
-    for path in _paths(folder):
-        try:
-            if (file := unpack(path.name, path.read_bytes(), notes)).data.strip():
-                files[path.relative_to(folder)] = file
-        except ValueError as error:
-            raise ValueError(f"{path.relative_to(folder)}: {error}") from error
-    if not files:
+    for path in (path.relative_to(folder) for path in _paths(folder)):
+        with _naming(path):
+            if (file := unpack(path.name, (folder / path).read_bytes(), notes)).data.strip():
+                files[path] = file
+    if (first := next(iter(files), None)) is None:
         raise ValueError("the folder holds no parts of a table; name a file")
-    first = next(iter(files))
     if len(files) == 1 and not _keys(first):
         return parse(files[first], options, notes)
-    notes.append(
-        f"read {len(files):,} parts as one table, from {first} on; its rows are counted through them all"
-    )
+    notes.append(f"read {len(files):,} parts as one table; its rows are counted from {first} on")
     if not re.match(PARQUET, files[first].data):
         return read_table(files[first].name, _joined_text(files, options, notes), options, notes)
-    frames = []
+    frames: list[pd.DataFrame] = []
     for path, file in files.items():
-        try:
+        with _naming(path):
             frames.append(load_frame(file, options, [] if frames else notes).assign(**_keys(path)))
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from error
-        if set(frames[-1]) - {""} != set(frames[0]) - {""}:
-            raise _unlike(first, path)
-    whole = pd.concat(
-        [frame for frame in frames if len(frame)] or frames[:1], join="inner", ignore_index=True
-    )
+            if set(frames[-1]) - {""} != set(frames[0]) - {""}:
+                raise ValueError(UNLIKE)
+    whole = pd.concat([frame for frame in frames if len(frame)] or frames, join="inner", ignore_index=True)
     return read_frame(whole, options, notes, from_file=True)
+
+
+@contextlib.contextmanager
+def _naming(part: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{part}: {error}") from error
 
 
 def _paths(folder: Path) -> Iterator[Path]:
@@ -73,9 +71,7 @@ def _paths(folder: Path) -> Iterator[Path]:
             yield from _paths(path)
         elif not name.startswith(("_", ".")) and not name.endswith(".crc") and not NOTE.search(name.lower()):
             if path.is_dir():
-                raise ValueError(
-                    f"the folder holds the folder {name}, which is no partition `key=value`; name one table"
-                )
+                raise ValueError(f"the folder {name} in it is no partition `key=value`; name one table")
             yield path
 
 
@@ -85,49 +81,31 @@ def _keys(path: Path) -> dict[str, str]:
     return {unquote(key): unquote(value) for key, _, value in pairs}
 
 
-def _unlike(first: Path, other: Path) -> ValueError:
-    return ValueError(
-        f"{first} and {other} are not parts of one table, since their names or columns differ; name one file"
-    )
-
-
 def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) -> bytes:
     """Returns the parts end to end. Any header stays once, whether each part has it or only the first."""
-    texts = {}
+    parts = {}  # Each part as its comments, its first row, and the rest.
     for path, file in files.items():
-        try:
-            text = clean_text(file.data, notes)
-            check_is_table(file, text)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from error
-        if (line := next(data_lines(text), None)) is not None:
-            texts[path] = text[: line.offset], line.content, text[text.index(b"\n", line.offset) + 1 :]
-    if not texts:
-        raise ValueError("the parts list no edges")
-    first, (_, top, _) = next(iter(texts.items()))
+        with _naming(path):
+            if not is_table(file.name, text := clean_text(file.data, notes)):
+                raise ValueError("this is no table, and so no part of one; name one file")
+        if line := next(data_lines(text), None):
+            parts[path] = text[: line.offset], *text[line.offset :].split(b"\n", 1)
+    first, (comments, top, _) = next(iter(parts.items()), (Path(), (b"", b"", b"")))
     # The header is judged without its repeats, since a row that recurs is taken for an edge.
-    bodies = (b"" if line == top else line.encode() + b"\n" for _, line, _ in texts.values())
-    sample = take_sample(
-        b"".join([top.encode() + b"\n", *(a + b[2] for a, b in zip(bodies, texts.values(), strict=True))])
-    )
-    headed = len(sample.rows) > 1 and find_heading(sample, options, []).start > 0
-    joined = []
-    for path, (comments, line, body) in texts.items():
-        words, names = (set(re.split(r'[\s,;|"]+', row)) - {""} for row in (line, top))
-        renamed = headed and len(words & names) > 1 and not all(map(str.isdecimal, words & names))
+    bodies = {path: (row + b"\n") * (row != top) + rest for path, (_, row, rest) in parts.items()}
+    sample = take_sample(b"".join([top, b"\n", *bodies.values()]))
+    headed = find_heading(sample, options, [])[1] > 0
+    joined = [comments, _with_fields(top + b"\n", sample.separator, _keys(first)) * headed]
+    for path, (_, row, rest) in parts.items():
+        renamed = headed and not {*NAME.findall(row)}.isdisjoint(NAME.findall(top))
         alike = SERIAL.sub("0", path.name) == SERIAL.sub("0", first.name) and not renamed
-        if not (alike or (headed and line == top)) or _keys(path).keys() != _keys(first).keys():
-            raise _unlike(first, path)
-        has_header = headed and line == top
-        header, rows = (line.encode() + b"\n", body) if has_header else (b"", line.encode() + b"\n" + body)
-        for key, value in _keys(path).items():
-            header, rows = (
-                _with_field(text, sample.separator + quoted(field))
-                for text, field in ((header, key), (rows, value))
-            )
-        joined += [comments, header, rows] if path == first else [rows]
+        if not (alike or (headed and row == top)) or _keys(path).keys() != _keys(first).keys():
+            raise ValueError(f"{path}: {UNLIKE}")
+        body = bodies[path] if headed else row + b"\n" + rest
+        joined.append(_with_fields(body, sample.separator, _keys(path).values()))
     return b"".join(joined)
 
 
-def _with_field(text: bytes, field: str) -> bytes:
-    return re.sub(rb"(?m)(?<=.)$", lambda _: field.encode(), text)
+def _with_fields(text: bytes, separator: str, fields: Iterable[str]) -> bytes:
+    ending = "".join(separator + quoted(field) for field in fields).encode()
+    return re.sub(rb"(?m)(?<=.)$", lambda _: ending, text) if ending else text

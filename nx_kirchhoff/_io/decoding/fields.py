@@ -39,9 +39,7 @@ def split(line: str, separator: str) -> list[str]:
     """Returns the fields of one line, without the empty ones at its end."""
     line = line.replace("\t", " ").strip() if separator == BLANKS else line
     try:
-        fields = [
-            field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
+        fields = list(map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True))))
     except csv.Error:
         return [line]
     while fields and not fields[-1]:
@@ -99,21 +97,16 @@ def is_amount(field: str) -> bool:
     return any(pattern.fullmatch(field) for pattern in CONVENTIONS.values())
 
 
-def plain_numbers(
-    texts: Sequence[str], separator: str, place_of: Callable[[int], str], notes: Notes
-) -> list[str]:
-    """Returns the texts with decimal points and no grouping. All numbers among them must share one convention."""
-    marks = {
-        i: [mark for mark, form in CONVENTIONS.items() if form.fullmatch(text)]
-        for i, text in enumerate(texts)
-    }
-    marked = [i for i, fitting in marks.items() if fitting and re.search("[.,]", texts[i])]
+def plain_numbers(texts: list[str], separator: str, place: Callable[[int], str], notes: Notes) -> list[str]:
+    """Returns the texts with decimal points and no grouping. Their numbers must share one convention."""
+    marks = [[mark for mark, form in CONVENTIONS.items() if form.fullmatch(text)] for text in texts]
+    marked = [i for i, fitting in enumerate(marks) if fitting and re.search("[.,]", texts[i])]
     fitting = [mark for mark in CONVENTIONS if all(mark in marks[i] for i in marked)]
     if marked and len(fitting) != 1:
         first = next((i for i in marked if "," in texts[i]), marked[0])
         mark, name = (",", "comma") if "," in texts[first] else (".", "point")
-        doubt = f"{place_of(first)}: the {name} in {quote(texts[first])} may mark decimals or thousands"
-        # Semicolons go with decimal commas. Whoever writes 155 without decimals does not write 2.000 with them.
+        doubt = f"{place(first)}: the {name} in {quote(texts[first])} may mark decimals or thousands"
+        # Semicolons go with decimal commas. Whoever writes 155 as such does not write 2 as 2.000.
         padded = any(map(str.isdecimal, texts)) and any(texts[i].endswith("0") for i in marked)
         mixed = len({"," in texts[i] for i in marked}) > 1
         if not fitting or mixed or (separator != ";" if mark == "," else separator == ";" and padded):

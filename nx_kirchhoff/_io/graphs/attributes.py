@@ -13,10 +13,10 @@ from ..options import Weight
 
 
 class AttributedGraph:
-    """Nodes, edges and those attributes that may be the `weight`, in the order in which a parser meets them."""
+    """Nodes, edges and any attributes that may be the `weight`, in the order of the file."""
 
     def __init__(self, weight: Weight) -> None:
-        self.weight = weight
+        self.weight, self.wanted = weight, WEIGHT_NAMES if weight == "auto" else (str(weight).lower(),)
         # The position of each node's id, and the labels of the nodes that have one.
         self.nodes: dict[Hashable, int] = {}
         self.labels: dict[Hashable, Hashable] = {}
@@ -38,7 +38,7 @@ class AttributedGraph:
     def add_value(self, name: str, value: object) -> None:
         """Gives the latest edge a value. Of an attribute that cannot be the weight, only the name is kept."""
         values = self.values.setdefault(name, {})
-        if name.lower() in (WEIGHT_NAMES if self.weight == "auto" else [str(self.weight).lower()]):
+        if name.lower() in self.wanted:
             values.setdefault(len(self.ends) - 1, []).append(value)
 
     def listing(self, notes: Notes) -> Listing:
@@ -62,13 +62,10 @@ class AttributedGraph:
         if self.weight is None or not self.ends:
             return None
         present = sorted(self.values.keys() | self.defaults.keys(), key=lambda key: (key != self.weight, key))
-        wanted = WEIGHT_NAMES if self.weight == "auto" else [str(self.weight).lower()]
-        name = next((key for word in wanted for key in present if key.lower() == word), None)
-        listed = ", ".join(present)
+        name = next((key for word in self.wanted for key in present if key.lower() == word), None)
+        listed = ", ".join(present) or "none"
         if self.weight != "auto" and name is None:
-            raise ValueError(
-                f"weight={self.weight!r} is not an attribute of the edges, which have {listed or 'none'}"
-            )
+            raise ValueError(f"weight={self.weight!r} is no attribute of the edges, which have {listed}")
         if self.weight == "auto" and name is not None:
             notes.append(f"read the attribute {name!r} as weights; weight=None ignores it")
         elif self.weight == "auto" and present:
@@ -80,10 +77,8 @@ class AttributedGraph:
         given, default = self.values.get(name, {}), [self.defaults.get(name, 1)]
         if name not in self.defaults and (missing := len(self.ends) - len(given)):
             notes.append(f"gave weight 1 to {plural(missing, 'edge')} without {name!r}")
-        if several := sum(len(values) > 1 for values in given.values()):
-            notes.append(
-                f"read each {name} as a repeat of its edge, for {plural(several, 'edge')} with several"
-            )
+        if any(len(values) > 1 for values in given.values()):
+            notes.append(f"read an edge whose {name} changes over time as one repeat for each value")
         return [
             [_finite(value, name, edge) for value in given.get(position, default)]
             for position, edge in enumerate(self.ends)
@@ -96,7 +91,6 @@ def _finite(value: Any, name: str, edge: tuple[Hashable, Hashable]) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
-        raise ValueError(
-            f"the {name} of edge {edge!r} is {quote(value)}, not a finite number; weight=None ignores the weights"
-        )
+        cause = f"the {name} of edge {edge!r} is {quote(value)}, not a finite number"
+        raise ValueError(f"{cause}; weight=None ignores the weights")
     return number

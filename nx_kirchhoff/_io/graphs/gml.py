@@ -1,4 +1,4 @@
-"""GML (Himsolt, "GML: A portable graph file format"): pairs of a key and a value, which may be a list of pairs.
+"""GML (Himsolt, "GML: A portable graph file format"): nested lists of keys and values.
 
 Only the plain values of the graph's own nodes and edges are looked at, so nothing else can cause a refusal.
 """
@@ -75,14 +75,10 @@ def _records(source: str) -> Iterator[tuple[str, int, dict[str, str | float]]]:
 
 def _value(token: str) -> str | float:
     if token[0] == '"':
-        return re.sub(
-            r"&#?\w{1,32};", lambda entity: html.unescape(entity[0]), token[1:-1].replace("\n", " ")
-        )
+        return re.sub(r"&#?\w+;", lambda entity: html.unescape(entity[0]), token[1:-1].replace("\n", " "))
     if re.fullmatch(r"[-+]?[0-9]{1,300}", token):
         return int(token)
-    return (
-        float(token) if re.fullmatch(r"[-+]?([0-9]++\.[0-9]*+|\.[0-9]++)([eE][-+]?[0-9]+)?", token) else token
-    )
+    return float(token) if re.fullmatch(r"[-+]?[0-9]++\.[0-9]*+", token) else token
 
 
 def _truth(value: object) -> bool | None:

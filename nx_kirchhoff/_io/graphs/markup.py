@@ -7,6 +7,7 @@ Nested graphs are flattened: a group is one more node. Times, types, ports and d
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from ..listing import Listing, Notes, malformed
@@ -55,15 +56,17 @@ def _refuse_entity(*_: object) -> None:
     raise ValueError("the XML declares an entity, and these are never expanded; save it without them")
 
 
+@dataclass
 class _Element:
     """An open element. Its `tag` is empty if it is skipped, and `directed` is the default of edges in it."""
 
-    def __init__(self, tag: str, attributes: dict[str, str], directed: bool) -> None:
-        self.tag, self.attributes, self.directed = tag, attributes, directed
-        self.text: list[str] = []
-        # The values of an edge by the name of their attribute, and the endpoints of a hyperedge.
-        self.values: dict[str, list[str]] = {}
-        self.endpoints: list[dict[str, str]] = []
+    tag: str
+    attributes: dict[str, str]
+    directed: bool
+    # The values of an edge by the name of their attribute, and the endpoints of a hyperedge.
+    values: dict[str, list[str]] = field(default_factory=dict)
+    endpoints: list[dict[str, str]] = field(default_factory=list)
+    text: str = ""
 
 
 class _Document:
@@ -89,7 +92,7 @@ class _Document:
                 raise ValueError("a second graph starts here; keep one in the file")
         elif tag == "node":
             self.graph.add_node(attributes["id"], attributes.get("label") if self.format == "gexf" else None)
-        elif tag in ("key", "attribute") and (key := attributes.get("id")):
+        elif tag in ("key", "attribute") and (key := attributes.get("id")) is not None:
             # GEXF reserves the id "weight" for a weight that changes over time.
             title = attributes.get("attr.name", key if key == "weight" else attributes.get("title", key))
             self.names[key] = title
@@ -102,22 +105,17 @@ class _Document:
 
     def characters(self, text: str) -> None:
         if self.open[-1].tag in ("data", "default"):
-            self.open[-1].text.append(text)
+            self.open[-1].text += text
 
     def end(self, _: str) -> None:
         element, parent = self.open.pop(), self.open[-1]
         if element.tag in ("edge", "hyperedge"):
             self._edge(element)
-        elif text := "".join(element.text).strip():
-            key = (
-                element.attributes.get("key", "")
-                if element.tag == "data"
-                else parent.attributes.get("id", "")
-            )
-            if element.tag == "data":
-                parent.values[self.names.get(key, key)] = [text]
-            else:
-                self.graph.defaults[self.names.get(key, key)] = text
+        elif element.tag == "data" and element.text.strip():
+            key = element.attributes.get("key", "")
+            parent.values[self.names.get(key, key)] = [element.text.strip()]
+        elif element.text.strip() and "id" in parent.attributes:
+            self.graph.defaults[self.names[parent.attributes["id"]]] = element.text.strip()
 
     def _attvalue(self, edge: _Element, attributes: dict[str, str]) -> None:
         """Adds a value to a GEXF edge. Its own `weight` yields only to values that hold for some time."""

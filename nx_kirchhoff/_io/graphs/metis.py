@@ -40,15 +40,8 @@ def read_metis(text: bytes, options: Options, notes: Notes) -> Listing:
     _check_count(sources, neighbours, edges, line)
     weights = numbers[1::2] if uses_values(options.weight, step == 2, "METIS") else None
     nodes = range(1, n + 1)
-    return Listing(
-        list(nodes),
-        sources,
-        neighbours,
-        weights,
-        True,
-        both_ways=True,
-        place_of=on_lines(line_numbers[sources]),
-    )
+    places = on_lines(line_numbers[sources])
+    return Listing(list(nodes), sources, neighbours, weights, True, both_ways=True, place_of=places)
 
 
 def _check_count(sources: Integers, targets: Integers, edges: int, line: int) -> None:
@@ -63,7 +56,7 @@ def _check_count(sources: Integers, targets: Integers, edges: int, line: int) ->
 
 
 def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integers]:
-    """Returns all the numbers, how many each node has, and its line. A blank line is a node without neighbours."""
+    """Returns all the numbers, how many each node has, and its line. A blank line is an isolated node."""
     if b"%" in body:
         body = re.sub(rb"(?m)^[ \t]*%.*", b"%", body)
     chars = np.frombuffer(b"\n" + body, np.uint8)

@@ -28,9 +28,7 @@ def read_node_link(text: bytes, options: Options, notes: Notes) -> Listing:
         ids = [_label(_node_id(node, position)) for position, node in enumerate(nodes)]
         edges = [_edge(link) for link in links]
     except json.JSONDecodeError as error:
-        cause = (
-            f"the JSON is truncated or malformed ({error.msg}); save it as one node-link object, or as CSV"
-        )
+        cause = f"the JSON is truncated or malformed ({error.msg}); save it as node-link data, or as CSV"
         raise malformed(min(error.lineno, text.count(b"\n")), cause) from error
     except RecursionError as error:
         raise ValueError("the JSON is nested too deeply to be a network") from error
@@ -62,9 +60,7 @@ def _lists(document: object) -> tuple[list[object], list[object]]:
         nodes, links = document.get("nodes", []), document.get("links", document.get("edges"))
         if isinstance(nodes, list) and isinstance(links, list):
             return nodes, links
-    raise ValueError(
-        'this JSON has no lists of "nodes" and of "links" or "edges"; save it from networkx.node_link_data'
-    )
+    raise ValueError('this JSON has no list of "links" or "edges"; save it from networkx.node_link_data')
 
 
 def _node_id(node: object, position: int) -> object:

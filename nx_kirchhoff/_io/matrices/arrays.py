@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from ..decoding.archives import Contents
 from ..listing import Listing, Notes
-from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
 from ..tables.parse import read_frame
+from .entries import check_shape, matrix_listing
 from .matlab import load_variables
 
 Array: TypeAlias = NDArray[np.generic] | sp.sparray
@@ -71,9 +71,8 @@ def _loading(writer: str) -> Iterator[None]:
         if "allow_pickle" in str(error):
             cause = "holds Python objects, which are never unpickled; save it as an array of numbers"
             raise ValueError(f"the file {cause}, or with scipy.sparse.save_npz") from error
-        raise ValueError(
-            f"the file is truncated, damaged, too large, or not from {writer} ({error})"
-        ) from error
+        cause = f"truncated, damaged, too large, or not from {writer}"
+        raise ValueError(f"the file is {cause} ({error})") from error
 
 
 def _checked(array: Array) -> Array:
@@ -92,9 +91,8 @@ def _choose(arrays: dict[str, Array], writer: str, options: Options, notes: Note
     if not (names := square or tables):
         raise ValueError(f"the file holds no matrix of numbers; save it with {writer}")
     if len(names) > 1:
-        raise ValueError(
-            f'the file holds several matrices ({", ".join(names)}); weight="{names[0]}" reads one'
-        )
+        advice = f'weight="{names[0]}" reads one'
+        raise ValueError(f"the file holds several matrices ({', '.join(names)}); {advice}")
     if len(arrays) > 1:
         notes.append(f"read the matrix {names[0]}, and ignored the other arrays")
     return arrays[names[0]], options
@@ -112,26 +110,20 @@ def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes
     if isinstance(array, np.ndarray) and array.ndim == 2 and array.size:
         if _holds_edges(array, options):
             return _edges(array, options, notes)
-        if array.shape[0] != array.shape[1] and not options.bipartite:
-            raise ValueError(
-                f'the matrix must be square, not of shape {array.shape}; layout="edges" reads edges, '
-                "and bipartite=True reads rows and columns as two kinds of node"
-            )
+        check_shape(array.shape, options.bipartite, advice=', and layout="edges" reads edges')
         array = _sparse(array, options, notes)
     elif options.stated_layout == "edges":
         raise ValueError(f"this {kind} file holds no table of edges")
     check_shape(array.shape, options.bipartite)
     matrix = sp.coo_array(array)
     matrix.sum_duplicates()  # In scipy's formats, an entry that is stored twice is the sum of the two.
-    return matrix_listing(matrix, first, kind, options, notes)
+    return matrix_listing(matrix, first, options, notes)
 
 
 def _holds_edges(array: NDArray[np.generic], options: Options) -> bool:
     if options.stated_layout != "auto":
         return options.stated_layout == "edges"
-    return (
-        array.dtype.kind in "iu" and min(array.shape) == 2 and max(array.shape) > 3 and not options.bipartite
-    )
+    return array.dtype.kind in "iu" and min(array.shape) == 2 < max(array.shape) - 1 and not options.bipartite
 
 
 def _edges(array: NDArray[np.generic], options: Options, notes: Notes) -> Listing:

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from ..decoding.fields import count_fields, read_numbers
 from ..listing import Floats, Listing, Notes, check_claim, malformed
-from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
+from .entries import check_shape, matrix_listing
 
 # A title; the lines of each section; the type and the size; the Fortran format of each section.
 HEADER = re.compile(
@@ -22,7 +22,7 @@ HEADER = re.compile(
     rb"[ \t]*+(?P<type>[rcpiq][suhzr][ae])(?P<size>(?:[ \t]++\d{1,14}+){3,4})[ \t]*+\n"
     rb"[ \t]*+(?P<formats>\(.*)\n"
 )
-# One format, such as (1P,4D20.12) or (3(1P,E25.16)): the scale factor, the width of a field, and its decimals.
+# One format, such as (1P,4D20.12): the scale factor, the width of a field, and its decimals.
 FORMAT = re.compile(rb"(?i)\((?:[\d(]*?(-?\d{1,2})p)?[^)]*?[iedfg][sn]?(\d{1,3})(?:\.(\d{1,2}))?[^)]*\)")
 SYMMETRIES = {"s": "symmetric", "h": "hermitian"}
 
@@ -47,7 +47,7 @@ def read_harwell_boeing(text: bytes, options: Options, notes: Notes) -> Listing:
     data = np.ones(entries) if field in "pq" else values.view(np.complex128) if field == "c" else values
     coords = indices.astype(np.int64) - 1, np.repeat(np.arange(columns), np.diff(starts).astype(np.int64))
     matrix = sp.coo_array((data, coords), shape=(rows, columns))
-    return matrix_listing(matrix, 1, "Harwell-Boeing", options, notes, SYMMETRIES.get(symmetry, ""))
+    return matrix_listing(matrix, 1, options, notes, SYMMETRIES.get(symmetry, ""))
 
 
 def _sections(text: bytes, header: re.Match[bytes], counts: list[int]) -> list[Floats]:
@@ -59,9 +59,7 @@ def _sections(text: bytes, header: re.Match[bytes], counts: list[int]) -> list[F
     sections = []
     for length, count, form in zip(lengths, counts, formats, strict=False):
         if line + length > len(ends):
-            raise malformed(
-                len(ends), f"the file is truncated: line 2 declares {line + length:,} lines or more"
-            )
+            raise malformed(len(ends), f"the file is truncated: line 2 declares {line + length:,} lines")
         body = text[ends[line - 1] : ends[line + length - 1]]
         sections.append(_numbers(body, count, [int(part or 0) for part in form], line + 1))
         line += length
@@ -74,16 +72,13 @@ def _numbers(body: bytes, count: int, form: list[int], first_line: int) -> Float
     if count_fields(body) != count and width:
         body = re.sub(rb".{1,%d}" % width, lambda field: field[0].replace(b" ", b"") + b" ", body)
     if (found := count_fields(body)) != count:
-        raise malformed(
-            first_line, f"{count:,} numbers should start here, not {found:,}; the file is damaged"
-        )
+        raise malformed(first_line, f"the file is damaged: {found:,} numbers start here, not {count:,}")
     # Fortran leaves out the E of an exponent that has three digits.
     body = re.sub(rb"(?<=[\d.])(?=[-+]\d{1,3}\s)", b"e", body)
     numbers = read_numbers(body, count, first_line)
     if not (scale or decimals):
         return numbers
     # A field without a point has the format's decimals, and one without an exponent has its scale factor.
-    shifts = [
-        decimals * (b"." not in field) + scale * (not field.islower()) for field in body.lower().split()
-    ]
+    fields = body.lower().split()
+    shifts = [decimals * (b"." not in field) + scale * (not field.islower()) for field in fields]
     return numbers / 10.0 ** np.array(shifts)

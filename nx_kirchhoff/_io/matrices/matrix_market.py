@@ -13,21 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..decoding.fields import BLANKS, count_fields, read_numbers, split
-from ..decoding.text import data_lines, filled_lines, line_at
-from ..listing import (
-    MAX_ISOLATED,
-    Integers,
-    Listing,
-    Notes,
-    Values,
-    check_claim,
-    malformed,
-    quote,
-    uses_values,
-)
-from ..matrix_listing import COMPLEX, check_shape, matrix_listing
+from ..decoding.text import HEAD, data_lines, filled_lines, line_at
+from ..listing import Integers, Listing, Notes, Values, check_claim, malformed, quote, uses_values
 from ..options import Options
 from ..tables.table import TextTable
+from .entries import COMPLEX, check_shape, matrix_listing
 
 BANNER = re.compile(rb"(?im)^[ \t]*+%*+ ?MatrixMarket[ \t]+(.*)")
 SIZE = re.compile(r"[\s%]*+(\d{1,30})[\s,]+(\d{1,30})(?:[\s,]+(\d{1,30}))?\s*$")
@@ -48,9 +38,7 @@ def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
     symmetry = min(words & MIRRORED, default="")
     check_shape(size.shape, bool(options.bipartite) and not symmetry, f"line {size.line}: ")
     if "array" in words:
-        return matrix_listing(
-            _dense(text[size.end :], size, words), 1, "Matrix Market", options, notes, symmetry
-        )
+        return matrix_listing(_dense(text[size.end :], size, words), 1, options, notes, symmetry)
     first, indices, values, place_of = 1, [np.zeros(0, np.int64)] * 2, None, None
     if table := _entries(text, size):
         first, indices = _indices(table, size.shape, notes)
@@ -59,7 +47,7 @@ def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
         matrix = sp.coo_array(
             (np.ones(size.entries) if values is None else values, indices), shape=size.shape
         )
-        return matrix_listing(matrix, first, "Matrix Market", options, notes, symmetry)
+        return matrix_listing(matrix, first, options, notes, symmetry)
     nodes, directed = range(first, first + size.shape[0]), not symmetry if words else None
     return Listing(list(nodes), indices[0], indices[1], values, directed, is_matrix=True, place_of=place_of)
 
@@ -67,7 +55,7 @@ def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
 def _values(table: TextTable, words: set[str], options: Options, notes: Notes) -> Values | None:
     needed = 4 if "complex" in words else 3
     if table.width < needed and words and "pattern" not in words and options.weight is not None:
-        raise malformed(table.line_of(0), "the value is missing; weight=None reads a matrix without values")
+        raise table.fault(0, "the value is missing; weight=None reads a matrix without values")
     if not uses_values(options.weight, table.width > 2, "Matrix Market"):
         return None
     if "pattern" in words:
@@ -110,7 +98,7 @@ def _size(text: bytes, start: int, dense: bool) -> _Size:
 
 
 def _is_entry(text: bytes, offset: int, commented: _Size, dense: bool) -> bool:
-    """Returns whether the line at `offset` starts the entries of the size in a comment, and is no size itself."""
+    """Returns whether the line at `offset` is the first entry under a size in a comment."""
     lines = data_lines(text, offset)
     last = int(next(lines).content.replace(",", " ").split()[-1])
     rest = sum(1 for _ in lines)
@@ -124,15 +112,11 @@ def _entries(text: bytes, size: _Size) -> TextTable | None:
     if first := next((row.content for row in data_lines(body)), None):
         separator = "," if "," in first and len(first.split()) == 1 else BLANKS
         table = TextTable(body, line + 1, separator, max(len(split(first, separator)), 2))
-    if table and table.rows > entries:
-        raise malformed(
-            table.line_of(entries), f"more entries than the {entries:,} that line {line} declares"
-        )
-    if (rows := table.rows if table else 0) < entries:
-        raise malformed(
-            line_at(text, len(text) - 1),
-            f"the file is truncated after {rows:,} of the {entries:,} entries that line {line} declares",
-        )
+    rows, declared = table.rows if table else 0, f"the {entries:,} that line {line} declares"
+    if table and rows > entries:
+        raise table.fault(entries, f"more entries than {declared}")
+    if rows < entries:
+        raise malformed(text.count(b"\n"), f"the file is truncated after {rows:,} entries of {declared}")
     return table
 
 
@@ -146,7 +130,7 @@ def _indices(table: TextTable, shape: tuple[int, int], notes: Notes) -> tuple[in
     for column, n in zip(columns, shape, strict=True):
         if (wrong := (column < first) | (column >= first + n) | (column != np.floor(column))).any():
             row = int(np.argmax(wrong))
-            raise malformed(table.line_of(row), f"{column[row]:.15g} is not an index from 1 to {n}")
+            raise table.fault(row, f"{column[row]:.15g} is not an index from 1 to {n}")
     return first, [column.astype(np.int64) - first for column in columns]
 
 
@@ -156,27 +140,20 @@ def _dense(body: bytes, size: _Size, words: set[str]) -> sp.coo_array:
     half, parts = bool(words & MIRRORED), 1 + ("complex" in words)
     expected = parts * (rows * (rows + 1) // 2 if half else rows * columns)
     check_claim(max(size.shape), len(body), f"line {size.line}")
-    if expected > MAX_ISOLATED + len(body):
+    if expected > max(len(body), HEAD):  # Each value takes a byte at least.
         raise malformed(size.line, f"the file is truncated, or its size absurd: too short for {rows:,} rows")
     body = re.sub(rb"%.*", b"", body) if b"%" in body else body
     values = read_numbers(body, count_fields(body), size.line + 1)
     if len(values) != expected:
         cause = "the file is truncated" if len(values) < expected else "there are too many values"
-        raise malformed(
-            size.line + body.count(b"\n"),
-            f"{cause}: it has {len(values):,} where line {size.line} declares {expected:,}",
-        )
-    _check_lines(body, parts, size.line + 1)
+        cause += f": it has {len(values):,} where line {size.line} declares {expected:,}"
+        raise malformed(size.line + body.count(b"\n"), cause)
+    # Rows that were written across would be read as columns.
+    if found := re.search(rb"(?m)^[ \t]*+(?:\S++[ \t]++){%d}\S.*" % parts, body):
+        raise malformed(size.line + line_at(body, found.start()), f"{quote(found[0])} should be one entry")
     entries = values.view(np.complex128) if parts == 2 else values
     kept = np.flatnonzero(entries)
     lengths = np.arange(rows, 0, -1) if half else np.full(columns, rows)
     column = np.searchsorted(np.cumsum(lengths), kept, "right")
     row = kept - np.cumsum(lengths)[column] + rows
     return sp.coo_array((entries[kept], (row, column)), shape=size.shape)
-
-
-def _check_lines(body: bytes, parts: int, first_line: int) -> None:
-    """One entry a line: rows that were written across would be read as columns."""
-    if found := re.search(rb"(?m)^[ \t]*+(?:\S++[ \t]++){%d}\S.*" % parts, body):
-        line = first_line + line_at(body, found.start()) - 1
-        raise malformed(line, f"{quote(found[0])} should be one entry of the array")

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from ..decoding.fields import cell, plain_numbers, split
 from ..decoding.labels import index_texts
-from ..decoding.text import Line, data_lines
+from ..decoding.text import data_lines
 from ..listing import Listing, Notes, Values, malformed, quote
-from ..matrix_listing import check_shape, labelled_listing
+from ..matrices.entries import check_shape, matrix_listing
 from ..options import Options
 from .names import plain
 from .sample import Sample
@@ -27,13 +25,28 @@ MADE_UP = re.compile(r"[VX]?\d+")
 def read_grid(sample: Sample, grid: Grid, options: Options, notes: Notes) -> Listing:
     lines = list(data_lines(sample.text, grid.rows[0].offset))
     check_shape(grid.shape, options.bipartite, f"line {lines[0].number}: ")
-    parts = [part for part, there in (("columns", grid.names), ("rows", grid.named)) if there]
-    notes.append(
-        "read the table as a matrix of {} rows and {} columns".format(*grid.shape)
-        + (f", with names for the {' and '.join(parts)}" if parts else "")
-        + '; layout="edges" reads each row as an edge' * (options.layout == "auto")
-    )
-    matrix, row_names, triangle = _cells(grid, lines, sample.separator, bool(options.bipartite), notes)
+    names = " and ".join(part for part, there in (("columns", grid.names), ("rows", grid.named)) if there)
+    notes.append(f"read the table as a matrix of shape {grid.shape}" + f", with named {names}" * bool(names))
+    separator, width, row_names, places, values = sample.separator, grid.shape[1], [], [], []
+    short = []  # These lines leave out the cells above the diagonal.
+    filled = np.zeros(2, bool)  # Whether any cell below the diagonal has a value, and any above it.
+    for row, (number, _, line) in enumerate(lines):
+        fields = split(line, separator)
+        row_names += fields[: grid.named]
+        cells = _row(fields[grid.named :], width, separator, number, None if options.bipartite else row)
+        # Empty cells at the end of a row still have their separators.
+        if max(len(fields), (separator != " ") * line.count(separator) + 1) < width + grid.named:
+            short.append(number)
+        known = ~np.isnan(cells)
+        filled |= known[:row].any(), known[row + 1 :].any()
+        places.append(np.flatnonzero(known & (cells != 0)))
+        values.append(cells[places[-1]])
+    if triangle := bool(not options.bipartite and filled.sum() == 1):
+        notes.append("one triangle is blank: read it as the mirror of the other")
+    if short and not (triangle and filled[0]):
+        raise malformed(short[0], f"the row has fewer than {width} cells; the file is truncated or damaged")
+    coords = np.repeat(np.arange(len(lines)), list(map(len, places))), np.concatenate(places)
+    matrix = sp.coo_array((np.concatenate(values), coords), shape=grid.shape)
     rows = _labels(row_names, [line.number for line in lines], notes)
     columns = _labels(grid.names, [lines[0].number - 1] * len(grid.names), notes)
     if options.bipartite:
@@ -41,61 +54,24 @@ def read_grid(sample: Sample, grid: Grid, options: Options, notes: Notes) -> Lis
     else:
         matrix = _aligned(matrix, rows, columns) if rows and columns else matrix
         rows = columns = rows or columns or range(grid.shape[0])
-    return labelled_listing(matrix, rows, columns, "dense", options, notes, "hermitian" * triangle)
+    return matrix_listing(matrix, [rows, columns], options, notes, "hermitian" * triangle)
 
 
-def _cells(
-    grid: Grid, lines: list[Line], separator: str, bipartite: bool, notes: Notes
-) -> tuple[sp.coo_array, list[str], bool]:
-    """Returns the matrix, the names of its rows, and whether only a triangle is filled. A blank cell is 0."""
-    names, places, values = [], [], []
-    short: list[int] = []  # Lines that leave out the cells above the diagonal.
-    filled = np.zeros(2, bool)  # Whether any cell below the diagonal has a value, and any above it.
-    for row, line in enumerate(lines):
-        fields = split(line.content, separator)
-        names += fields[: grid.named]
-        cells = _row(fields[grid.named :], grid.shape[1], separator, line.number)
-        # Empty cells at the end of a row still have their separators.
-        separators = 0 if separator == " " else line.content.count(separator)
-        if max(len(cells), separators + 1 - grid.named) < grid.shape[1]:
-            short.append(line.number)
-        known = ~np.isnan(cells)
-        filled |= known[:row].any(), known[row + 1 :].any()
-        _check_missing(fields[grid.named :], known, None if bipartite else row, line.number)
-        places.append(np.flatnonzero(known & (cells != 0)))
-        values.append(cells[places[-1]])
-    triangle = not bipartite and filled.sum() == 1
-    if short and not (triangle and filled[0]):
-        raise malformed(
-            short[0], f"the row has fewer than {grid.shape[1]} cells; the file is truncated or damaged"
-        )
-    rows = np.repeat(np.arange(len(lines)), [len(found) for found in places])
-    matrix = sp.coo_array((np.concatenate(values), (rows, np.concatenate(places))), shape=grid.shape)
-    if triangle:
-        notes.append("one triangle is blank: read it as the mirror of the other")
-    return matrix, names, bool(triangle)
-
-
-def _row(fields: list[str], width: int, separator: str, line: int) -> Values:
+def _row(fields: list[str], width: int, separator: str, line: int, diagonal: int | None) -> Values:
+    """Returns the cells, with NaN for a blank. Off the diagonal, a spelt NaN is an unknown weight."""
     if len(fields) > width:
         raise malformed(line, f"the row has {len(fields)} cells, where {width} are expected")
-    with contextlib.suppress(ValueError):
-        return np.array([field or "nan" for field in fields], dtype=np.float64)
-    cells = [cell(field) for field in plain_numbers(fields, separator, lambda _: f"line {line}", [])]
-    if None in cells:
-        raise malformed(line, f"the cell {quote(fields[cells.index(None)])} is not a number")
-    return np.array(cells, dtype=np.complex128)
-
-
-def _check_missing(fields: list[str], known: NDArray[np.bool_], diagonal: int | None, line: int) -> None:
-    """Off the diagonal, NaN is an unknown weight, and no missing edge."""
-    for column in np.flatnonzero(~known).tolist():
-        if fields[column] and column != diagonal:
-            raise malformed(
-                line,
-                f"cell {column + 1} is {quote(fields[column])}, but only the diagonal may lack values; "
-                "save it with 0 where there is no edge",
-            )
+    try:
+        values = np.array([field or "nan" for field in fields], dtype=np.float64)
+    except ValueError:
+        cells = [cell(field) for field in plain_numbers(fields, separator, lambda _: f"line {line}", [])]
+        if None in cells:
+            raise malformed(line, f"the cell {quote(fields[cells.index(None)])} is not a number") from None
+        values = np.array(cells, dtype=np.complex128)
+    for column in (i for i in np.flatnonzero(np.isnan(values)).tolist() if fields[i] and i != diagonal):
+        cause = f"cell {column + 1} is {quote(fields[column])}, but only the diagonal may lack values"
+        raise malformed(line, f"{cause}; save it with 0 where there is no edge")
+    return values
 
 
 def _labels(names: list[str], lines: list[int], notes: Notes) -> Sequence[Hashable]:

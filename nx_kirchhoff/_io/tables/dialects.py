@@ -26,6 +26,8 @@ MARKED = re.compile(r'\s*+("[^"]*+"|[^\t:,;"]++):(?:\s++|$)\[?(.*?)\]?$')
 LGL_NODE = re.compile(r"# (\S+)\s*$")
 # A line drawn across a table, by Markdown, reStructuredText, Spark or a database's shell.
 RULE = re.compile(rb"(?m)^(?=.*(?:---|===|-:?[ ]?\||\|[ ]?:?-))[-=+|: \t]++$")
+# One edge as Python prints it, such as `(1, 2)` or `['a', 'b', 0.5]`.
+BRACKETED_EDGE = re.compile(r"\s*+[(\[][^()\[\],]++(,[^()\[\],]++){1,2}[)\]],?\s*")
 # A collection of edges as Python prints it, such as `[(0, 1), (1, 2)]` or `EdgeView([('a', 'b')])`.
 PRINTED_EDGES = re.compile(rb"\s*+(?:\w++ ?= ?)?(?:\w++\()?[\[{]\s*+(?:\(|\[')")
 
@@ -67,9 +69,7 @@ def _printed_edges(text: bytes) -> bytes | None:
         return None
     if not all(isinstance(edge, tuple | list) for edge in edges):
         return None
-    fields = (
-        [str(field) if isinstance(field, dict) else quoted(str(field)) for field in edge] for edge in edges
-    )
+    fields = ([str(item) if isinstance(item, dict) else quoted(str(item)) for item in edge] for edge in edges)
     return "".join("\t".join(edge) + "\n" for edge in fields).encode()
 
 
@@ -86,8 +86,9 @@ def _as_table(text: bytes) -> bytes:
         return text
     if all("\xa0" in line.content and not re.search(r"[ \t,;|]", line.content) for line in lines):
         return text.replace("\xa0".encode(), b" ")
-    if all(_is_bracketed_edge(line) for line in lines):
-        return _unbracketed(text)
+    if all(BRACKETED_EDGE.fullmatch(line.content) for line in lines):
+        text = re.sub(rb"(?m)^[ \t]*+[(\[]++|[)\]]{1,2},? {0,9}$", b"", text)
+        return re.sub(rb"""(?<![^\s,])'([^'"\n]*+)'(?![^\s,])""", rb'"\1"', text)
     for mark in ("->", "\t"):
         if _parts_lists(mark, [line.content for line in lines]):
             return re.sub(b" ?" + mark.encode(), b": ", text)
@@ -121,16 +122,6 @@ def without_dictionaries(text: bytes, weight: Weight) -> tuple[bytes, bool]:
     return re.sub(rb"([ \t,;|])\{.*", field, text), weighted
 
 
-def _is_bracketed_edge(line: Line) -> bool:
-    """Python prints an edge as `(1, 2)` or `['a', 'b', 0.5]`."""
-    return re.fullmatch(r"\s*+[(\[][^()\[\],]++(,[^()\[\],]++){1,2}[)\]],?\s*", line.content) is not None
-
-
-def _unbracketed(text: bytes) -> bytes:
-    text = re.sub(rb"(?m)^[ \t]*+[(\[]++|[)\]]{1,2},? {0,9}$", b"", text)
-    return re.sub(rb"""(?<![^\s,])'([^'"\n]*+)'(?![^\s,])""", rb'"\1"', text)
-
-
 def _printed_rows(text: bytes) -> bytes:
     """A row in brackets of its own may run over several lines."""
     if text.count(b"[") != text.count(b"]"):
@@ -144,13 +135,8 @@ def _phrase(lines: list[Line]) -> str | None:
     words = [line.content.split() for line in lines]
     middles = {" ".join(row[1:-1]) for row in words}
     starts, ends = ({row[end] for row in words if row} for end in (0, -1))
-    if (
-        len(middles) > 1
-        or len(starts & ends) < 2
-        or not re.fullmatch(r"[a-z]+( [a-z]+)+", phrase := middles.pop())
-    ):
-        return None
-    return phrase
+    phrase = middles.pop() if len(middles) == 1 < len(starts & ends) else ""
+    return phrase if re.fullmatch(r"[a-z]+( [a-z]+)+", phrase) else None
 
 
 def _has_tuples(lines: list[Line]) -> bool:
@@ -160,11 +146,10 @@ def _has_tuples(lines: list[Line]) -> bool:
 
 
 def _parts_lists(mark: str, lines: list[str]) -> bool:
-    """Returns whether the mark stands between a node and a list of its neighbours, as in `1 -> 2, 3, 5`."""
+    """Returns whether the mark stands between a node and its neighbours, as in `1 -> 2, 3, 5`."""
     parts = [line.split(mark) for line in lines]
-    if any(len(pair) != 2 for pair in parts) or len(nodes := {pair[0].strip() for pair in parts}) < len(
-        parts
-    ):
+    nodes = {pair[0].strip() for pair in parts}
+    if any(len(pair) != 2 for pair in parts) or len(nodes) < len(parts):
         return False
     blanks = mark != "\t" and all(map(str.isdecimal, nodes))
     lists = [re.split(r"[,\s]+" if blanks else r",\s*", rest.strip()) for _, rest in parts]
@@ -174,9 +159,7 @@ def _parts_lists(mark: str, lines: list[str]) -> bool:
     ragged = len({len(labels) for labels in lists}) > 1
     if numbers and mark != "\t" and not ragged:  # These may be weights.
         return False
-    return bool(further) and (
-        (numbers and ragged) or 2 * sum(label in known for label in further) > len(further)
-    )
+    return (numbers and ragged) or 2 * sum(label in known for label in further) > len(further)
 
 
 def _has_loose_arrows(lines: list[str]) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,15 +17,8 @@ from .dialects import LGL_NODE, MARKED, NETWORKX, trailing_count, without_dictio
 from .names import named_ends
 from .sample import Sample
 
-
-@dataclass
-class _List:
-    """A node, the line that names it, its neighbours, and any weights."""
-
-    line: int
-    node: str
-    neighbours: list[str] = field(default_factory=list)
-    weights: list[float] = field(default_factory=list)
+# The line that names a node, the node, its neighbours, and their weights if the format has any.
+NodeList = tuple[int, str, list[str], list[float]]
 
 
 def read_lists(kind: str, sample: Sample, options: Options, notes: Notes) -> Listing:
@@ -38,10 +30,9 @@ def read_lists(kind: str, sample: Sample, options: Options, notes: Notes) -> Lis
         raise ValueError("the file lists no nodes")
     if options.layout == "auto" and NETWORKX.match(head(sample.text)):
         _check_complete(lists)
-    owners = np.repeat(np.arange(len(lists)), [len(found.neighbours) for found in lists])
-    lines = np.array([found.line for found in lists])
-    starts = np.array([found.node for found in lists], dtype=object)
-    ends = np.array([label for found in lists for label in found.neighbours], dtype=object)
+    owners = np.repeat(np.arange(len(lists)), [len(found[2]) for found in lists])
+    lines, starts = np.array([found[0] for found in lists]), np.array([found[1] for found in lists], object)
+    ends = np.array([label for found in lists for label in found[2]], dtype=object)
     directed = False if kind == "LGL" else None
     if options.bipartite and len(ends):
         left, sources = index_texts(starts, lambda at: f"line {lines[at[0]]}", notes)
@@ -53,7 +44,7 @@ def read_lists(kind: str, sample: Sample, options: Options, notes: Notes) -> Lis
             np.concatenate([starts, ends]), lambda at: f"line {places[at].min()}", notes
         )
         sources, targets = codes[: len(lists)], codes[len(lists) :]
-    weights = np.array([weight for found in lists for weight in found.weights])
+    weights = np.array([weight for found in lists for weight in found[3]])
     weighted = bool((weights != 1).any())
     # The weights of the multiline kind were chosen by name.
     if weighted and (kind == "multiline" or uses_values(options.weight, True, kind)):
@@ -63,34 +54,27 @@ def read_lists(kind: str, sample: Sample, options: Options, notes: Notes) -> Lis
     return Listing(nodes, sources[owners], targets, None, directed)
 
 
-def _check_complete(lists: list[_List]) -> None:
+def _check_complete(lists: list[NodeList]) -> None:
     """networkx gives each node one list, even if it is empty."""
-    counts = Counter(found.node for found in lists)
-    for found in lists:
-        for label in (found.node, *found.neighbours):
-            if counts[label] != 1:
-                raise malformed(
-                    found.line,
-                    f"{quote(label)} starts {counts[label]} lists, where networkx writes one for each; "
-                    "the file is truncated, or its labels hold spaces: save it with tabs between them, "
-                    'or insist with layout="neighbours"',
-                )
+    counts = Counter(found[1] for found in lists)
+    for line, node, neighbours, _ in lists:
+        for label in (label for label in (node, *neighbours) if counts[label] != 1):
+            cause = f"{quote(label)} starts {counts[label]} lists, where networkx writes one for each"
+            advice = 'save it with tabs between them, or insist with layout="neighbours"'
+            raise malformed(line, f"{cause}; the file is truncated, or its labels hold spaces: {advice}")
 
 
-def _plain(sample: Sample, options: Options) -> Iterator[_List]:
+def _plain(sample: Sample, options: Options) -> Iterator[NodeList]:
     separator, colons = sample.list_separator, MARKED.match(sample.lines[-1].content) is not None
     for number, _, line in itertools.islice(data_lines(sample.text), bool(options.header), None):
         if marked := (MARKED.match(line.rstrip()) if colons else None):
-            node, neighbours = (
-                _unquoted(marked[1]),
-                [label.strip("'") for label in split(marked[2], separator)],
-            )
+            fields = [_unquoted(marked[1]), *(label.strip("'") for label in split(marked[2], separator))]
         else:
-            node, *neighbours = split(line, separator) or [""]
-        yield _List(number, node, [label for label in neighbours if label])
+            fields = split(line, separator) or [""]
+        yield number, fields[0], [label for label in fields[1:] if label], []
 
 
-def _sif(sample: Sample, options: Options) -> Iterator[_List]:
+def _sif(sample: Sample, options: Options) -> Iterator[NodeList]:
     """A node, a relation and its targets. Tabs separate them if there are any."""
     separator = "\t" if b"\t" in sample.text else sample.separator if sample.separator in ",;" else BLANKS
     header = options.header or (options.header is None and bool(named_ends(sample.rows[0].fields)))
@@ -98,23 +82,21 @@ def _sif(sample: Sample, options: Options) -> Iterator[_List]:
         fields = split(line, separator)
         if len(fields) == 2 and sample.width > 2:
             raise malformed(number, f"{quote(line)} has a relation but no target")
-        yield _List(number, fields[0], fields[2:] or fields[1:])
+        yield number, fields[0], fields[2:] or fields[1:], []
 
 
-def _multiline(sample: Sample, options: Options) -> Iterator[_List]:
+def _multiline(sample: Sample, options: Options) -> Iterator[NodeList]:
     text, weighted = without_dictionaries(sample.text, options.weight)
     lines = data_lines(text)
     for number, _, line in lines:
         if (count := trailing_count(line)) < 0:
             raise malformed(number, f"{quote(line)} should be a node and the number of its neighbours")
-        found = _List(number, _without_last(line)[0])
-        for below in itertools.islice(lines, count):
-            label, weight = _without_last(below.content) if weighted else (_unquoted(below.content), "1")
-            found.neighbours.append(label)
-            found.weights.append(_weight(weight, below.number))
-        if len(found.neighbours) < count:
+        below = list(itertools.islice(lines, count))
+        if len(below) < count:
             raise malformed(number, f"the file is truncated: this node has fewer than its {count} neighbours")
-        yield found
+        pairs = [_without_last(row.content) if weighted else (_unquoted(row.content), "1") for row in below]
+        weights = [_weight(pair[1], row.number) for pair, row in zip(pairs, below, strict=True)]
+        yield number, _without_last(line)[0], [pair[0] for pair in pairs], weights
 
 
 def _without_last(line: str) -> tuple[str, str]:
@@ -135,17 +117,14 @@ def _weight(text: str, line: int) -> float:
     return weight
 
 
-def _lgl(sample: Sample, options: Options) -> Iterator[_List]:
-    found = None
+def _lgl(sample: Sample, options: Options) -> Iterator[NodeList]:
+    lists: list[NodeList] = []
     for number, _, line in filled_lines(sample.text):
         if node := LGL_NODE.match(line):
-            if found:
-                yield found
-            found = _List(number, node[1])
-        elif found is None or len(fields := line.split()) > 2:
+            lists.append((number, node[1], [], []))
+        elif not lists or len(fields := line.split()) > 2:
             raise malformed(number, f"{quote(line)} should be `# node`, or a neighbour and its weight")
         elif fields:
-            found.neighbours.append(fields[0])
-            found.weights.append(_weight(fields[1], number) if fields[1:] else 1.0)
-    if found:
-        yield found
+            lists[-1][2].append(fields[0])
+            lists[-1][3].append(_weight(fields[1], number) if fields[1:] else 1.0)
+    return iter(lists)

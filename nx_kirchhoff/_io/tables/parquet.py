@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from ..decoding.archives import Contents, check_size
@@ -32,25 +31,16 @@ def load_frame(file: Contents, options: Options, notes: Notes) -> pd.DataFrame:
         import pyarrow as pa
         import pyarrow.parquet
     except ImportError as error:
-        raise ValueError(
-            "Parquet needs pyarrow: pip install 'nx-kirchhoff[parquet]', or save it as CSV"
-        ) from error
+        advice = "pip install 'nx-kirchhoff[parquet]', or save it as CSV"
+        raise ValueError(f"Parquet needs pyarrow: {advice}") from error
     try:
         about = pyarrow.parquet.read_metadata(pa.BufferReader(file.data))
         schema = about.schema.to_arrow_schema()
         names = _plain_columns(schema, options, notes)
-        chunks = (
-            about.row_group(i).column(j)
-            for i in range(about.num_row_groups)
-            for j in range(about.num_columns)
-        )
-        check_size(
-            sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in names),
-            file.limit,
-        )
-        check_size(
-            2 * about.num_rows * len(names), file.limit
-        )  # In CSV, each takes a digit and a comma at least.
+        groups = map(about.row_group, range(about.num_row_groups))
+        chunks = (group.column(index) for group in groups for index in range(about.num_columns))
+        check_size(sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in names), file.limit)
+        check_size(2 * about.num_rows * len(names), file.limit)  # As CSV, each takes a digit and a comma.
         # Repeated strings stay in their dictionaries, so that each is held once.
         table = pyarrow.parquet.ParquetFile(pa.BufferReader(file.data), read_dictionary=names).read(names)
         columns = {name: _values(table[name]) for name in names}
@@ -58,10 +48,10 @@ def load_frame(file: Contents, options: Options, notes: Notes) -> pd.DataFrame:
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"the Parquet file is truncated or damaged ({error})") from error
     frame = pd.DataFrame({name: columns[name] for name in sorted(names, key=lambda name: name not in index)})
-    for level in index:  # A RangeIndex is stored only as its bounds.
-        if isinstance(level, dict) and level.get("name") is not None and str(level["name"]) not in frame:
-            if len(steps := range(level["start"], level["stop"], level["step"])) == len(frame):
-                frame.insert(0, str(level["name"]), np.arange(steps.start, steps.stop, steps.step))
+    for level in (level for level in index if isinstance(level, dict) and level.get("name") is not None):
+        steps = range(level["start"], level["stop"], level["step"])  # A RangeIndex is stored as its bounds.
+        if len(steps) == len(frame) and str(level["name"]) not in frame:
+            frame.insert(0, str(level["name"]), steps)
     # The levels of a MultiIndex get the names that `reset_index` would give them.
     levels = {
         name: f"level_{i}" * (len(index) > 1) for i, name in enumerate(frame) if UNNAMED.fullmatch(name)
@@ -88,12 +78,6 @@ def _plain_columns(schema: pa.Schema, options: Options, notes: Notes) -> list[st
 def _values(column: pa.ChunkedArray) -> pd.Series:
     import pyarrow as pa
 
-    if pa.types.is_temporal(column.type) or pa.types.is_decimal(column.type) or column.type == pa.float32():
-        # Numbers are spelt as in CSV, so that a float32 or a decimal 0.1 is read as 0.1.
-        spelt = column.cast(pa.string())
-        column = (
-            spelt
-            if pa.types.is_temporal(column.type)
-            else spelt.cast(pa.float64() if column.type == pa.float32() else pa.string())
-        )
-    return column.to_pandas()
+    if column.type == pa.float32():  # Through its shortest spelling, 0.1 stays 0.1.
+        return column.cast(pa.string()).cast(pa.float64()).to_pandas()
+    return (column.cast(pa.string()) if pa.types.is_temporal(column.type) else column).to_pandas()

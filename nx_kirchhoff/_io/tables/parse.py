@@ -1,7 +1,8 @@
-"""Reads a table in the shape that `shape` infers for it: `read_table` from text, and `read_frame` from memory."""
+"""Reads a table in the shape that was inferred: `read_table` from text, and `read_frame` from memory."""
 
 from __future__ import annotations
 
+import csv
 import re
 from dataclasses import replace
 
@@ -10,12 +11,12 @@ import pandas as pd
 
 from ..decoding.fields import is_number, quoted
 from ..decoding.text import line_at
-from ..listing import Listing, Notes, malformed, plural, two_sides
+from ..listing import Listing, Notes, malformed, plural, quote, two_sides
 from ..options import Options
 from . import shape
 from .dense import read_grid
 from .dialects import has_dictionaries, sample_of, without_dictionaries
-from .names import plain
+from .names import named_ends, plain
 from .neighbours import read_lists
 from .sample import SAMPLE, Sample, take_sample
 from .spaced_labels import with_quoted_labels
@@ -49,37 +50,31 @@ def read_table(name: str, text: bytes, options: Options, notes: Notes) -> Listin
     if konect and options.columns is None and not names:
         options = replace(options, columns=(1, 2))
     listing = _edges(table, options, notes, *(konect.groups() if konect else ()))
-    _check_declared_size(sample.text, comments, table.rows, listing, notes)
+    _check_size(sample.text, comments, table.rows, listing, notes)
     return listing
 
 
 def read_frame(frame: pd.DataFrame, options: Options, notes: Notes, from_file: bool = False) -> Listing:
     """Returns the listing of a table in memory, whose columns are chosen as those of a file would be.
 
-    Its rows are edges and its labels are kept, unless it is `from_file`. Then it reads as its CSV would: it may
-    hold a matrix, and labels that spell whole numbers become integers.
+    Its rows are edges and its labels are kept, unless it is `from_file`. Then it reads as its CSV would: it
+    may hold a matrix, and labels that spell whole numbers become integers.
     """
     if frame.shape[1] < 2 or not len(frame):
-        raise ValueError(
-            f"the table lists no edges: it has {plural(len(frame), 'row')} and {plural(frame.shape[1], 'column')}"
-        )
+        raise ValueError(f"the table lists no edges: its shape is {frame.shape}")
     if from_file and options.stated_layout != "edges":
         # A table that is longer than it is wide is not square, so its top tells its layout.
         headed, top = (
             replace(options, header=True),
             take_sample(_csv(frame.head(SAMPLE + frame.shape[1])), ","),
         )
-        if (
-            isinstance(shape.find_layout("", top, headed), shape.Grid)
-            or options.layout != "auto"
-            or shape.find_long_rows(top)
-        ):
+        if isinstance(shape.find_layout("", top, headed), shape.Grid) or options.layout != "auto":
             return read_table("", _csv(frame), headed, notes)
     return _edges(Table.from_frame(frame, keeps_labels=not from_file), options, notes)
 
 
 def _csv(frame: pd.DataFrame) -> bytes:
-    return frame.to_csv(index=False, lineterminator="\n", quoting=2).encode()
+    return frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).encode()
 
 
 def _with_an_edge_in_each_row(sample: Sample, options: Options, notes: Notes) -> tuple[Sample, Options]:
@@ -94,9 +89,7 @@ def _with_an_edge_in_each_row(sample: Sample, options: Options, notes: Notes) ->
     if options.columns is not None:
         return sample, options
     if rows := shape.find_long_rows(sample):
-        notes.append(
-            f"read each column of the {len(rows)} long rows as an edge; columns=(1, 2) reads each row as one"
-        )
+        notes.append("read each column of the long rows as an edge; columns=(1, 2) reads each row as one")
         text = "".join(",".join(map(quoted, edge)) + "\n" for edge in zip(*rows, strict=True)).encode()
         return take_sample(text), replace(options, header=None)
     rewritten = with_quoted_labels(sample, trailing, notes)
@@ -110,10 +103,10 @@ def _edges(table: Table, options: Options, notes: Notes, structure: str = "", va
             'edges are added (+1) and removed (-1) over time; use weight=3 with symmetrize="sum" for the '
             "final network, or weight=None for every edge that ever existed"
         )
-    if options.columns is None:
-        table = table.with_cytoscape_ends(notes)
+    if options.columns is None and not named_ends(table.names):
+        _split_cytoscape_names(table, notes)
     columns = shape.find_ends(table, options, notes)
-    if 0 not in columns and plain(str(table.column(0)[-1])) in TOTALS and is_number(table.fields(0)[0]):
+    if 0 not in columns and plain(str(table.columns[0][-1])) in TOTALS and is_number(table.fields(0)[0]):
         raise table.fault(table.rows - 1, "this row holds totals, and is no edge; remove it")
     bipartite = options.bipartite
     if bipartite is None:
@@ -124,29 +117,35 @@ def _edges(table: Table, options: Options, notes: Notes, structure: str = "", va
     else:
         nodes, ends = table.labels(columns, notes)
     index = shape.find_weight(table, columns, options, notes, values == "unweighted")
-    weights = (
-        None if index is None else table.numbers(index, "weight", notes, "; weight=None ignores the weights")
-    )
-    directed, undirected = (
-        False if bipartite else {"sym": False, "bip": False, "asym": True}.get(structure),
-        None,
-    )
+    advice = "; weight=None ignores the weights"
+    weights = None if index is None else table.numbers(index, "weight", notes, advice)
+    directed = False if bipartite else {"sym": False, "bip": False, "asym": True}.get(structure)
+    listing = Listing(nodes, ends[0], ends[1], weights, directed, place_of=table.place_of)
     if columns[1] - columns[0] == 2 and not bipartite and not table.is_numeric(columns[0] + 1):
-        arrows = pd.Series(table.column(columns[0] + 1))
-        ends, undirected = (
-            np.where(arrows.isin(BACKWARD_ARROWS), ends[::-1], ends),
-            arrows.isin(TWO_WAY_ARROWS).to_numpy(),
-        )
-        directed = not undirected.all() if undirected.any() else directed
-    elif not bipartite and (undirected := table.gephi_undirected()) is not None:
-        directed = not undirected.all()
-    unsure = not (bipartite or table.names or options.columns)
-    other = (
-        "; if the first two columns are not nodes of one kind, use columns=(2, 3) or bipartite=True" * unsure
-    )
-    return Listing(
-        nodes, ends[0], ends[1], weights, directed, undirected, place_of=table.place_of, other_reading=other
-    )
+        arrows = pd.Series(table.columns[columns[0] + 1])
+        sources, targets = np.where(arrows.isin(BACKWARD_ARROWS), ends[::-1], ends)
+        lines = arrows.isin(TWO_WAY_ARROWS).to_numpy()
+        directed = not lines.all() if lines.any() else directed
+        return replace(listing, sources=sources, targets=targets, directed=directed, undirected=lines)
+    other = "; if the first two columns are not nodes of one kind, use columns=(2, 3) or bipartite=True"
+    return listing if bipartite or table.names or options.columns else replace(listing, other_reading=other)
+
+
+def _split_cytoscape_names(table: Table, notes: Notes) -> None:
+    """Adds the columns of nodes to Cytoscape's table of edges, which has only names such as `A (pp) B`."""
+    found = (index for index in map(table.find, ("shared name", "name")) if index is not None)
+    index = next((i for i in found if any(re.search(r". \(.+\) .", name) for name in table.fields(i))), None)
+    if index is None:
+        return
+    kind, pairs = table.find("interaction"), []
+    for row, name in enumerate(map(str, table.columns[index])):
+        pair = [] if kind is None else name.split(f" ({table.columns[kind][row]}) ")
+        pairs.append(pair if len(pair) == 2 else re.split(r" \([^()]*\) ", name))
+        if len(pairs[-1]) != 2:
+            raise table.fault(row, f"{quote(name)} does not name two nodes, as in `A (pp) B`; save it as SIF")
+    notes.append(f"read the nodes from the names of the edges in {table.title(index)}")
+    for name, column in zip(("source", "target"), np.array(pairs, dtype=object).T, strict=True):
+        table.append(name, column)
 
 
 def _doubt_comments(sample: Sample, start: int, comments: dict[int, str], notes: Notes) -> None:
@@ -159,9 +158,7 @@ def _doubt_comments(sample: Sample, start: int, comments: dict[int, str], notes:
         notes.append(f"skipped lines that start with #, such as line {lines[0]}; quote a label that does")
 
 
-def _check_declared_size(
-    text: bytes, comments: dict[int, str], rows: int, listing: Listing, notes: Notes
-) -> None:
+def _check_size(text: bytes, comments: dict[int, str], rows: int, listing: Listing, notes: Notes) -> None:
     n, sides = len(listing.nodes), isinstance(listing.nodes[0], tuple)
     for line, comment in comments.items():
         if not (size := SNAP_SIZE.match(comment) or KONECT_SIZE.match(comment)):
@@ -169,10 +166,7 @@ def _check_declared_size(
         edges, nodes = int(size["edges"]), int(size["nodes"]) + sides * int(size.groupdict().get("right", 0))
         # A header may count both directions of edges that are listed once.
         if rows < edges and not (2 * rows == edges and n == nodes):
-            raise malformed(
-                line_at(text, len(text) - 1),
-                f"the file ends after {plural(rows, 'edge')}, but line {line} declares {edges:,}; "
-                "it is truncated, or that line should be removed",
-            )
+            cause = f"the file ends after {plural(rows, 'edge')}, but line {line} declares {edges:,}"
+            raise malformed(text.count(b"\n"), f"{cause}; it is truncated, or that line should be removed")
         if n != nodes:
             notes.append(f"line {line} declares {nodes:,} nodes: read the {n:,} that the edges name")

@@ -56,7 +56,7 @@ class Sample:
         return next((mark for mark in SEPARATORS if any(mark in line for line in lines)), BLANKS)
 
     def with_empty_cells(self) -> Sample:
-        """Returns the sample split at each tab, if tabs alone separate it, since a matrix may have empty cells."""
+        """Returns the sample split at each tab if it has no spaces, since a matrix may have empty cells."""
         tabs = self.separator == BLANKS and all("\t" in line and " " not in line for _, _, line in self.lines)
         return take_sample(self.text, "\t") if tabs else self
 

@@ -1,8 +1,8 @@
 """The one place that infers a table's shape: its layout, its header, its columns of nodes and its weights.
 
 Each question has a plain answer: a row is an edge, the first row too, between its first two fields. That
-reading starts with the points of one `HINT`, and its rivals collect points from the evidence. `weigh` takes the
-reading with the most points. A tie stops the reading, and names the option that selects each answer. So one hint
+reading starts with one `HINT`, and its rivals collect points from the evidence. `weigh` takes the reading
+with the most points. A tie stops the reading, and names the option that selects each answer. So one hint
 raises a doubt, and two hints, or one `PROOF`, settle it. An option that the caller gave is never weighed.
 """
 
@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from ..listing import TELLING, WEIGHT_NAMES, Notes, malformed, quote
 from ..options import Options
 from . import names as vocabulary
 from .dialects import ARROW, LGL_NODE, MARKED, NETWORKX, has_dictionaries, trailing_count
-from .names import AMOUNT, KEY, NOT_WEIGHTS, RELATION, ROW_NUMBER, TIME, hinted_ends, named_ends, plain
+from .names import AMOUNT, KEY, RELATION, ROW_NUMBER, TIME, hinted_ends, is_any, named_ends, plain
 from .sample import PREAMBLE, SAMPLE, Row, Sample
 from .table import Table, TextTable
 
@@ -45,23 +44,23 @@ LOOPS = 0.05
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])?")
 
 
-class Reading(NamedTuple):
-    """An answer, its points, what it means in words, and the option that selects it."""
-
-    answer: Any
-    points: int
-    meaning: str
-    option: str
+# An answer, its points, what it means in words, and the option that selects it.
+Reading = tuple[Any, int, str, str]
 
 
 def weigh(place: str, subject: str, *readings: Reading) -> Any:
     """Returns the answer with the most points, and raises ValueError if two have as many."""
-    most = max(reading.points for reading in readings)
-    best = [reading for reading in readings if reading.points == most]
-    if len(best) > 1:
-        meanings, options = ", or ".join(r.meaning for r in best), " or ".join(r.option for r in best)
-        raise ValueError(f"{place}: {subject} may be {meanings}; say {options}")
-    return best[0].answer
+    most = max(reading[1] for reading in readings)
+    answers, _, meanings, options = zip(*(reading for reading in readings if reading[1] == most), strict=True)
+    if len(answers) > 1:
+        raise ValueError(f"{place}: {subject} may be {', or '.join(meanings)}; say {' or '.join(options)}")
+    return answers[0]
+
+
+def _heads(row: Row, evidence: int, header: str, otherwise: str = "an edge") -> bool:
+    """Returns whether a row is a `header`, which has the given evidence."""
+    readings = (True, evidence, header, "header=True"), (False, HINT, otherwise, "header=False")
+    return weigh(f"line {row.line}", quote(",".join(row.fields)), *readings)
 
 
 def points(*evidence: tuple[int, object]) -> int:
@@ -72,9 +71,8 @@ def points(*evidence: tuple[int, object]) -> int:
 # The layout.
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A dense matrix in a table. `names` head its columns, and `named` says whether each row starts with one."""
+class Grid(NamedTuple):
+    """A dense matrix in a table. `names` head its columns. If it is `named`, each row starts with a name."""
 
     names: list[str]
     named: bool
@@ -104,9 +102,8 @@ def find_layout(name: str, sample: Sample, options: Options) -> Grid | str:
     layout, place = options.stated_layout, f"line {sample.rows[0].line}"
     if layout in ("auto", "neighbours") and (kind := _kind_of_lists(name, sample, layout == "neighbours")):
         return kind
-    if layout == "edges" or (
-        layout == "auto" and (options.weight not in (None, "auto") or _heads_edges(sample))
-    ):
+    has_columns = options.weight not in (None, "auto") or _heads_edges(sample)
+    if layout == "edges" or (layout == "auto" and has_columns):
         return "edges"
     grid = _likeliest_grid(sample.with_empty_cells(), options)
     if grid is None and layout == "matrix":
@@ -119,29 +116,26 @@ def find_layout(name: str, sample: Sample, options: Options) -> Grid | str:
     else:
         evidence = points((PROOF if options.bipartite else HINT, _is_rectangle(grid)))
         meaning, option = f"{meaning}, which is truncated or joins two kinds of node", "bipartite=True"
-    edges = Reading("edges", HINT, "a list of edges", 'layout="edges"')
-    return weigh(place, "this", Reading(grid, evidence, meaning, option), edges)
+    edges = "edges", HINT, "a list of edges", 'layout="edges"'
+    return weigh(place, "this", (grid, evidence, meaning, option), edges)
 
 
 def _kind_of_lists(name: str, sample: Sample, stated: bool) -> str | None:
     """Returns which kind of list of neighbours the table is, if any."""
     lines = [line.content.rstrip() for line in sample.lines]
     if has_dictionaries(sample.text):
-        # networkx's multiline kind has `node count`, and below it that many lines of `neighbour {attributes}`.
-        counts = [trailing_count(line) for line in itertools.takewhile(lambda s: not s.endswith("}"), lines)]
+        # networkx writes `node count`, and below it that many lines of `neighbour {attributes}`.
+        counts = list(map(trailing_count, itertools.takewhile(lambda line: line[-1:] != "}", lines)))
         multiline = 0 < len(counts) < len(lines) and min(counts) >= 0 and counts[-1] > 0
         return "multiline" if multiline else "plain" if stated else None
     if _is_lgl(head(sample.text), stated or name.endswith(".lgl")):
         return "LGL"
-    if (
-        name.endswith(".sif")
-        and not stated
-        and not any(is_number(f) for r in sample.rows for f in r.fields[1:2])
-    ):
+    seconds = [field for row in sample.rows for field in row.fields[1:2]]
+    if name.endswith(".sif") and not stated and not any(map(is_number, seconds)):
         return "SIF"
-    marked = [found[1] for line in lines if (found := MARKED.match(line))]
+    nodes = [found[1] for line in lines if (found := MARKED.match(line))]
     # A label with spaces, such as a film's title, may hold a colon of its own.
-    colons = len(marked) == len(lines) > 1 and (len(set(marked)) == len(marked) or " " not in "".join(marked))
+    colons = len(nodes) == len(lines) > 1 and (len(set(nodes)) == len(nodes) or " " not in "".join(nodes))
     if stated or colons or NETWORKX.match(head(sample.text)):
         return "plain"
     separator = sample.list_separator
@@ -150,17 +144,14 @@ def _kind_of_lists(name: str, sample: Sample, stated: bool) -> str | None:
 
 
 def _are_lists(rows: list[list[str]], suffixed: bool) -> bool:
-    """Returns whether each node starts one row, the rows are ragged, and their further fields are nodes too."""
+    """Returns whether each node starts one row, the rows are ragged, and all their fields are nodes."""
     starts, widths, labels = {row[0] for row in rows}, set(map(len, rows)), list(itertools.chain(*rows))
     headed = any(named_ends(row) and not all(label[-1:].isdigit() for label in row) for row in rows[:3])
     if len(starts) < len(rows) or len(widths) < 2 or headed:
         return False
     if any(map(is_fraction, labels)) or len(set(map(is_number, labels))) > 1 or not all(labels):
         return False
-    known, further = (
-        {label for row in rows for label in row[:2]},
-        [label for row in rows for label in row[2:]],
-    )
+    known, further = {x for row in rows for x in row[:2]}, [x for row in rows for x in row[2:]]
     recur = sum(label in known for label in further) > MOST * len(further)
     if suffixed or not is_number(labels[0]):
         return suffixed or (recur and len(rows) > 2)
@@ -183,13 +174,11 @@ def _is_lgl(start: bytes, stated: bool) -> bool:
     # Edges that are grouped under their source name it again at once.
     grouped = any(line.split() == ["#", below.split()[0]] for line, below in itertools.pairwise(lines))
     recur = not grouped and any(row[0] in heads for row in rows)
-    evidence = points(
-        (PROOF, stated or all(len(row) == 1 and not re.search("[,;|]", row[0]) for row in rows)),
-        (HINT, recur),
-        (HINT, recur and any(not is_number(row[0]) or is_fraction(row[-1]) for row in rows)),
-    )
-    lists = Reading(True, evidence, "LGL", 'layout="neighbours"')
-    return weigh("line 1", "this", lists, Reading(False, HINT, "edges with comments", 'layout="edges"'))
+    lone = all(len(row) == 1 and not re.search("[,;|]", row[0]) for row in rows)
+    unlike_edges = any(not is_number(row[0]) or is_fraction(row[-1]) for row in rows)
+    evidence = points((PROOF, stated or lone), (HINT, recur), (HINT, recur and unlike_edges))
+    edges = False, HINT, "edges with comments", 'layout="edges"'
+    return weigh("line 1", "this", (True, evidence, "LGL", 'layout="neighbours"'), edges)
 
 
 def _heads_edges(sample: Sample) -> bool:
@@ -222,92 +211,64 @@ def _likeliest_grid(sample: Sample, options: Options) -> Grid | None:
     # A narrow table that is longer than the sample is not square, however long it is.
     counted = not sample.is_whole and (stated or width >= MATRIX_WIDTH)
     count = sum(1 for _ in DATA_LINE.finditer(sample.text, body[0].offset)) if counted else len(body)
-    above = rows[start - 1].fields if wordy and options.header is not False else []
-    if len(above) >= width - 1 > 0:
-        grids = _grids(above, body, count)
+    if wordy and options.header is not False and len(rows[start - 1].fields) >= width - 1 > 0:
+        tops = [(rows[start - 1].fields, body)]
     else:
-        numbered = len(body) > 1 and (options.header or (options.header is None and _numbers_columns(body)))
-        grids = _grids(body[0].fields, body[1:], count - 1) if numbered else []
-        grids += [] if options.header else _grids([], body, count)
-    if not above and options.header is None:
-        # A symmetric matrix may have one row or one column to spare, of whole numbers that all differ.
-        top, side = (
-            Grid(body[0].fields, False, body[1:], (count - 1, width)),
-            Grid([], True, body, (count, width - 1)),
-        )
-        for grid, ids in ((top, top.names), (side, side.row_names)):
-            distinct = len(set(ids)) == len(ids) > 3 and all(map(str.isdecimal, ids))
-            grids += [grid] * (distinct and grid.shape[0] == grid.shape[1] and grid.is_symmetric())
+        tops = [(body[0].fields, body[1:])] * (options.header is not False and len(body) > 1)
+        tops += [([], body)] * (not options.header)
+    framings = ((top, below, named) for top, below in tops for named in (False, True))
+    grids = [grid for frame in framings if (grid := _grid(*frame, count - len(body), options))]
     square = [grid for grid in grids if grid.shape[0] == grid.shape[1]]
-    bare = next((grid for grid in square if not grid.names and not grid.named), None)
-    if bare and square[0].names and len(first := body[0].fields) == width and is_number(first[0]):
-        # A first row and column that count belong to the matrix, unless they start with a 0 for a corner.
-        framed = first[0] == "0" and (stated or _square_points(square[0]) >= HINT)
-        square = [square[0] if _has_frame(body[0], points((HINT, framed))) else bare]
+    if len(square) > 1 and square[0].names and not square[-1].names:
+        # A symmetric matrix with a blank diagonal starts like a header too, but its rows are all alike.
+        (corner, *names), (_, diagonal, *cells) = body[0].fields, [*body[1].fields, ""]
+        blank, ids = not is_number(corner), len(names) > 2 and all(map(str.isdecimal, names))
+        unlike = is_count(names) or "." in "".join(cells) or len({*cells} - {""}) < MOST * len(cells)
+        evidence = points(
+            (PROOF, len(body[0].fields) < width or (blank and (corner != diagonal or (ids and unlike)))),
+            (HINT, (blank and ids) or (corner == "0" and (stated or _square_points(square[0])))),
+        )
+        square = square if _heads(body[0], evidence, "a header", "part of the matrix") else square[::-1]
     return next(iter(grids if stated and options.bipartite else square + grids), None)
 
 
 def _is_title(rows: list[Row]) -> bool:
     """Returns whether the first row is one field: of text, or the length of the rows below."""
-    first, *others = rows[0].fields
-    return not others and (
-        cell(first) is None or (len(rows) > 3 and {str(len(r.fields)) for r in rows[1:3]} == {first})
+    (first, *others), lengths = rows[0].fields, {str(len(row.fields)) for row in rows[1:3]}
+    return not others and (cell(first) is None or (len(rows) > 3 and lengths == {first}))
+
+
+def _grid(top: list[str], rows: list[Row], named: bool, further: int, options: Options) -> Grid | None:
+    """Returns the grid under the names in `top`, or None if it cannot be. `further` rows are not sampled."""
+    side, width, count = (
+        [row.fields[0] for row in rows],
+        max(len(r.fields) for r in rows),
+        len(rows) + further,
     )
+    # R writes no corner, which is hard to see above a blank last column.
+    corner = named and top and (len(top) >= width or not top[0]) and (top[0], len(top)) != (side[0], count)
+    names = top[bool(corner) :]
+    triangle = named and width == count and len(rows[0].fields) == 1  # Its diagonal is blank.
+    grid = Grid(names, named, rows, (count, len(names) or (count if triangle else width - named)))
+    worded, matched = [None in map(cell, labels) for labels in (names, side)], names[: len(side)] == side
+    required = worded[1] or (top and (not top[0] or len(top) == width - 1))
 
+    def are_ids(labels: list[str]) -> bool:
+        """Numbers are names if they count, if both sides agree, or if they frame a symmetric matrix."""
+        distinct = len(set(labels)) == len(labels)
+        frames = len(labels) > 3 and all(map(str.isdecimal, labels)) and not (names and named)
+        return distinct and (is_count(labels) or matched or (frames and grid.is_symmetric()))
 
-def _has_frame(row: Row, evidence: int) -> bool:
-    frame = Reading(True, evidence, "the numbers of the nodes", "header=True")
-    cells = Reading(False, HINT, "part of the matrix", "header=False")
-    return weigh(f"line {row.line}", "the first row and column", frame, cells)
-
-
-def _numbers_columns(body: list[Row]) -> bool:
-    """Returns whether the first row, though all numbers, may name the columns."""
-    first, second, starts = body[0].fields, body[1].fields, [row.fields[0] for row in body[1:]]
-    names = (
-        first[1:]
-        if cell(first[0]) is None or not (is_number(first[0]) or first[0].lower() == "nan")
-        else first
-    )
-    if len(set(names)) < max(len(names), 2) or not (is_count(names) or names[: len(starts)] == starts):
-        return False
-    if is_number(first[0]) or cell(first[0]) is None or second[1:2] != first[:1]:
-        return True
-    # A symmetric matrix with a blank diagonal starts like a header too. Its rows are all alike.
-    ids, cells = len(names) > 2 and all(map(str.isdecimal, names)), second[2:]
-    unlike = is_count(names) or "." in "".join(cells) or len(set(cells)) <= MOST * len(cells)
-    return _has_frame(body[0], points((HINT, ids), (HINT, ids and unlike)))
-
-
-def _grids(top: list[str], rows: list[Row], count: int) -> list[Grid]:
-    """Returns the grids under a header, with and without names at the side, the likelier first."""
-    starts, width = [row.fields[0] for row in rows], max(len(row.fields) for row in rows)
-    distinct = len(set(starts)) == len(rows) and all(starts)
-    if any(cell(start) is None for start in starts) or (top and (not top[0] or len(top) == width - 1)):
-        sides = [True] * distinct
-    elif distinct and starts in (top[: len(starts)], top[1 : len(starts) + 1]):
-        sides = [True, False]
-    else:
-        sides = [False] + [True] * is_count(starts)
-    grids = []
-    for named in sides:
-        # R writes no corner, which is hard to see above a blank last column.
-        corner = (
-            named and top and (len(top) >= width or not top[0]) and (top[0], len(top)) != (starts[0], count)
-        )
-        names = top[bool(corner) :]
-        triangle = named and width == count and len(rows[0].fields) == 1  # Its diagonal is blank.
-        if columns := len(names) or (count if triangle else width - named):
-            grids.append(Grid(names, named, rows, (count, columns)))
-    return grids
+    side_fits = len(set(side)) == len(side) and all(side) and (required or are_ids(side))
+    top_fits = not top or worded[0] or options.header or (len(names) > 1 and are_ids(names))
+    return grid if top_fits and grid.shape[1] and (side_fits if named else not required) else None
 
 
 def _square_points(grid: Grid) -> int:
     """Returns the evidence that a square table is a matrix. A small one may be a few edges instead."""
     n, names, block = grid.shape[0], grid.row_names, grid.corner()
-    if n + grid.named >= MATRIX_WIDTH or (
-        n > 1 and {*names} == {*grid.names} and not all(map(is_number, names))
-    ):
+    alike = n > 1 and {*names} == {*grid.names} and not all(map(is_number, names))
+    if alike or n + grid.named >= MATRIX_WIDTH:
         return PROOF
     blank = np.isnan(block)
     hollow, symmetric = (blank.diagonal() | (block.diagonal() == 0)).all(), grid.is_symmetric()
@@ -333,7 +294,7 @@ def _has_loop_or_repeat(grid: Grid) -> bool:
 
 
 def _is_rectangle(grid: Grid) -> bool:
-    """Returns whether a table that is not square is so full of zeros or fractions that its rows are no edges."""
+    """Returns whether a table is so full of zeros or fractions that its rows are no edges."""
     rows = [row.fields[grid.named :] for row in grid.rows]
     if grid.shape[1] + grid.named < 4 or len(rows) < 2 or all(row.fields[1:2] == ["-"] for row in grid.rows):
         return False
@@ -343,15 +304,14 @@ def _is_rectangle(grid: Grid) -> bool:
     zeros = np.nan_to_num(grid.corner()) == 0
     fractions = [any(is_fraction(field) for row in rows for field in row[i : i + 1]) for i in (0, 1)]
     if not all(map(is_number, grid.row_names)):
-        return fractions[0] or (
-            zeros[:, :2].any(axis=0).all() and zeros.mean() >= SOME and _has_loop_or_repeat(grid)
-        )
+        sparse = zeros[:, :2].any(axis=0).all() and zeros.mean() >= SOME
+        return fractions[0] or (sparse and _has_loop_or_repeat(grid))
     sparse = zeros[:, :2].mean() >= MOST and zeros.mean() >= 1 / 3 and zeros[:, :2].all(axis=1).any()
     return bool(sparse) or (grid.shape[1] >= MATRIX_WIDTH and all(fractions))
 
 
 def find_long_rows(sample: Sample) -> list[list[str]] | None:
-    """Returns the rows, if they are the sources, the targets and any weights, as PyTorch Geometric has them."""
+    """Returns the rows, if they are the sources, the targets and any weights, as in PyTorch Geometric."""
     rows = [row.fields for row in sample.rows]
     if len(rows) not in (2, 3, 4) or len(set(map(len, rows))) > 1:
         return None
@@ -363,13 +323,7 @@ def find_long_rows(sample: Sample) -> list[list[str]] | None:
     top, *below = rows  # pandas numbers the columns, and the rows too unless they have names.
     if len(rows) > 2 and top[0] == "" and is_count(top[1:]):
         rows = [row[is_count([row[0] for row in below]) :] for row in below]
-    elif (
-        len(rows) > 2
-        and top[0] == "0"
-        and is_count(top)
-        and are_ends(*below[:2])
-        and not are_ends(top, below[0])
-    ):
+    elif len(rows) > 2 and _is_numbered(top) and are_ends(*below[:2]) and not are_ends(top, below[0]):
         rows = below
     if len(rows) > 3 or len(rows[0]) <= len(rows) + 1 or named_ends(rows[0]):
         return None
@@ -378,28 +332,17 @@ def find_long_rows(sample: Sample) -> list[list[str]] | None:
     sources, targets = (row[named:] for row in rows[:2])
     if len(set(map(is_number, sources + targets))) > 1 or any(map(is_fraction, sources + targets)):
         return None
-    alike = are_ends(sources, targets)  # Rows of up to four fields may also be KONECT's.
-    evidence = points(
-        (PROOF, named or len(sources) >= MATRIX_WIDTH), (HINT, alike), (HINT, alike and len(sources) > 4)
-    )
-    across = Reading(rows, evidence, "a column", "nothing, but save it transposed")
-    return weigh(
-        f"line {sample.rows[0].line}", "an edge", Reading(None, HINT, "a row", "columns=(1, 2)"), across
-    )
+    alike, n = are_ends(sources, targets), len(sources)  # Rows of up to four fields may also be KONECT's.
+    evidence = points((PROOF, named or n >= MATRIX_WIDTH), (HINT, alike), (HINT, alike and n > 4))
+    across = rows, evidence, "a column", "save it transposed"
+    return weigh(f"line {sample.rows[0].line}", "an edge", (None, HINT, "a row", "columns=(1, 2)"), across)
 
 
 # The header.
 
 
-class Heading(NamedTuple):
-    """The names of the columns, if any, and the position of the first edge among the rows of the sample."""
-
-    names: list[str]
-    start: int
-
-
-def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
-    """Returns where the edges start: below any title, header, row of units, or line that gives their number."""
+def find_heading(sample: Sample, options: Options, notes: Notes) -> tuple[list[str], int]:
+    """Returns the names of the columns, if any, and how many rows of the sample lie above the first edge."""
     rows, width = sample.rows, max(sample.width, 2)
     start = _preamble(sample, width, options)
     if options.header is False:
@@ -412,9 +355,14 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
             start += 1
             names = _names(sample, start, width, options)
     named = start - 1 if names else None
-    if named and len(upper := rows[named - 1].fields) == len(names):  # Of two rows, the lower may hold units.
-        if hinted_ends(upper) and not (hinted_ends(names) or named_ends(names)):
-            named, names = named - 1, upper
+    upper = rows[named - 1].fields if named else []
+    if (
+        named
+        and len(upper) == len(names)
+        and hinted_ends(upper)
+        and not hinted_ends(names) + named_ends(names)
+    ):
+        named, names = named - 1, upper  # The lower row holds units.
     if titles := [str(row.line) for index, row in enumerate(rows[:start]) if index != named]:
         notes.append(f"skipped the title on line {', '.join(titles)}")
     if named is not None and not named_ends(names) and options.header is None:
@@ -425,10 +373,9 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> Heading:
         start += 1
     if start == len(rows):
         advice = "; save it with commas, tabs or spaces between the nodes" * (sample.width < 2)
-        raise malformed(
-            rows[-1].line, f"{quote(sample.lines[-1].content)} is not an edge, and none follows{advice}"
-        )
-    return Heading(names or commented, start)
+        cause = f"{quote(sample.lines[-1].content)} is not an edge, and none follows"
+        raise malformed(rows[-1].line, cause + advice)
+    return names or commented, start
 
 
 def _preamble(sample: Sample, width: int, options: Options) -> int:
@@ -471,9 +418,8 @@ def _names_ends(rows: list[list[str]]) -> bool:
         return False
     patterns = {_pattern(label) for row in below for label in row[ends[0] : ends[1] + 1]}
     alike = fields[ends[0]][-1].isdigit() and _pattern(fields[ends[0]]) in patterns
-    return (
-        not alike or fields in below or not all(is_number(f) for i, f in enumerate(fields) if i not in ends)
-    )
+    others = [field for index, field in enumerate(fields) if index not in ends]
+    return not alike or fields in below or not all(map(is_number, others))
 
 
 def _may_be_edge(rows: list[list[str]], numeric: list[bool]) -> bool:
@@ -503,9 +449,7 @@ def _lacks_corner(sample: Sample, header: int, width: int) -> bool:
     index = [row.fields[0] for row in sample.rows[header + 1 :]]
     indented = sample.lines[header].content.startswith((" ", "\t")) and len(index) > 1
     in_quotes = all(line.content.startswith('"') for line in sample.lines[header:])
-    from_r = not _is_numbered(sample.rows[header].fields) and (
-        in_quotes or (index[:1] == ["1"] and is_count(index))
-    )
+    from_r = (in_quotes or (index[:1] == ["1"] and is_count(index))) and sample.rows[header].fields[0] != "0"
     short = len(sample.rows[header].fields) == width - 1 > 1
     return short and _is_index(index) and (from_r or (indented and is_count(index)))
 
@@ -542,11 +486,9 @@ def _is_header(sample: Sample, start: int, notes: Notes) -> bool:
     else:
         evidence = _word_points(sample, start)
         doubtful = not any(sample.occurs(field, start + 1) for field in first.fields[:2])
-    header = Reading(True, evidence, "a header", "header=True")
-    subject = quote(",".join(first.fields))
-    found = weigh(f"line {first.line}", subject, header, Reading(False, HINT, "an edge", "header=False"))
+    found = _heads(first, evidence, "a header")
     if doubtful and not found:
-        notes.append(f"read line {first.line}, {subject}, as an edge; if it is a header, say header=True")
+        notes.append(f"read line {first.line} as an edge; if it is a header, say header=True")
     return found
 
 
@@ -563,14 +505,13 @@ def _word_points(sample: Sample, start: int) -> int:
     alike = {*map(_pattern, patterned)} & {*map(_pattern, labels)} or (len(patterned) == 2 and not ends)
     if alike or any(sample.occurs(name, start + 1) for name in names):
         return 0
-    lettered = "".join(names[:2]) in ("ab", "AB") and any(
-        len(x) == 1 and x.islower() == names[0].islower() for x in labels
-    )
-    lead = len(fields) > 2 and len(fields[0]) > 1 and vocabulary.is_any(fields[0], TIME, ROW_NUMBER, KEY)
+    # Letters in order, such as `a,b` over `c,d`, may be labels too.
+    lettered = "".join(names[:2]) in ("ab", "AB") and chr(ord(names[1][-1]) + 1) in labels
+    lead = len(fields) > 2 and len(fields[0]) > 1 and is_any(fields[0], TIME, ROW_NUMBER, KEY)
     if (ends or lead) and not lettered:
         return PROOF
     table = sample_table(sample, start + 1, [])
-    codes, _ = pd.factorize(np.concatenate([table.column(index).astype(object) for index in (0, 1)]))
+    codes, _ = pd.factorize(np.concatenate(table.columns[:2], dtype=object))
     lone = (np.bincount(codes)[codes] == 1).reshape(2, -1).all(axis=0).mean()
     return points((HINT, lone < MOST), (HINT, lone <= SOME and not lettered))
 
@@ -588,17 +529,14 @@ def _pandas_points(sample: Sample, start: int) -> int:
     # A weight of 2 stands out among weights that are all fractions, or all one other number.
     odd = any(column in decimal or (len(set(column)) == 1 and "2" not in column) for column in columns[2:3])
     ends = {*columns[0], *columns[1]}
-    apart = ends.isdisjoint("012") and (
-        sample.is_whole or not any(sample.occurs(n, start + 1) for n in "012")
-    )
-    return points(
-        (PROOF, worded or spelt), (HINT, apart or (odd and "0" not in ends and len(below) >= SEVERAL))
-    )
+    apart = not any(n in ends or (not sample.is_whole and sample.occurs(n, start + 1)) for n in "012")
+    odd = odd and "0" not in ends and len(below) >= SEVERAL
+    return points((PROOF, worded or spelt), (HINT, apart or odd))
 
 
 def _is_size(sample: Sample, start: int, width: int, options: Options) -> bool:
     """Returns whether a row such as `60 300` counts the nodes and the edges below it."""
-    fields, line = sample.rows[start].fields, sample.rows[start].line
+    fields = sample.rows[start].fields
     if len(fields) > 3 or not all(field.isdecimal() and len(field) < PREAMBLE for field in fields):
         return False
     if len(fields) == 1 or (len(fields) == width and options.header is False):
@@ -609,24 +547,14 @@ def _is_size(sample: Sample, start: int, width: int, options: Options) -> bool:
     table = sample_table(sample, start + 1, [])
     if table.rows != m or len(set(fields[:-1])) > 1:
         return False
-    labels = pd.unique(np.concatenate([table.column(0), table.column(1)]))
+    labels = pd.unique(np.concatenate(table.columns[:2]))
     highest = labels.max() if labels.dtype.kind in "iuf" else 0
     counts_nodes, many = n == len(labels) or n in (highest, highest + 1), m > TELLING
     # As an edge, the row would have a field too few or too many, or bring in a node that no other edge has.
     misfit = len(fields) != width or (len(fields) == 2 and m > max(highest, n) and n >= highest)
-    evidence = points(
-        (HINT, counts_nodes and (m >= SEVERAL or len(fields) == 2 < m)),
-        (PROOF, misfit and (many or counts_nodes)),
-    )
-    size = Reading(
-        True,
-        evidence + (counts_nodes and many and len(fields) == 3),
-        "the numbers of nodes and edges",
-        "header=True",
-    )
-    return weigh(
-        f"line {line}", quote(" ".join(fields)), size, Reading(False, HINT, "an edge", "header=False")
-    )
+    misfit = misfit and (many or counts_nodes)
+    evidence = points((HINT, counts_nodes and (m >= SEVERAL or len(fields) == 2 < m)), (PROOF, misfit))
+    return _heads(sample.rows[start], evidence, "the numbers of nodes and edges")
 
 
 def sample_table(sample: Sample, start: int, names: list[str], advice: str = "") -> TextTable:
@@ -649,7 +577,7 @@ class _Likeness(NamedTuple):
 
 
 def _likeness(table: Table, first: int, second: int) -> _Likeness:
-    one, other = table.column(first), table.column(second)
+    one, other = table.columns[first], table.columns[second]
     if table.is_numeric(first) != table.is_numeric(second):
         return _Likeness(0, 0, 0)
     distinct = [pd.unique(one), pd.unique(other)]
@@ -663,10 +591,8 @@ def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
     if options.columns is not None:
         ends = [index for index in map(table.find, options.columns) if index is not None]
         if len(set(ends)) < 2:
-            columns = tuple(options.columns)
-            raise ValueError(
-                f"columns={columns!r} should be two of the columns, which are {table.listed_columns}"
-            )
+            cause = f"columns={tuple(options.columns)!r} should be two of the columns"
+            raise ValueError(f"{cause}, which are {table.listed_columns}")
         return ends
     if ends := named_ends(table.names):
         return ends
@@ -674,12 +600,10 @@ def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
     if not ends or not all(_may_be_nodes(table, index) for index in ends):
         ends = _ends_by_values(table, options)
     if any(plain(table.name(index)) == "weight" for index in ends):
-        raise table.fault(
-            0, "an edge needs two nodes, but one of their columns holds weights; columns=(1, 2) insists"
-        )
+        raise table.fault(0, "one of the two columns of nodes holds weights; columns=(1, 2) insists")
     if ends != [0, 1] and (ends != [1, 2] or table.names[:1] != [""]):
         notes.append(
-            f"read {table.title(ends[0])} and {table.title(ends[1])} as the nodes; columns=(A, B) names others"
+            f"read {' and '.join(map(table.title, ends))} as the nodes; the option columns names others"
         )
     return ends
 
@@ -693,7 +617,7 @@ def _ends_by_values(table: Table, options: Options) -> list[int]:
 
     def reading(source: int, target: int, evidence: int) -> Reading:
         meaning = f"{table.title(source)} and {table.title(target)}"
-        return Reading([source, target], evidence, meaning, f"columns=({source + 1}, {target + 1})")
+        return [source, target], evidence, meaning, f"columns=({source + 1}, {target + 1})"
 
     # A date, a time of day and a row number may all stand in front.
     first = int(table.width > 2 and table.names[:1] == [""])
@@ -702,26 +626,21 @@ def _ends_by_values(table: Table, options: Options) -> list[int]:
     readings = [reading(first, first + 1, HINT)]
     if first == int(table.names[:1] == [""]) and free(first + 1, first + 2):
         readings.append(reading(first + 1, first + 2, _lead_points(table, first)))
-        first += readings[-1].points > HINT
+        first += readings[-1][1] > HINT
     if free(first, first + 2) and (evidence := _relation_points(table, first)):
         # The evidence for a relation is weighed against the best pair of adjacent columns.
-        readings.append(reading(first, first + 2, evidence + max(r.points for r in readings) - HINT))
-    if (
-        first == 0
-        and weight is None
-        and options.layout == "auto"
-        and not table.names
-        and _are_regular_lists(table)
-    ):
-        readings[0] = Reading([0, 1], HINT, "the first two columns", 'layout="edges"')
-        readings.append(Reading(None, HINT, "in all columns, as lists of neighbours", 'layout="neighbours"'))
+        readings.append(reading(first, first + 2, evidence + max(r[1] for r in readings) - HINT))
+    unnamed = first == 0 and weight is None and not table.names
+    if unnamed and options.layout == "auto" and _are_regular_lists(table):
+        lists = None, HINT, "all columns, as lists of neighbours", 'layout="neighbours"'
+        readings = [([0, 1], HINT, "the first two columns", 'layout="edges"'), lists]
     return weigh(table.place_of(0), "the nodes", *readings)
 
 
 def _may_be_nodes(table: Table, index: int) -> bool:
     fields = table.fields(index)
     labels = all(fields) and not any(map(is_fraction, fields)) and not all(map(is_date, fields))
-    return labels and not vocabulary.is_any(table.name(index), AMOUNT)
+    return labels and not is_any(table.name(index), AMOUNT)
 
 
 def _is_no_node(table: Table, index: int) -> bool:
@@ -730,22 +649,19 @@ def _is_no_node(table: Table, index: int) -> bool:
     numbers_rows = name in ("index", "no") or (
         KEY.fullmatch(name) and plain(table.name(index + 3)) == "weight"
     )
-    timed = TIME.fullmatch(name) and not vocabulary.is_any(table.name(index + 1), TIME)
-    if index < len(table.names) and (
-        ROW_NUMBER.fullmatch(name) or name == "weight" or timed or (numbers_rows and counts)
-    ):
-        return True
-    return any(
-        all(map(is_date, table.fields(index + step)))
-        for step in range(1 + (counts and index + 3 < table.width))
+    timed = TIME.fullmatch(name) and not is_any(table.name(index + 1), TIME)
+    named = ROW_NUMBER.fullmatch(name) or name == "weight" or timed or (numbers_rows and counts)
+    dated = (
+        all(map(is_date, table.fields(i))) for i in (index, index + (counts and index + 3 < table.width))
     )
+    return bool(table.names[index:] and named) or any(dated)
 
 
 def _holds_times(table: Table, index: int) -> bool:
     """Returns whether a column holds Unix times, or dates such as 20210301."""
     if not table.is_numeric(index):
         return False
-    column = table.column(index)
+    column = table.columns[index]
     dated = all(COMPACT_DATE.fullmatch(field.removesuffix(".0")) for field in table.fields(index))
     dated = dated and all(COMPACT_DATE.fullmatch(f"{value:.15g}") for value in pd.unique(column))
     return dated or bool(column.min() > EARLIEST_TIME)
@@ -755,10 +671,8 @@ def _spans_differ(table: Table, first: int, second: int) -> bool:
     """A quick test of ranges, which spares the usual table, of nodes and small weights, any closer look."""
     if table.rows <= TELLING or not (table.is_numeric(first) and table.is_numeric(second)):
         return False
-    (low, high), (other_low, other_high) = sorted(
-        (float(c.min()), float(c.max())) for c in map(table.column, (first, second))
-    )
-    return min(high, other_high) - other_low < SOME**2 * (max(high, other_high) - low)
+    lows, highs = ([float(end(table.columns[i])) for i in (first, second)] for end in (np.min, np.max))
+    return min(highs) - max(lows) < SOME**2 * (max(highs) - min(lows))
 
 
 def _lead_points(table: Table, index: int) -> int:
@@ -768,18 +682,17 @@ def _lead_points(table: Table, index: int) -> int:
     spellings = {(table.is_numeric(i), table.is_numeric(i) and "." in table.fields(i)[0]) for i in pair}
     if table.rows < 2 or len(spellings) > 1 or _spans_differ(table, *pair):
         return 0
-    column, numeric, rival = table.column(index), table.is_numeric(index), _likeness(table, *pair)
+    column, numeric, rival = table.columns[index], table.is_numeric(index), _likeness(table, *pair)
     counts = is_count(table.fields(index)) and table.rows > 2
     times = _holds_times(table, index) and not _holds_times(table, index + 1)
     if numeric and not table.is_numeric(index + 1):
-        return points(
-            (PROOF, rival.shared or times), (HINT, counts and len(set(table.fields(index + 2))) > 2)
-        )
+        varied = len(set(table.fields(index + 2))) > 2
+        return points((PROOF, rival.shared or times), (HINT, counts and varied))
     own = _likeness(table, index, index + 1)
     if rival.share < SOME or rival.shared < 2 or rival.loops > max(own.loops, LOOPS * table.rows):
         return 0
     distinct = pd.Index(pd.unique(column))
-    strays = int((~(distinct.isin(table.column(index + 1)) | distinct.isin(table.column(index + 2)))).sum())
+    strays = int((~distinct.isin(np.concatenate(table.columns[index + 1 : index + 3]))).sum())
     apart, unique = strays >= max(MOST * len(distinct), 3), len(distinct) == table.rows
     ordered = numeric and rival.share >= MOST and (np.diff(column) >= 0).all()
     # Row numbers that are also labels, if taken for nodes, make loops, a poorer pair, or a column to spare.
@@ -790,7 +703,7 @@ def _lead_points(table: Table, index: int) -> int:
     return points(
         (PROOF, times),
         (HINT, foreign or (counts and (poorer or ((looped or weighted) and not rival.loops)))),
-        (HINT, apart and unique and (vocabulary.is_any(table.name(index), KEY) or rival.shared >= SEVERAL)),
+        (HINT, apart and unique and (is_any(table.name(index), KEY) or rival.shared >= SEVERAL)),
     )
 
 
@@ -802,7 +715,7 @@ def _relation_points(table: Table, first: int) -> int:
     words = [not all(map(is_number, table.fields(index))) for index in (first, middle, last)]
     if words[0] != words[2] or not any(words) or _likeness(table, first, middle).shared:
         return 0
-    rival, kinds = _likeness(table, first, last), len(pd.unique(table.column(middle)))
+    rival, kinds = _likeness(table, first, last), len(pd.unique(table.columns[middle]))
     if rival.loops > max(1, LOOPS * table.rows):
         return 0
     labels = rival.shared / rival.share if rival.shared else 0
@@ -810,7 +723,7 @@ def _relation_points(table: Table, first: int) -> int:
     few = not words[1] or kinds < (labels if rival.share >= MOST and not rival.loops else MOST * labels)
     plausible = rival.share >= SOME and few
     return points(
-        (PROOF, words[1] and vocabulary.is_any(table.name(middle), RELATION)),
+        (PROOF, words[1] and is_any(table.name(middle), RELATION)),
         (PROOF, all(words) and (constant or rival.share >= SOME / 2 or kinds < labels)),
         (HINT, plausible),
         (HINT, plausible and words[1] and (kinds == 1 or (labels > TELLING and rival.share >= MOST))),
@@ -824,9 +737,9 @@ def _are_regular_lists(table: Table) -> bool:
         return False
     if not all(_may_be_nodes(table, i) and not _spans_differ(table, 0, i) for i in others):
         return False
-    if not (nodes := pd.Index(table.column(0))).is_unique:
+    if not (nodes := pd.Index(table.columns[0])).is_unique:
         return False
-    n, lists = table.rows, np.sort([nodes.get_indexer(table.column(index)) for index in others], axis=0)
+    n, lists = table.rows, np.sort([nodes.get_indexer(table.columns[index]) for index in others], axis=0)
     if (lists < 0).any() or not np.diff(lists, axis=0).all():
         return False
     sources = np.arange(n)
@@ -839,7 +752,7 @@ def is_two_mode(table: Table, ends: list[int], notes: Notes) -> bool:
     first, second = map(table.name, ends)
     if not (all(map(table.is_numeric, ends)) and vocabulary.are_unrelated(first, second)):
         return False
-    one, other = map(table.column, ends)
+    one, other = (table.columns[index] for index in ends)
     # Each column holds every number from the same 0 or 1 up, and they meet in several rows.
     counted = np.count_nonzero(one == other) > 1 and one.min() == other.min() in (0, 1)
     counted = counted and all(len(pd.unique(c)) == c.max() - c.min() + 1 for c in (one, other))
@@ -848,29 +761,25 @@ def is_two_mode(table: Table, ends: list[int], notes: Notes) -> bool:
         return False
     if not (likeness := _likeness(table, *ends)).shared:
         return False
-    two = Reading(
-        True, points((PROOF, certain), (HINT, likeness.loops)), "two kinds of node", "bipartite=True"
-    )
+    two = True, points((PROOF, certain), (HINT, likeness.loops)), "two kinds of node", "bipartite=True"
     subject = f"{first} and {second}, which share {likeness.shared:,} of their numbers,"
-    found = weigh(table.place_of(0), subject, two, Reading(False, HINT, "one", "bipartite=False"))
-    notes.append(
-        f"read {subject} as {'two kinds' if found else 'one kind'} of node; if not, say bipartite={not found}"
-    )
+    found = weigh(table.place_of(0), subject, two, (False, HINT, "one", "bipartite=False"))
+    kinds = "two kinds" if found else "one kind"
+    notes.append(f"read {subject} as {kinds} of node; if not, say bipartite={not found}")
     return found
 
 
-def find_weight(
-    table: Table, ends: list[int], options: Options, notes: Notes, unweighted: bool
-) -> int | None:
-    """Returns the column of weights: the one that is named so, or else the one after the nodes, if it may be."""
+def find_weight(table: Table, ends: list[int], options: Options, notes: Notes, unit: bool) -> int | None:
+    """Returns the column that is named as weights, or else the one after the nodes, if it may hold them.
+
+    `unit` tells that the file calls itself unweighted.
+    """
     if options.weight is None:
         return None
     if options.weight != "auto":
         if (stated := table.find(options.weight)) is None or stated in ends:
-            raise ValueError(
-                f"weight={options.weight!r} is not a column of weights: the columns are {table.listed_columns}, "
-                f"and counting from 1, the nodes are in {ends[0] + 1} and {ends[1] + 1}"
-            )
+            cause = f"weight={options.weight!r} is not a column of weights among {table.listed_columns}"
+            raise ValueError(f"{cause}; counting from 1, the nodes are in {ends[0] + 1} and {ends[1] + 1}")
         return stated
     names = {index: plain(name) for index, name in enumerate(table.names) if index not in ends}
     named = [index for word in WEIGHT_NAMES for index, name in names.items() if name == word]
@@ -878,19 +787,17 @@ def find_weight(
     later = range(max(ends) + 1, table.width)
     if not (named or later):
         return None
-    index = (named or later)[0]
-    if not named and (
-        reason := "the file says it is unweighted" if unweighted else _why_no_weights(table, index)
-    ):
-        usable = [i for i in later if table.is_finite(i) and (i == index or not _why_no_weights(table, i))]
-        advice = "".join(f"; weight={i + 1} would use {table.title(i)}" for i in usable[:SEVERAL])
+    index, *rivals = named or later
+    usable = (i for i in rivals if not _why_no_weights(table, i) and table.values(i) is not None)
+    reason = "the file says it is unweighted" if unit else _why_no_weights(table, index)
+    if reason and not named:
+        offered = [index] * (table.values(index) is not None) + list(itertools.islice(usable, SEVERAL))
+        advice = "".join(f"; weight={i + 1} would use {table.title(i)}" for i in offered)
         notes.append(f"ignored {table.title(index)}, since {reason}: edges weigh 1{advice}")
         return None
     # A weight of 0 drops its edge, which is too much to risk on the order of the columns.
-    if (rivals := named[1:] if named else later[1:]) and table.has_zeros(index):
-        usable = [index, *(i for i in rivals if table.is_finite(i) and not _why_no_weights(table, i))]
-        readings = [Reading(i, HINT, table.title(i), f"weight={i + 1}") for i in usable]
-        readings += [Reading(None, HINT, "all 1", "weight=None")] * (len(usable) > 1)
+    if rivals and (values := table.values(index)) is not None and not values.all():
+        readings = ((i, HINT, table.title(i), f"weight={i + 1}") for i in (index, *usable))
         index = weigh(table.place_of(0), "the weights", *readings)
     others = ", and ignored the other columns" * (table.width - min(ends) > 3)
     notes.append(f"read {table.title(index)} as weights{others}; weight=None ignores it")
@@ -898,12 +805,12 @@ def find_weight(
 
 
 def _why_no_weights(table: Table, index: int) -> str | None:
-    if vocabulary.is_any(table.name(index), NOT_WEIGHTS):
+    if is_any(table.name(index), vocabulary.NOT_WEIGHTS):
         return "its name is not that of a weight"
     if table.is_numeric(index):
-        times = _holds_times(table, index) and not vocabulary.is_any(table.name(index), AMOUNT)
+        times = _holds_times(table, index) and not is_any(table.name(index), AMOUNT)
         return "it looks like dates or Unix times" if times else None
     # One number makes the rest errors: a column of weights with gaps must not pass for text.
-    texts = map(str, pd.unique(table.column(index)))
+    texts = map(str, pd.unique(table.columns[index]))
     numeric = any(is_number(re.sub(r"[\s$€£%'’]|[.,](?=\d{3}\b)", "", text)) for text in texts)
     return None if numeric else "it holds no numbers"
