@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 from .decoding.archives import Contents
 from .decoding.text import clean_text, head
@@ -56,17 +56,18 @@ UNREAD_TEXT = {
 }
 
 
-class _Format(NamedTuple):
-    name: str
-    layout: str
-    read: Callable[[bytes, Options, Notes], Listing]
-
-
-MARKUP = {
-    "gml": _Format("GML", "edges", read_gml),
-    "graphml": _Format("GraphML", "edges", read_xml),
-    "gexf": _Format("GEXF", "edges", read_xml),
+# For each format that describes itself, its layout and its parser.
+TEXT: dict[str, tuple[str, Callable[[bytes, Options, Notes], Listing]]] = {
+    "Matrix Market": ("matrix", read_matrix_market),
+    "Harwell-Boeing": ("matrix", harwell_boeing.read_harwell_boeing),
+    "METIS": ("neighbours", read_metis),
+    "GraphML": ("edges", read_xml),
+    "GEXF": ("edges", read_xml),
+    "GML": ("edges", read_gml),
+    "JSON": ("edges", read_node_link),
+    "Pajek": ("edges", read_pajek),
 }
+MARKUP = {"gml": "GML", "graphml": "GraphML", "gexf": "GEXF"}
 
 
 def parse(file: Contents, options: Options, notes: Notes) -> Listing:
@@ -77,57 +78,37 @@ def parse(file: Contents, options: Options, notes: Notes) -> Listing:
     if file.name.endswith((".npz", ".npy", ".parquet")):
         raise ValueError("the file is damaged, or not what its name says; save it again")
     text = clean_text(file.data, notes)
-    start = head(text)
-    if found := _by_signature(text, start) or _by_name(file.name, start, options):
-        _check_options(found, options)
-        return found.read(text, options, notes)
-    if options.stated_layout == "auto":
-        _refuse(UNREAD_TEXT, start, rb"(?i)%s")
-    return read_table(file.name, text, options, notes)
+    if (kind := text_format(file.name, text, options)) is None:
+        if options.stated_layout == "auto":
+            _refuse(UNREAD_TEXT, head(text), rb"(?i)%s")
+        return read_table(file.name, text, options, notes)
+    layout, parser = TEXT[kind]
+    allowed = {"layout": ("auto", layout), "bipartite": (None, False, layout == "matrix")}
+    for name in ("layout", "columns", "header", "bipartite"):
+        if (value := getattr(options, name)) not in allowed.get(name, [None]):
+            raise ValueError(f"{name}={value!r} does not apply to {kind}, which describes itself")
+    return parser(text, options, notes)
 
 
-def is_table(name: str, text: bytes) -> bool:
-    """Returns whether a text is in none of the formats that describe themselves."""
-    return not (_by_signature(text, head(text)) or _by_name(name, head(text), Options()))
-
-
-def _by_signature(text: bytes, start: bytes) -> _Format | None:
+def text_format(name: str, text: bytes, options: Options) -> str | None:
+    """Returns the format of a text, or None for a table. A suffix is a hint, which yields to a layout."""
+    start, suffix = head(text), os.path.splitext(name)[1][1:]
     if BANNER.search(start):
-        return _Format("Matrix Market", "matrix", read_matrix_market)
+        return "Matrix Market"
     if root := re.search(rb"<(?:\w+:)?(graphml|gexf)\b", start):
         return MARKUP[root[1].decode()]
     if re.match(COMMENTS + rb'\s*+(\{\s*["}]|\[\s*["\[{])', start) and not PRINTED_ARRAY.fullmatch(start):
-        return _Format("JSON", "edges", read_node_link)
+        return "JSON"
     if re.search(rb'(?m)(^|["\d]\s)\s{0,80}graph\s{0,80}\[', re.sub(rb"(?m)^[ \t]*+[#%].*", b"", start)):
-        return MARKUP["gml"]
+        return "GML"
     if re.search(rb"(?im)^[ \t]*+\*(vertices|network)\b", start):
-        return _Format("Pajek", "edges", read_pajek)
+        return "Pajek"
     if harwell_boeing.HEADER.match(text):
-        return _Format("Harwell-Boeing", "matrix", harwell_boeing.read_harwell_boeing)
-    return None
-
-
-def _by_name(name: str, start: bytes, options: Options) -> _Format | None:
-    """A suffix is only a hint, which yields to a stated layout."""
-    if name.endswith((".graph", ".metis")) and options.stated_layout in ("auto", "neighbours"):
-        return _Format("METIS", "neighbours", read_metis)
-    if options.stated_layout != "auto":
-        return None
-    if name.endswith(".mtx") and re.match(rb"(?:\s*+%.*+)*+\s*+(\d++)[ \t]+\1[ \t]+\d+[ \t]*\n", start):
-        return _Format("Matrix Market", "matrix", read_matrix_market)
-    return MARKUP.get(name.rpartition(".")[2]) if "." in name else None
-
-
-def _check_options(found: _Format, options: Options) -> None:
-    misplaced = {
-        "layout": options.layout not in ("auto", found.layout),
-        "columns": options.columns is not None,
-        "header": options.header is not None,
-        "bipartite": options.bipartite and found.layout != "matrix",
-    }
-    for name in filter(misplaced.get, misplaced):
-        value = getattr(options, name)
-        raise ValueError(f"{name}={value!r} does not apply to {found.name}, which describes itself")
+        return "Harwell-Boeing"
+    if suffix in ("graph", "metis") and options.stated_layout in ("auto", "neighbours"):
+        return "METIS"
+    sized = suffix == "mtx" and re.match(rb"(?:\s*+%.*+)*+\s*+(\d++)[ \t]+\1[ \t]+\d+[ \t]*\n", start)
+    return None if options.stated_layout != "auto" else "Matrix Market" if sized else MARKUP.get(suffix)
 
 
 def _refuse(kinds: dict[bytes, tuple[str, str]], start: bytes, pattern: bytes) -> None:

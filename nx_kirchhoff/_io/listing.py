@@ -77,10 +77,8 @@ def check_claim(nodes: int, edges: int, where: str) -> None:
     if nodes < 1:
         raise ValueError(f"{where}: the file declares no nodes")
     if nodes > 2 * edges + MAX_ISOLATED:
-        raise ValueError(
-            f"{where}: the size of {nodes:,} nodes is absurd for at most {plural(edges, 'edge')}; "
-            f"the limit is {MAX_ISOLATED:,} nodes without an edge"
-        )
+        cause = f"the size of {nodes:,} nodes is absurd for at most {plural(edges, 'edge')}"
+        raise ValueError(f"{where}: {cause}; the limit is {MAX_ISOLATED:,} nodes without an edge")
 
 
 def uses_values(weight: Weight, present: bool, kind: str) -> bool:
@@ -90,8 +88,5 @@ def uses_values(weight: Weight, present: bool, kind: str) -> bool:
     if not present:
         raise ValueError(f"weight={weight!r} was asked for, but this {kind} file has no weights")
     if weight not in (3, "3", *WEIGHT_NAMES):
-        raise ValueError(
-            f"weight={weight!r} names nothing in a {kind} file, which has one value for each edge; "
-            'use weight="auto" or weight=None'
-        )
+        raise ValueError(f'weight={weight!r} names nothing in a {kind} file; use weight="auto" or None')
     return True

@@ -17,6 +17,7 @@ from .options import Options
 ROUND_OFF = 1e-12
 CHOICES = 'choose symmetrize="max", "sum" or "mean"'
 CHANGES = f"{CHOICES}, each of which changes the eigenvalues"
+ASYMMETRIC = "the matrix is not symmetric"
 OVERFLOW = "the weights of a pair of nodes are too large to add up; rescale them"
 
 
@@ -83,9 +84,8 @@ class _Pairs:
         keys = np.minimum(sources, targets) << 32
         keys |= np.maximum(sources, targets) << 1
         keys |= sources > targets
-        self.weights = (
-            np.ones(len(keys)) if listing.weights is None else listing.weights.real[np.argsort(keys)]
-        )
+        weights = listing.weights
+        self.weights = np.ones(len(keys)) if weights is None else weights.real[np.argsort(keys)]
         keys.sort()
         # Where each pair starts among the sorted edges, and where each direction of a pair does.
         self.starts, self.arcs = (np.flatnonzero(np.diff(k, prepend=-1)) for k in (keys >> 1, keys))
@@ -100,7 +100,7 @@ class _Pairs:
         one_way = int(np.count_nonzero(~self.loops)) - self.two_way
         listed = f"{plural(one_way, 'pair')} of nodes listed in one direction only"
         if one_way and self.directed and as_is:
-            raise ValueError(f"the matrix is not symmetric: {listed}; {CHANGES}")
+            raise ValueError(f"{ASYMMETRIC}: {listed}; {CHANGES}")
         if one_way and self.directed:
             merged = f"{listed} and {self.two_way:,} listed both ways are one edge each"
             notes.append(f'ignored direction: {merged}; symmetrize="sum" would add the two directions')
@@ -118,9 +118,7 @@ class _Pairs:
             cause += _conflict(self.listing, self.low[unequal[0]], self.high[unequal[0]])
             keep = ', keep the directions with symmetrize="none"' * (self.listing.directed is not False)
             advice = f"{CHOICES}{keep}, or ignore the weights with weight=None{self.listing.other_reading}"
-            raise ValueError(
-                f"the matrix is not symmetric: {cause}; {CHANGES}" if as_is else f"{cause}; {advice}"
-            )
+            raise ValueError(f"{ASYMMETRIC}: {cause}; {CHANGES}" if as_is else f"{cause}; {advice}")
         return largest
 
     def combined(self, rule: str, notes: Notes) -> Floats:

@@ -31,9 +31,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if not (self.weight is None or _names_a_column(self.weight)):
-            raise TypeError(
-                f'weight must be "auto", None, a name or the number of a column, not {self.weight!r}'
-            )
+            raise TypeError(f'weight must be "auto", None, a name or a column number, not {self.weight!r}')
         arguments.choice(self.symmetrize, "symmetrize", SYMMETRIZE)
         arguments.choice(self.layout, "layout", LAYOUTS)
         for name in ("header", "bipartite"):
@@ -41,18 +39,14 @@ class Options:
                 if not isinstance(value, bool | np.bool_):
                     raise TypeError(f"{name} must be True, False or None, not {value!r}")
                 object.__setattr__(self, name, bool(value))
-        if self.columns is not None:
-            self._check_columns(self.columns)
-
-    def _check_columns(self, columns: object) -> None:
+        if (columns := self.columns) is None:
+            return
         if not isinstance(columns, tuple | list) or not all(map(_names_a_column, columns)):
             raise TypeError(f"columns must be a pair of names or of numbers from 1, not {columns!r}")
         if len(columns) != 2:
             raise ValueError(f"columns must name the two columns of nodes, not {len(columns)}")
         if self.layout not in ("auto", "edges"):
-            raise ValueError(
-                f'columns are those of a list of edges, and do not go with layout="{self.layout}"'
-            )
+            raise ValueError(f'columns belong to a list of edges, and do not go with layout="{self.layout}"')
 
     @property
     def stated_layout(self) -> str:

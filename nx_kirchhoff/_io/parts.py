@@ -14,7 +14,7 @@ import pandas as pd
 from .decoding.archives import NOTE, Contents, unpack
 from .decoding.fields import quoted
 from .decoding.text import clean_text, data_lines
-from .formats import is_table, parse
+from .formats import parse, text_format
 from .listing import Listing, Notes
 from .options import Options
 from .tables.parquet import PARQUET, load_frame
@@ -86,7 +86,7 @@ def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) ->
     parts = {}  # Each part as its comments, its first row, and the rest.
     for path, file in files.items():
         with _naming(path):
-            if not is_table(file.name, text := clean_text(file.data, notes)):
+            if text_format(file.name, text := clean_text(file.data, notes), options):
                 raise ValueError("this is no table, and so no part of one; name one file")
         if line := next(data_lines(text), None):
             parts[path] = text[: line.offset], *text[line.offset :].split(b"\n", 1)

@@ -73,19 +73,19 @@ def _peel(name: str, data: bytes, limit: int, notes: Notes) -> tuple[str, bytes]
             return name, _read(opener(io.BytesIO(data)), limit)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         members = _zip_members(data, limit)
-    elif data[257:263] in (b"ustar\0", b"ustar "):
-        members = _tar_members(data, limit)
-    else:
+        return None if members is None else _choose(members, notes)
+    if data[257:263] not in (b"ustar\0", b"ustar "):
         return None
-    return None if members is None else _choose(members, notes)
+    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        files = [member for member in archive if member.isfile()]
+        check_size(sum(member.size for member in files), limit)
+        return _choose({member.name: _read(archive.extractfile(member), limit) for member in files}, notes)
 
 
 def check_size(size: int, limit: int) -> None:
     if size > limit:
-        raise ValueError(
-            f"the archive unpacks to more than the limit of {limit / 2**20:,.0f} MiB for one of its size; "
-            "if you trust it, unpack it first"
-        )
+        cause = f"the archive unpacks to more than the limit of {limit / 2**20:,.0f} MiB for one of its size"
+        raise ValueError(f"{cause}; if you trust it, unpack it first")
 
 
 def _read(stream: Any, limit: int) -> bytes:
@@ -98,7 +98,7 @@ def _read(stream: Any, limit: int) -> bytes:
 
 
 def _zip_members(data: bytes, limit: int) -> dict[str, bytes] | None:
-    """None for an .npz, which is a zip that numpy opens itself."""
+    """Returns None for an .npz, which is a zip that numpy opens itself."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
         check_size(sum(member.file_size for member in files), limit)
@@ -112,19 +112,12 @@ def _zip_members(data: bytes, limit: int) -> dict[str, bytes] | None:
         return {member.filename: _read(archive.open(member), limit) for member in files}
 
 
-def _tar_members(data: bytes, limit: int) -> dict[str, bytes]:
-    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
-        files = [member for member in archive if member.isfile()]
-        check_size(sum(member.size for member in files), limit)
-        return {member.name: _read(archive.extractfile(member), limit) for member in files}
-
-
 def _base(member: str) -> str:
     return COMPRESSED.sub("", PurePosixPath(member).name.lower())
 
 
 def _promise(member: str, data: bytes) -> int:
-    """How much a member looks like a network: from 0, for a note, to 4."""
+    """Returns how much a member looks like a network: from 0, for a note, to 4."""
     name = _base(member)
     if name.endswith(".json") and re.search(rb'"(links|edges)"\s*:\s*\[', data):
         return 1

@@ -22,7 +22,6 @@ CONVENTIONS = {
     )
     for mark, other in (".,", ",.")
 }
-NUMBER = re.compile(r"[-+−]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d++)?")
 MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DATE = re.compile(
     r"(?i)(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?/\d\d?/\d\d"
@@ -31,6 +30,7 @@ DATE = re.compile(
 )
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—", "x"}
 TRUTH = {"true": 1.0, "false": 0.0}
+DIGITS_AS_0 = bytes.maketrans(b"123456789", b"0" * 9)
 # Fortran writes D for the e of an exponent. Python alone would take 1_0 for 10.
 SPELLINGS = str.maketrans(",−Dd_", ".-ee?")
 
@@ -52,21 +52,22 @@ def quoted(field: str) -> str:
 
 
 def is_number(field: str) -> bool:
-    return NUMBER.fullmatch(field) is not None
+    """Returns whether this is a number, with or without marks between its thousands."""
+    return any(form.fullmatch(field) for form in CONVENTIONS.values())
 
 
 def is_date(field: str) -> bool:
-    """Whether this is a date or a time of day."""
+    """Returns whether this is a date or a time of day."""
     return DATE.fullmatch(field) is not None
 
 
 def is_fraction(field: str) -> bool:
-    """Whether this is a number that is not whole, and so hardly a label."""
-    return is_number(field) and not to_number(field).is_integer()
+    """Returns whether this is a number that is not whole, and so hardly a label."""
+    return is_number(field) and to_number(field) % 1 > 0
 
 
 def is_count(fields: Sequence[str]) -> bool:
-    """Whether the fields count from 0 or 1, as the rows and columns of pandas and R do."""
+    """Returns whether the fields count from 0 or 1, as the rows and columns of pandas and R do."""
     return any(all(field == str(i) for i, field in enumerate(fields, first)) for first in (0, 1))
 
 
@@ -78,23 +79,24 @@ def to_number(field: str) -> float:
         return np.nan
 
 
+def finite(weight: str, line: int) -> float:
+    if not np.isfinite(number := to_number(weight)):
+        raise malformed(line, f"the weight {quote(weight)} is not a finite number")
+    return number
+
+
 def cell(field: str) -> complex | None:
     """Returns the value of a cell of a matrix: NaN where it is missing, and None for text."""
     if (word := field.lower()) in MISSING or word in TRUTH:
         return TRUTH.get(word, np.nan)
     if not np.isnan(value := to_number(field)):
         return value
-    if is_amount(field):
+    if is_number(field):
         return to_number(plain_numbers([field], ";", str, [])[0])
     try:
         return complex(word.replace("i", "j").replace("+-", "-")) if any(map(str.isdigit, word)) else None
     except ValueError:
         return None
-
-
-def is_amount(field: str) -> bool:
-    """Returns whether this is a number, with or without marks between its thousands."""
-    return any(pattern.fullmatch(field) for pattern in CONVENTIONS.values())
 
 
 def plain_numbers(texts: list[str], separator: str, place: Callable[[int], str], notes: Notes) -> list[str]:
@@ -137,8 +139,8 @@ def read_numbers(body: bytes, count: int, first_line: int) -> Floats:
 def _parsed(body: bytes, count: int) -> Floats | None:
     if not count:
         return np.zeros(0)
-    # Integers parse several times faster, but stop growing at 2**63.
-    whole = not body.translate(None, b"0123456789 \t\n")
+    # Integers parse several times faster, but stop growing at 2**63, which has 19 digits.
+    whole = not body.translate(None, b"0123456789 \t\n") and b"0" * 19 not in body.translate(DIGITS_AS_0)
     body = body if whole else body.translate(bytes.maketrans(b"Dd", b"ee"))
     # At a fault, older numpy only stops short. Even in the last field, that then loses the added 0.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
@@ -146,6 +148,4 @@ def _parsed(body: bytes, count: int) -> Floats | None:
             numbers = np.fromstring(body + b" 0", dtype=np.int64 if whole else np.float64, sep=" ")[:-1]
         except ValueError:
             return None
-    if whole and len(numbers) and numbers.max() == np.iinfo(np.int64).max:
-        numbers = np.fromstring(body, dtype=np.float64, sep=" ")
     return numbers.astype(np.float64) if len(numbers) == count and np.isfinite(numbers).all() else None

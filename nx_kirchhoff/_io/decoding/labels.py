@@ -53,10 +53,8 @@ def index_texts(
             raise ValueError(f"{place(index)}: a quote is not closed on this line")
     words = [index for index, label in enumerate(labels) if not WHOLE.fullmatch(label)]
     if 0 < len(words) < len(labels) / 2:
-        notes.append(
-            f"most labels are whole numbers, but not {plural(len(words), 'other')}, such as "
-            f"{quote(labels[words[0]])} on {place(words[0])}: read all of them as text"
-        )
+        example = f"{plural(len(words), 'other')}, such as {quote(labels[words[0]])} on {place(words[0])}"
+        notes.append(f"most labels are whole numbers, but not {example}: read all of them as text")
     whole = not words and all(Decimal(label) % 1 == 0 for label in labels if "+" in label)
     keys = np.array([int(Decimal(label)) for label in labels] if whole else labels, dtype=object)
     ranks, ordered = pd.factorize(keys, sort=True)
@@ -71,7 +69,5 @@ def _one_spelling(labels: list[str], notes: Notes) -> list[str]:
     spelling = {odd[label]: label for label in sorted(odd, reverse=True)}
     spelling.update((label, label) for label in labels if label in spelling)
     if merged := [label for label in odd if spelling[odd[label]] != label]:
-        notes.append(
-            f"read labels that differ only by an unusual space as one node, such as {quote(merged[0])}"
-        )
+        notes.append(f"read labels that differ only by an unusual space as one, such as {quote(merged[0])}")
     return [spelling[odd[label]] if label in odd else label for label in labels]

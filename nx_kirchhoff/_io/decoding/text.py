@@ -10,12 +10,7 @@ from typing import NamedTuple
 from ..listing import Notes, malformed
 
 # UTF-32 comes first, since its little-endian mark begins like UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 # Bytes in which to look for the zeros of UTF-16 without a mark.
 PROBE = 4096
 # Bytes in which a signature is sought: more than any title and comments take.
@@ -81,18 +76,18 @@ def line_at(text: bytes, offset: int) -> int:
 
 
 def head(text: bytes) -> bytes:
-    """The start of the text, from its first line that is not blank."""
+    """Returns the start of the text, from its first line that is not blank."""
     start = text.rfind(b"\n", 0, _blanks(text, 0)) + 1
     return text[start : start + HEAD]
 
 
 def filled_lines(text: bytes, start: int = 0) -> Iterator[Line]:
-    """The lines that are not blank, one at a time."""
+    """Yields the lines that are not blank, one at a time."""
     return _lines(FILLED_LINE, text, start)
 
 
 def data_lines(text: bytes, start: int = 0) -> Iterator[Line]:
-    """The lines that hold fields, without their comments."""
+    """Yields the lines that hold fields, without their comments."""
     for line in _lines(DATA_LINE, text, start):
         if "# " in line.content or "% " in line.content:
             line = line._replace(content=REMARK.sub(rb"\1", line.content.encode()).decode())
@@ -110,6 +105,6 @@ def _lines(pattern: re.Pattern[bytes], text: bytes, start: int) -> Iterator[Line
 
 
 def _blanks(text: bytes, start: int) -> int:
-    """Where the run of blanks and line ends from `start` ends."""
+    """Returns where the run of blanks and line ends from `start` ends."""
     run = re.compile(rb"[ \t\n]*").match(text, start)
     return run.end() if run else start

@@ -48,11 +48,8 @@ def _check_count(sources: Integers, targets: Integers, edges: int, line: int) ->
     """Each edge is listed at both its ends; writers differ on how self-loops count."""
     loops = int(np.count_nonzero(sources == targets))
     if not 2 * edges - loops <= len(sources) <= 2 * edges + loops:
-        raise malformed(
-            line,
-            f"the header declares {edges:,} edges, but the lines list {len(sources):,} neighbours, not twice "
-            "as many; the file is truncated, or is not METIS and needs another suffix",
-        )
+        cause = f"the header declares {edges:,} edges, but their ends number {len(sources):,}"
+        raise malformed(line, f"{cause}; the file is truncated, or is not METIS and needs another suffix")
 
 
 def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integers]:

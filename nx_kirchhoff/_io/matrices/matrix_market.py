@@ -44,9 +44,7 @@ def read_matrix_market(text: bytes, options: Options, notes: Notes) -> Listing:
         first, indices = _indices(table, size.shape, notes)
         values, place_of = _values(table, words, options, notes), table.place_of
     if options.bipartite or "complex" in words:
-        matrix = sp.coo_array(
-            (np.ones(size.entries) if values is None else values, indices), shape=size.shape
-        )
+        matrix = sp.coo_array((np.ones(size.entries) if values is None else values, indices), size.shape)
         return matrix_listing(matrix, first, options, notes, symmetry)
     nodes, directed = range(first, first + size.shape[0]), not symmetry if words else None
     return Listing(list(nodes), indices[0], indices[1], values, directed, is_matrix=True, place_of=place_of)
@@ -85,9 +83,8 @@ def _size(text: bytes, start: int, dense: bool) -> _Size:
     for number, offset, line in filled_lines(text, start):
         size, comment = SIZE.match(line), line.lstrip().startswith("%")
         size = size if size and (size[3] is None) == dense else None
-        if size and (
-            size[1] == size[2] or not (comment or (found and _is_entry(text, offset, found, dense)))
-        ):
+        real = size and not comment and not (found and _is_entry(text, offset, found, dense))
+        if size and (real or size[1] == size[2]):
             shape = int(size[1]), int(size[2])
             found = _Size(number, shape, int(size[3] or 0), text.index(b"\n", offset) + 1)
         if not comment:

@@ -19,6 +19,7 @@ TUPLE_FIELD = re.compile(rb'(?<![^\s,])(?:"[^"\n]*+"|(' + TUPLE + rb")(?![^\s,:]
 PRINTED_ARRAY = re.compile(rb"\s*+\[(?![^][\n]*+\][ \t,;]*+\[)(?:[-+\d\s,;eE\[\]]|\.(?!\.))*+")
 ENDS_IN_NUMBER = re.compile(r"(?m)(?: ?[:,])? ([-+.\d][-+.\deE]*+);?$")
 DICTIONARY = re.compile(rb"(?m)^[^#%\n].*[ \t,;|]\{('.*)?\}[ \t]*+$")
+UNCLOSED = "a bracket is not closed; the file is truncated"
 # The comments with which networkx starts its lists of neighbours.
 NETWORKX = re.compile(rb"#.*\n# GMT \w{3} \w{3} ")
 # A node, a colon, and its neighbours, which may stand in brackets.
@@ -45,10 +46,9 @@ def sample_of(text: bytes) -> tuple[Sample, bool]:
         return take_sample(_as_table(text)), False
     # Text around the table has no bars. A column that numbers the rows may be headed `#`.
     text = re.sub(rb"(?m)^[^|\n]++$|^ *+\| *+(?:#(?= *\|))?|\| *+$", b"", text)
-    headed = (b"|" in above and re.search(rb"\w", above)) or RULE.match(below.partition(b"\n")[2])
-    return take_sample(text, "|"), bool(headed) and bool(
-        re.search(rb"[^\W\d]", text.lstrip().partition(b"\n")[0])
-    )
+    # A rule under a row of words marks a header. Spark and MySQL draw one more above it.
+    names = above or (below.partition(b"\n")[0] if RULE.match(below.partition(b"\n")[2]) else b"")
+    return take_sample(text, "|"), b"|" in names and any(map(str.isalpha, names.decode(errors="ignore")))
 
 
 def trailing_count(line: str) -> int:
@@ -65,7 +65,7 @@ def _printed_edges(text: bytes) -> bytes | None:
         edges = ast.literal_eval(source)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         if source.count("[") + source.count("{") > source.count("]") + source.count("}"):
-            raise ValueError("a bracket is not closed; the file is truncated") from None
+            raise ValueError(UNCLOSED) from None
         return None
     if not all(isinstance(edge, tuple | list) for edge in edges):
         return None
@@ -78,7 +78,11 @@ def _as_table(text: bytes) -> bytes:
     if PRINTED_EDGES.match(start) and (edges := _printed_edges(text)):
         return edges
     if PRINTED_ARRAY.fullmatch(start):
-        return _printed_rows(text)
+        if text.count(b"[") != text.count(b"]"):
+            raise ValueError(UNCLOSED)
+        # A row in brackets of its own may run over several lines.
+        joined = text.replace(b"\n", b" ") if text.count(b"[") > 1 else text
+        return joined.translate(bytes.maketrans(b"[,];", b"  \n\n")) + b"\n"
     # The first line may be a header, and the last one cut.
     lines = list(data_lines(start[: start.rfind(b"\n") + 1]))
     lines = lines[len(lines) > 1 :][:100]
@@ -122,16 +126,8 @@ def without_dictionaries(text: bytes, weight: Weight) -> tuple[bytes, bool]:
     return re.sub(rb"([ \t,;|])\{.*", field, text), weighted
 
 
-def _printed_rows(text: bytes) -> bytes:
-    """A row in brackets of its own may run over several lines."""
-    if text.count(b"[") != text.count(b"]"):
-        raise ValueError("a bracket is not closed; the file is truncated")
-    joined = text.replace(b"\n", b" ") if text.count(b"[") > 1 else text
-    return joined.translate(bytes.maketrans(b"[,];", b"  \n\n")) + b"\n"
-
-
 def _phrase(lines: list[Line]) -> str | None:
-    """Returns the words that stand between the first and the last of every line, as in `Ada works with Bo`."""
+    """Returns the words between the first and the last of every line, as in `Ada works with Bo`."""
     words = [line.content.split() for line in lines]
     middles = {" ".join(row[1:-1]) for row in words}
     starts, ends = ({row[end] for row in words if row} for end in (0, -1))
@@ -180,9 +176,9 @@ def _without_arrows(text: bytes, lines: list[str]) -> bytes:
     """The arrow becomes a column between tabs, and so does a weight that ends every line."""
     pairs = [[part.strip(" ;") for part in re.split(ARROW, line)] for line in lines]
     # In `Node 1 -> Node 2`, the number is part of the label.
-    sources, targets = (min(_final_numbers(pair[end]) for pair in pairs) for end in (0, -1))
+    numbers = [[_final_numbers(pair[end]) for pair in pairs] for end in (0, -1)]
     source = re.sub(f"({ARROW})", r"\t\1\t", re.sub(r"(?m); ?$", "", text.decode()))
-    return (ENDS_IN_NUMBER.sub(r"\t\1", source) if targets > sources else source).encode()
+    return (ENDS_IN_NUMBER.sub(r"\t\1", source) if min(numbers[1]) > min(numbers[0]) else source).encode()
 
 
 def _final_numbers(label: str) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..decoding.fields import BLANKS, split, to_number
+from ..decoding.fields import BLANKS, finite, split
 from ..decoding.labels import index_texts
 from ..decoding.text import data_lines, filled_lines, head
 from ..listing import Listing, Notes, malformed, on_lines, quote, two_sides, uses_values
@@ -40,9 +40,8 @@ def read_lists(kind: str, sample: Sample, options: Options, notes: Notes) -> Lis
         nodes, targets, directed = two_sides(left, right, notes), targets + len(left), False
     else:
         places = np.concatenate([lines, lines[owners]])
-        nodes, codes = index_texts(
-            np.concatenate([starts, ends]), lambda at: f"line {places[at].min()}", notes
-        )
+        labels = np.concatenate([starts, ends])
+        nodes, codes = index_texts(labels, lambda at: f"line {places[at].min()}", notes)
         sources, targets = codes[: len(lists)], codes[len(lists) :]
     weights = np.array([weight for found in lists for weight in found[3]])
     weighted = bool((weights != 1).any())
@@ -95,7 +94,7 @@ def _multiline(sample: Sample, options: Options) -> Iterator[NodeList]:
         if len(below) < count:
             raise malformed(number, f"the file is truncated: this node has fewer than its {count} neighbours")
         pairs = [_without_last(row.content) if weighted else (_unquoted(row.content), "1") for row in below]
-        weights = [_weight(pair[1], row.number) for pair, row in zip(pairs, below, strict=True)]
+        weights = [finite(pair[1], row.number) for pair, row in zip(pairs, below, strict=True)]
         yield number, _without_last(line)[0], [pair[0] for pair in pairs], weights
 
 
@@ -111,12 +110,6 @@ def _unquoted(label: str) -> str:
     return label[1:-1].replace('""', '"') if label[:1] == label[-1:] == '"' else label
 
 
-def _weight(text: str, line: int) -> float:
-    if not np.isfinite(weight := to_number(text)):
-        raise malformed(line, f"the weight {quote(text)} is not a finite number")
-    return weight
-
-
 def _lgl(sample: Sample, options: Options) -> Iterator[NodeList]:
     lists: list[NodeList] = []
     for number, _, line in filled_lines(sample.text):
@@ -126,5 +119,5 @@ def _lgl(sample: Sample, options: Options) -> Iterator[NodeList]:
             raise malformed(number, f"{quote(line)} should be `# node`, or a neighbour and its weight")
         elif fields:
             lists[-1][2].append(fields[0])
-            lists[-1][3].append(_weight(fields[1], number) if fields[1:] else 1.0)
+            lists[-1][3].append(finite(fields[1], number) if fields[1:] else 1.0)
     return iter(lists)

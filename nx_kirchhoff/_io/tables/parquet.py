@@ -53,9 +53,8 @@ def load_frame(file: Contents, options: Options, notes: Notes) -> pd.DataFrame:
         if len(steps) == len(frame) and str(level["name"]) not in frame:
             frame.insert(0, str(level["name"]), steps)
     # The levels of a MultiIndex get the names that `reset_index` would give them.
-    levels = {
-        name: f"level_{i}" * (len(index) > 1) for i, name in enumerate(frame) if UNNAMED.fullmatch(name)
-    }
+    unnamed = filter(UNNAMED.fullmatch, frame)
+    levels = {name: f"level_{i}" * (len(index) > 1) for i, name in enumerate(unnamed)}
     return frame.rename(columns=levels)
 
 

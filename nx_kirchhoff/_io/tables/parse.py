@@ -64,10 +64,7 @@ def read_frame(frame: pd.DataFrame, options: Options, notes: Notes, from_file: b
         raise ValueError(f"the table lists no edges: its shape is {frame.shape}")
     if from_file and options.stated_layout != "edges":
         # A table that is longer than it is wide is not square, so its top tells its layout.
-        headed, top = (
-            replace(options, header=True),
-            take_sample(_csv(frame.head(SAMPLE + frame.shape[1])), ","),
-        )
+        headed, top = replace(options, header=True), take_sample(_csv(frame[: SAMPLE + frame.shape[1]]), ",")
         if isinstance(shape.find_layout("", top, headed), shape.Grid) or options.layout != "auto":
             return read_table("", _csv(frame), headed, notes)
     return _edges(Table.from_frame(frame, keeps_labels=not from_file), options, notes)

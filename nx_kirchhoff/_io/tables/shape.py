@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..decoding.fields import BLANKS, cell, is_amount, is_count, is_date, is_fraction, is_number, split
+from ..decoding.fields import BLANKS, cell, is_count, is_date, is_fraction, is_number, split
 from ..decoding.text import DATA_LINE, filled_lines, head
 from ..listing import TELLING, WEIGHT_NAMES, Notes, malformed, quote
 from ..options import Options
@@ -134,7 +134,7 @@ def _kind_of_lists(name: str, sample: Sample, stated: bool) -> str | None:
     if name.endswith(".sif") and not stated and not any(map(is_number, seconds)):
         return "SIF"
     nodes = [found[1] for line in lines if (found := MARKED.match(line))]
-    # A label with spaces, such as a film's title, may hold a colon of its own.
+    # A label with spaces, such as a film's title, may hold a colon of its own_
     colons = len(nodes) == len(lines) > 1 and (len(set(nodes)) == len(nodes) or " " not in "".join(nodes))
     if stated or colons or NETWORKX.match(head(sample.text)):
         return "plain"
@@ -221,12 +221,14 @@ def _likeliest_grid(sample: Sample, options: Options) -> Grid | None:
     square = [grid for grid in grids if grid.shape[0] == grid.shape[1]]
     if len(square) > 1 and square[0].names and not square[-1].names:
         # A symmetric matrix with a blank diagonal starts like a header too, but its rows are all alike.
-        (corner, *names), (_, diagonal, *cells) = body[0].fields, [*body[1].fields, ""]
-        blank, ids = not is_number(corner), len(names) > 2 and all(map(str.isdecimal, names))
-        unlike = is_count(names) or "." in "".join(cells) or len({*cells} - {""}) < MOST * len(cells)
+        (corner, *names), cells = body[0].fields, body[1].fields[2:]
+        blank, ids = not is_number(corner) and corner != "nan", all(map(str.isdecimal, names)) and names[2:]
+        unlike = is_count(names) or "." in "".join(cells) or len(set(cells)) <= MOST * len(cells)
         evidence = points(
-            (PROOF, len(body[0].fields) < width or (blank and (corner != diagonal or (ids and unlike)))),
-            (HINT, (blank and ids) or (corner == "0" and (stated or _square_points(square[0])))),
+            (PROOF, len(body[0].fields) < width or (blank and body[1].fields[1:2] != [corner])),
+            (HINT, _is_numbered(body[0].fields) and (stated or _square_points(square[0]))),
+            (HINT, blank and ids),
+            (HINT, blank and ids and unlike),
         )
         square = square if _heads(body[0], evidence, "a header", "part of the matrix") else square[::-1]
     return next(iter(grids if stated and options.bipartite else square + grids), None)
@@ -240,11 +242,8 @@ def _is_title(rows: list[Row]) -> bool:
 
 def _grid(top: list[str], rows: list[Row], named: bool, further: int, options: Options) -> Grid | None:
     """Returns the grid under the names in `top`, or None if it cannot be. `further` rows are not sampled."""
-    side, width, count = (
-        [row.fields[0] for row in rows],
-        max(len(r.fields) for r in rows),
-        len(rows) + further,
-    )
+    side, width = [row.fields[0] for row in rows], max(len(row.fields) for row in rows)
+    count = len(rows) + further
     # R writes no corner, which is hard to see above a blank last column.
     corner = named and top and (len(top) >= width or not top[0]) and (top[0], len(top)) != (side[0], count)
     names = top[bool(corner) :]
@@ -355,13 +354,8 @@ def find_heading(sample: Sample, options: Options, notes: Notes) -> tuple[list[s
             start += 1
             names = _names(sample, start, width, options)
     named = start - 1 if names else None
-    upper = rows[named - 1].fields if named else []
-    if (
-        named
-        and len(upper) == len(names)
-        and hinted_ends(upper)
-        and not hinted_ends(names) + named_ends(names)
-    ):
+    upper = rows[named - 1].fields if named and not (hinted_ends(names) or named_ends(names)) else []
+    if named and len(upper) == len(names) and hinted_ends(upper):
         named, names = named - 1, upper  # The lower row holds units.
     if titles := [str(row.line) for index, row in enumerate(rows[:start]) if index != named]:
         notes.append(f"skipped the title on line {', '.join(titles)}")
@@ -399,7 +393,7 @@ def _preamble(sample: Sample, width: int, options: Options) -> int:
 
 
 def _is_value(field: str) -> bool:
-    return is_amount(field) or is_date(field)
+    return is_number(field) or is_date(field)
 
 
 def _is_numbered(fields: list[str]) -> bool:
@@ -568,22 +562,15 @@ def sample_table(sample: Sample, start: int, names: list[str], advice: str = "")
 # The columns. From here on only a `Table` is needed, which may have come from memory.
 
 
-class _Likeness(NamedTuple):
-    """Compares two columns: the labels that both have, their share of all labels, and the rows that agree."""
-
-    shared: int
-    share: float
-    loops: int
-
-
-def _likeness(table: Table, first: int, second: int) -> _Likeness:
+def _likeness(table: Table, first: int, second: int) -> tuple[int, float, int]:
+    """Returns how many labels two columns share, which share of all that is, and how many rows are loops."""
     one, other = table.columns[first], table.columns[second]
     if table.is_numeric(first) != table.is_numeric(second):
-        return _Likeness(0, 0, 0)
+        return 0, 0, 0
     distinct = [pd.unique(one), pd.unique(other)]
     together = len(pd.unique(np.concatenate(distinct)))
     shared = sum(map(len, distinct)) - together
-    return _Likeness(shared, shared / together, int(np.count_nonzero(one == other)))
+    return shared, shared / together, int(np.count_nonzero(one == other))
 
 
 def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
@@ -602,9 +589,7 @@ def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
     if any(plain(table.name(index)) == "weight" for index in ends):
         raise table.fault(0, "one of the two columns of nodes holds weights; columns=(1, 2) insists")
     if ends != [0, 1] and (ends != [1, 2] or table.names[:1] != [""]):
-        notes.append(
-            f"read {' and '.join(map(table.title, ends))} as the nodes; the option columns names others"
-        )
+        notes.append(f"read {' and '.join(map(table.title, ends))} as the nodes; the option columns decides")
     return ends
 
 
@@ -646,15 +631,12 @@ def _may_be_nodes(table: Table, index: int) -> bool:
 def _is_no_node(table: Table, index: int) -> bool:
     """Returns whether a column is ruled out by its name, by its dates, or by counting in front of dates."""
     name, counts = plain(table.name(index)), is_count(table.fields(index))
-    numbers_rows = name in ("index", "no") or (
-        KEY.fullmatch(name) and plain(table.name(index + 3)) == "weight"
-    )
+    keyed = KEY.fullmatch(name) and plain(table.name(index + 3)) == "weight"
     timed = TIME.fullmatch(name) and not is_any(table.name(index + 1), TIME)
-    named = ROW_NUMBER.fullmatch(name) or name == "weight" or timed or (numbers_rows and counts)
-    dated = (
-        all(map(is_date, table.fields(i))) for i in (index, index + (counts and index + 3 < table.width))
-    )
-    return bool(table.names[index:] and named) or any(dated)
+    keyed = counts and (keyed or name in ("index", "no"))
+    named = ROW_NUMBER.fullmatch(name) or name == "weight" or timed or keyed
+    dates = range(index, index + 1 + (counts and index + 3 < table.width))
+    return bool(table.names[index:] and named) or any(all(map(is_date, table.fields(i))) for i in dates)
 
 
 def _holds_times(table: Table, index: int) -> bool:
@@ -682,28 +664,29 @@ def _lead_points(table: Table, index: int) -> int:
     spellings = {(table.is_numeric(i), table.is_numeric(i) and "." in table.fields(i)[0]) for i in pair}
     if table.rows < 2 or len(spellings) > 1 or _spans_differ(table, *pair):
         return 0
-    column, numeric, rival = table.columns[index], table.is_numeric(index), _likeness(table, *pair)
+    column, numeric = table.columns[index], table.is_numeric(index)
+    shared, share, loops = _likeness(table, *pair)
     counts = is_count(table.fields(index)) and table.rows > 2
     times = _holds_times(table, index) and not _holds_times(table, index + 1)
     if numeric and not table.is_numeric(index + 1):
         varied = len(set(table.fields(index + 2))) > 2
-        return points((PROOF, rival.shared or times), (HINT, counts and varied))
-    own = _likeness(table, index, index + 1)
-    if rival.share < SOME or rival.shared < 2 or rival.loops > max(own.loops, LOOPS * table.rows):
+        return points((PROOF, shared or times), (HINT, counts and varied))
+    _, own_share, own_loops = _likeness(table, index, index + 1)
+    if share < SOME or shared < 2 or loops > max(own_loops, LOOPS * table.rows):
         return 0
     distinct = pd.Index(pd.unique(column))
     strays = int((~distinct.isin(np.concatenate(table.columns[index + 1 : index + 3]))).sum())
     apart, unique = strays >= max(MOST * len(distinct), 3), len(distinct) == table.rows
-    ordered = numeric and rival.share >= MOST and (np.diff(column) >= 0).all()
+    ordered = numeric and share >= MOST and (np.diff(column) >= 0).all()
     # Row numbers that are also labels, if taken for nodes, make loops, a poorer pair, or a column to spare.
-    looped = own.loops > (rival.share < own.share and table.rows < SEVERAL)
+    looped = own_loops > (share < own_share and table.rows < SEVERAL)
     weighted = table.rows >= SEVERAL and any(map(is_fraction, table.fields(index + 3)))
-    poorer = table.rows > TELLING and own.share < min(rival.share, 1 - 2 * LOOPS)
+    poorer = table.rows > TELLING and own_share < min(share, 1 - 2 * LOOPS)
     foreign = apart and (unique or ordered or strays == len(distinct))
     return points(
         (PROOF, times),
-        (HINT, foreign or (counts and (poorer or ((looped or weighted) and not rival.loops)))),
-        (HINT, apart and unique and (is_any(table.name(index), KEY) or rival.shared >= SEVERAL)),
+        (HINT, foreign or (counts and (poorer or ((looped or weighted) and not loops)))),
+        (HINT, apart and unique and (is_any(table.name(index), KEY) or shared >= SEVERAL)),
     )
 
 
@@ -713,20 +696,20 @@ def _relation_points(table: Table, first: int) -> int:
     if all(re.fullmatch(f"{ARROW}|[->:]", field) for field in table.fields(middle)):
         return PROOF
     words = [not all(map(is_number, table.fields(index))) for index in (first, middle, last)]
-    if words[0] != words[2] or not any(words) or _likeness(table, first, middle).shared:
+    if words[0] != words[2] or not any(words) or _likeness(table, first, middle)[0]:
         return 0
-    rival, kinds = _likeness(table, first, last), len(pd.unique(table.columns[middle]))
-    if rival.loops > max(1, LOOPS * table.rows):
+    (shared, share, loops), kinds = _likeness(table, first, last), len(pd.unique(table.columns[middle]))
+    if loops > max(1, LOOPS * table.rows):
         return 0
-    labels = rival.shared / rival.share if rival.shared else 0
+    labels = shared / share if shared else 0
     constant = kinds == 1 < min(table.rows, len(set(table.fields(last)))) - 1
-    few = not words[1] or kinds < (labels if rival.share >= MOST and not rival.loops else MOST * labels)
-    plausible = rival.share >= SOME and few
+    few = not words[1] or kinds < (labels if share >= MOST and not loops else MOST * labels)
+    plausible = share >= SOME and few
     return points(
         (PROOF, words[1] and is_any(table.name(middle), RELATION)),
-        (PROOF, all(words) and (constant or rival.share >= SOME / 2 or kinds < labels)),
+        (PROOF, all(words) and (constant or share >= SOME / 2 or kinds < labels)),
         (HINT, plausible),
-        (HINT, plausible and words[1] and (kinds == 1 or (labels > TELLING and rival.share >= MOST))),
+        (HINT, plausible and words[1] and (kinds == 1 or (labels > TELLING and share >= MOST))),
     )
 
 
@@ -759,10 +742,11 @@ def is_two_mode(table: Table, ends: list[int], notes: Notes) -> bool:
     certain = vocabulary.two_kinds(first, second)
     if not (certain or counted or vocabulary.may_be_two_kinds(first, second)):
         return False
-    if not (likeness := _likeness(table, *ends)).shared:
+    shared, _, loops = _likeness(table, *ends)
+    if not shared:
         return False
-    two = True, points((PROOF, certain), (HINT, likeness.loops)), "two kinds of node", "bipartite=True"
-    subject = f"{first} and {second}, which share {likeness.shared:,} of their numbers,"
+    two = True, points((PROOF, certain), (HINT, loops)), "two kinds of node", "bipartite=True"
+    subject = f"{first} and {second}, which share {shared:,} of their numbers,"
     found = weigh(table.place_of(0), subject, two, (False, HINT, "one", "bipartite=False"))
     kinds = "two kinds" if found else "one kind"
     notes.append(f"read {subject} as {kinds} of node; if not, say bipartite={not found}")

@@ -43,11 +43,8 @@ def with_quoted_labels(sample: Sample, trailing: int | None, notes: Notes) -> by
     rewritten, previous = [], 0
     for line, edge in zip(lines, edges, strict=True):
         if len(splits := [pair for pair in _splits(edge) if labels.issuperset(pair)]) != 1:
-            raise malformed(
-                line.number,
-                f"the labels seem to hold spaces, and {quote(line.content)} does not tell where one ends; "
-                "save it with tabs between the fields, or name two fields with columns=(1, 2)",
-            )
+            cause = f"the labels seem to hold spaces, and {quote(line.content)} does not tell where one ends"
+            raise malformed(line.number, f"{cause}; save it with tabs, or name fields with columns=(1, 2)")
         fields = [*(quoted(" ".join(label)) for label in splits[0]), *line.content.split()[len(edge) :]]
         rewritten.append("\n" * (line.number - max(previous, 1)) + "\t".join(fields))
         previous = line.number

@@ -54,9 +54,7 @@ class Table:
         for index in (index for index, column in enumerate(columns) if column.dtype.kind not in "iuf"):
             series = frame.iloc[:, index].astype(object)
             typed = series.infer_objects().to_numpy()
-            columns[index] = (
-                typed if typed.dtype.kind in "iuf" else series.where(series.notna(), None).to_numpy()
-            )
+            columns[index] = typed if typed.dtype.kind in "iuf" else np.where(series.notna(), series, None)
         numbered = list(frame.columns) == list(range(frame.shape[1]))
         return Table(columns, [] if numbered else list(map(str, frame.columns)), keeps_labels)
 
@@ -102,7 +100,7 @@ class Table:
 
     def numbers(self, index: int, noun: str, notes: Notes, advice: str = "") -> Floats:
         """Returns a column of finite numbers, which may have decimal commas and grouped thousands."""
-        column = self._unparsed(index)
+        column = self.columns[index]
         if column.dtype.kind in "iuf":
             values = column.astype(np.float64)
         else:
@@ -132,9 +130,7 @@ class Table:
             ranks = pd.Index(labels, dtype=object, tupleize_cols=False).get_indexer(distinct)
         else:
             texts, multiline = np.array(list(map(_spelt, distinct)), object), not isinstance(self, TextTable)
-            labels, ranks = index_texts(
-                texts, lambda at: self._first_of(np.isin(codes, at)), notes, multiline
-            )
+            labels, ranks = index_texts(texts, lambda i: self._first_of(np.isin(codes, i)), notes, multiline)
         return labels, ranks[codes].reshape(len(indices), -1)
 
     def append(self, name: str, column: NDArray[Any]) -> None:
@@ -147,9 +143,6 @@ class Table:
 
     def _label_columns(self, indices: list[int]) -> list[NDArray[Any]]:
         return [self.columns[index] for index in indices]
-
-    def _unparsed(self, index: int) -> NDArray[Any]:
-        return self.columns[index]
 
 
 def _spelt(value: object) -> str:
@@ -178,18 +171,17 @@ class TextTable(Table):
     def _label_columns(self, indices: list[int]) -> list[NDArray[Any]]:
         """Returns the columns as they are spelt, unless they are plain integers."""
         whole = all(self.columns[index].dtype == np.int64 for index in indices)
-        if max(indices) >= self._width or (
-            whole and not any(_in_pieces(self._has_padded_number, self._body))
-        ):
+        appended = max(indices) >= self._width
+        if appended or (whole and not any(_in_pieces(self._has_padded_number, self._body))):
             return super()._label_columns(indices)
         return list(self._parse(dtype=dict.fromkeys(indices, object)).values())
 
-    def _unparsed(self, index: int) -> NDArray[Any]:
-        """Returns the column as it is spelt where a point between semicolons may group thousands."""
+    def numbers(self, index: int, noun: str, notes: Notes, advice: str = "") -> Floats:
+        """Looks again at how the numbers are spelt where a point between semicolons may group thousands."""
         grouped = self.separator == ";" and self.columns[index].dtype.kind == "f"
         if grouped and all(re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})?", field) for field in self.fields(index)):
-            return self._parse(dtype={index: object})[index]
-        return self.columns[index]
+            self.columns[index] = self._parse(dtype={index: object})[index]
+        return super().numbers(index, noun, notes, advice)
 
     def _parse(self, **options: Any) -> dict[int, NDArray[Any]]:
         parts = list(filter(None, _in_pieces(lambda piece: self._parse_piece(piece, options), self._body)))
