@@ -91,17 +91,17 @@ def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) ->
         if line := next(data_lines(text), None):
             parts[path] = text[: line.offset], *text[line.offset :].split(b"\n", 1)
     first, (comments, top, _) = next(iter(parts.items()), (Path(), (b"", b"", b"")))
-    # The header is judged without its repeats, since a row that recurs is taken for an edge.
-    bodies = {path: (row + b"\n") * (row != top) + rest for path, (_, row, rest) in parts.items()}
-    sample = take_sample(b"".join([top, b"\n", *bodies.values()]))
+    # The header is judged without its repeats, since a row whose labels recur is taken for an edge.
+    shared = {row: len({*NAME.findall(row)} & {*NAME.findall(top)}) for _, row, _ in parts.values()}
+    bodies = [(row + b"\n") * (row != top and shared[row] < 2) + rest for _, row, rest in parts.values()]
+    sample = take_sample(b"".join([top, b"\n", *bodies]))
     headed = find_heading(sample, options, [])[1] > 0
     joined = [comments, _with_fields(top + b"\n", sample.separator, _keys(first)) * headed]
     for path, (_, row, rest) in parts.items():
-        renamed = headed and not {*NAME.findall(row)}.isdisjoint(NAME.findall(top))
-        alike = SERIAL.sub("0", path.name) == SERIAL.sub("0", first.name) and not renamed
+        alike = SERIAL.sub("0", path.name) == SERIAL.sub("0", first.name) and not (headed and shared[row])
         if not (alike or (headed and row == top)) or _keys(path).keys() != _keys(first).keys():
             raise ValueError(f"{path}: {UNLIKE}")
-        body = bodies[path] if headed else row + b"\n" + rest
+        body = rest if headed and row == top else row + b"\n" + rest
         joined.append(_with_fields(body, sample.separator, _keys(path).values()))
     return b"".join(joined)
 

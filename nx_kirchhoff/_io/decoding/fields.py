@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
+import io
 import re
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -30,7 +31,6 @@ DATE = re.compile(
 )
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—", "x"}
 TRUTH = {"true": 1.0, "false": 0.0}
-DIGITS_AS_0 = bytes.maketrans(b"123456789", b"0" * 9)
 # Fortran writes D for the e of an exponent. Python alone would take 1_0 for 10.
 SPELLINGS = str.maketrans(",−Dd_", ".-ee?")
 
@@ -120,32 +120,13 @@ def plain_numbers(texts: list[str], separator: str, place: Callable[[int], str],
     return [grouping.sub("", text).replace(",", ".") if marks[i] else text for i, text in enumerate(texts)]
 
 
-def count_fields(body: bytes) -> int:
-    """Returns the number of fields between blanks and line ends."""
-    filled = np.frombuffer(b" " + body, np.uint8) > ord(" ")
-    return int(np.count_nonzero(filled[1:] > filled[:-1]))
-
-
-def read_numbers(body: bytes, count: int, first_line: int) -> Floats:
-    """Returns the `count` fields between blanks and line ends, each of which must be a finite number."""
-    if (numbers := _parsed(body, count)) is not None:
-        return numbers
+def read_numbers(body: bytes, first_line: int) -> Floats:
+    """Returns the fields between blanks and line ends, each of which must be a finite number."""
+    with contextlib.suppress(ValueError):
+        row = io.BytesIO(body.translate(bytes.maketrans(b"Dd\n", b"ee ")) + b" 0")  # It may not be empty.
+        if np.isfinite(numbers := np.loadtxt(row, comments=None, ndmin=1)[:-1]).all():
+            return numbers
     for number, _, line in filled_lines(body):
-        if _parsed(line.encode(), len(line.split())) is None:
+        if "," in line or not np.isfinite(list(map(to_number, line.split()))).all():
             raise malformed(first_line + number - 1, f"{quote(line)} should hold only finite numbers")
     raise malformed(first_line, "the lines from here on should hold only numbers")
-
-
-def _parsed(body: bytes, count: int) -> Floats | None:
-    if not count:
-        return np.zeros(0)
-    # Integers parse several times faster, but stop growing at 2**63, which has 19 digits.
-    whole = not body.translate(None, b"0123456789 \t\n") and b"0" * 19 not in body.translate(DIGITS_AS_0)
-    body = body if whole else body.translate(bytes.maketrans(b"Dd", b"ee"))
-    # At a fault, older numpy only stops short. Even in the last field, that then loses the added 0.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        try:
-            numbers = np.fromstring(body + b" 0", dtype=np.int64 if whole else np.float64, sep=" ")[:-1]
-        except ValueError:
-            return None
-    return numbers.astype(np.float64) if len(numbers) == count and np.isfinite(numbers).all() else None

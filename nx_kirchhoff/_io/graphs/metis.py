@@ -67,5 +67,5 @@ def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integ
     if counts[n:].any():
         cause = f"more lines than the {n:,} nodes declared; an edge list needs another suffix than METIS's"
         raise malformed(first_line + kept[n + np.argmax(counts[n:] > 0)], cause)
-    numbers = read_numbers(body.replace(b"%", b" "), int(counts.sum()), first_line)
+    numbers = read_numbers(body.replace(b"%", b" "), first_line)
     return numbers, np.append(counts, 0)[:n], first_line + np.append(kept, len(breaks) - 1)[:n]

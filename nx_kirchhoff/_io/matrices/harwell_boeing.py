@@ -11,7 +11,7 @@ import re
 import numpy as np
 import scipy.sparse as sp
 
-from ..decoding.fields import count_fields, read_numbers
+from ..decoding.fields import read_numbers
 from ..listing import Floats, Listing, Notes, check_claim, malformed
 from ..options import Options
 from .entries import check_shape, matrix_listing
@@ -69,13 +69,13 @@ def _sections(text: bytes, header: re.Match[bytes], counts: list[int]) -> list[F
 def _numbers(body: bytes, count: int, form: list[int], first_line: int) -> Floats:
     """Fields may touch. Blanks are trusted first, since scipy writes narrower fields than it declares."""
     scale, width, decimals = form
-    if count_fields(body) != count and width:
+    if len(body.split()) != count and width:
         body = re.sub(rb".{1,%d}" % width, lambda field: field[0].replace(b" ", b"") + b" ", body)
-    if (found := count_fields(body)) != count:
+    if (found := len(body.split())) != count:
         raise malformed(first_line, f"the file is damaged: {found:,} numbers start here, not {count:,}")
     # Fortran leaves out the E of an exponent that has three digits.
     body = re.sub(rb"(?<=[\d.])(?=[-+]\d{1,3}\s)", b"e", body)
-    numbers = read_numbers(body, count, first_line)
+    numbers = read_numbers(body, first_line)
     if not (scale or decimals):
         return numbers
     # A field without a point has the format's decimals, and one without an exponent has its scale factor.

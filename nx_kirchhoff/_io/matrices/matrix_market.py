@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..decoding.fields import BLANKS, count_fields, read_numbers, split
+from ..decoding.fields import BLANKS, read_numbers, split
 from ..decoding.text import HEAD, data_lines, filled_lines, line_at
 from ..listing import Integers, Listing, Notes, Values, check_claim, malformed, quote, uses_values
 from ..options import Options
@@ -140,7 +140,7 @@ def _dense(body: bytes, size: _Size, words: set[str]) -> sp.coo_array:
     if expected > max(len(body), HEAD):  # Each value takes a byte at least.
         raise malformed(size.line, f"the file is truncated, or its size absurd: too short for {rows:,} rows")
     body = re.sub(rb"%.*", b"", body) if b"%" in body else body
-    values = read_numbers(body, count_fields(body), size.line + 1)
+    values = read_numbers(body, size.line + 1)
     if len(values) != expected:
         cause = "the file is truncated" if len(values) < expected else "there are too many values"
         cause += f": it has {len(values):,} where line {size.line} declares {expected:,}"

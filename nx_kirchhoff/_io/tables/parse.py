@@ -15,11 +15,10 @@ from ..listing import Listing, Notes, malformed, plural, quote, two_sides
 from ..options import Options
 from . import shape
 from .dense import read_grid
-from .dialects import has_dictionaries, sample_of, without_dictionaries
+from .dialects import has_dictionaries, sample_of, with_quoted_labels, without_dictionaries
 from .names import named_ends, plain
 from .neighbours import read_lists
 from .sample import SAMPLE, Sample, take_sample
-from .spaced_labels import with_quoted_labels
 from .table import Table
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b[\s,;]*(\w*)")

@@ -1,0 +1,186 @@
+"""The inference of a table's shape, in text, in folders of parts and in memory."""
+
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+
+from nx_kirchhoff import read_adjacency
+from nx_kirchhoff._cli.cli import main
+from nx_kirchhoff._io.options import Options
+from nx_kirchhoff._io.tables.parse import read_frame
+
+ROWS = [("Al", "Bo", 2), ("Bo", "Cy", 3), ("Al", "Cy", 4), ("Cy", "Di", 5)]
+WEIGHTED = {(u, v): w for u, v, w in ROWS}
+PLAIN = dict.fromkeys(WEIGHTED, 1)
+FRAME = pd.DataFrame(ROWS, columns=["source", "target", "weight"])
+
+
+def rows(form):
+    return "".join(form.format(*row) + "\n" for row in ROWS)
+
+
+def edges(path, **options):
+    W, nodes = read_adjacency(path, **options)
+    return {(nodes[i], nodes[j]): value for (i, j), value in sp.triu(W).todok().items()}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "a.txt").write_text(text, encoding="utf-8")
+        return edges(tmp_path / "a.txt", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Some prose, first.\n\n| x | y | n |\n|:--|:-:|--:|\n" + rows("| {} | {} | {} |"), WEIGHTED),
+        ("one | other\n-|-\n" + rows("{} | {}"), PLAIN),
+        ("+--+---+\n|p|q|\n+--+---+\n" + rows("|{}|{}|") + "+--+---+\n", PLAIN),
+        (" p | q \n---+---\n" + rows(" {} | {}") + "(4 rows)\n", PLAIN),
+        ("p    q\n---  ---\n" + rows("{}   {}"), PLAIN),
+        (str(ROWS), WEIGHTED),
+        (f"EdgeView({list(PLAIN)})", PLAIN),
+        (str([(u, v, {"weight": np.float64(w)}) for u, v, w in ROWS]), WEIGHTED),
+        ("Wirt,Gast\n" + rows("{},{}"), PLAIN),
+        ("Wirt Gast Art\n" + rows("{} {} kin"), PLAIN),
+        ("SUID,interaction,name,weight\n" + rows("7,pd,{} (pd) {},{}"), WEIGHTED),
+        (rows("{} {} 2021030{}"), PLAIN),
+        (rows("2021030{2} {0} {1}"), PLAIN),
+        ("from,to,km,cost\n" + rows("{},{},{},0"), WEIGHTED),
+        ("from;to;w\n" + rows("{};{};{}.000,5"), {pair: 1000 * w + 0.5 for pair, w in WEIGHTED.items()}),
+        ("from\tto\tw\n" + rows("{}\t{}\t{},000,000"), {pair: 1e6 * w for pair, w in WEIGHTED.items()}),
+        ("from,to,w\n" + rows("{},{},{}'000"), {pair: 1000 * w for pair, w in WEIGHTED.items()}),
+        ("4 5\n1 2\n2 3\n3 4\n1 4\n1 3\n", dict.fromkeys([(1, 2), (2, 3), (3, 4), (1, 4), (1, 3)], 1)),
+    ],
+)
+def test_readings(read, text, expected):
+    assert read(text) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,fusion,kind,score\nAl,Bo,0,x,5\nBo,Cy,3,y,6\n",
+        "a,b\nc,d\nd,e\n",
+        "4 4\n1 2\n2 3\n3 4\n4 1\n",
+        "0 1 2\n1 2 3\n2 3 1\n3 3 4\n4 4 5\n5 5 1\n",
+        "0 1 3\n1 0 2\n2 1 3\n3 0 2\n",
+        "shop_id,brand_id\n1,1\n1,2\n",
+    ],
+)
+def test_each_option_in_a_doubt_gives_another_graph(read, text):
+    with pytest.raises(ValueError, match="may be") as doubt:
+        read(text)
+    options = str(doubt.value).partition("; say ")[2].split(" or ")
+    graphs = {str(read(text, symmetrize="sum", **eval(f"dict({option})"))) for option in options}
+    assert len(graphs) == len(options) > 1
+
+
+def test_a_note_offers_only_columns_of_numbers(read, capsys):
+    text = "from,to,region,synapses\n" + rows("{},{},left,{}")
+    assert read(text) == PLAIN
+    assert re.findall(r"weight=(\d)", capsys.readouterr().err) == ["4"]
+    assert read(text, weight=4) == WEIGHTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a;b;w\nAl;Bo;3.000\nBo;Cy;12\n", "line 2: .*thousands"),
+        ("from\tto\n\t2\n1\t3\n2\t3\n", "line 2: .*one is missing"),
+        (",p,q,r\np,0,1,2\nq,1,0,#REF!\nr,2,3,0\n", "line 3: .*#REF!"),
+        ("[(0, 1), (1, 2), (2", "truncated"),
+        ("+-+---+\n|a|b|\n+-+---+\n|1|2|\n+-+---+\nonly showing top 1 row\n", "truncated"),
+    ],
+)
+def test_refusals(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def folder(root, parts):
+    for name, content in {"_SUCCESS": "", ".part-0.crc": "\0", **parts}.items():
+        (path := root / name).parent.mkdir(exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            pytest.importorskip("pyarrow")
+            content.to_parquet(path)
+        else:
+            path.write_bytes(gzip.compress(content.encode()) if name.endswith(".gz") else content.encode())
+    return root
+
+
+TOP, REST = "Al,Bo,2\nBo,Cy,3\n", "Al,Cy,4\nCy,Di,5"
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"part-00000-7f3a.csv": TOP, "part-00001-7f3a.csv": "", "part-00002-7f3a.csv": REST},
+        {"9.part.gz": "p,q,w\n" + TOP, "10.part.gz": "p,q,w\n" + REST, "11.part.gz": "p,q,w\n"},
+        {"export-0.csv": "p,q,w\n" + TOP, "export-1.csv": REST},
+        {f"weight={w}/part-0.csv": f"bait,prey\n{u},{v}\n" for u, v, w in ROWS},
+        {"part.0.parquet": FRAME[:0], "part.1.parquet": FRAME[:1], "part.2.parquet": FRAME[1:].iloc[:, ::-1]},
+        {f"source={u}/a.parquet": part.drop(columns="source") for u, part in FRAME.groupby("source")},
+    ],
+)
+def test_a_folder_of_parts_is_one_table(tmp_path, parts):
+    assert edges(folder(tmp_path, parts), symmetrize="sum") == WEIGHTED
+    assert main(["cdf", str(tmp_path)]) == 0
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({}, "no parts"),
+        ({"edges.csv": TOP, "nodes.csv": "Al,1\n"}, "nodes.csv: .*not one table"),
+        ({"0.csv": "p,q,w\n" + TOP, "1.csv": "w,p,q\n4,Al,Cy\n"}, "1.csv: .*not one table"),
+        ({"0.parquet": FRAME, "1.parquet": FRAME.iloc[:, :2]}, "1.parquet: .*not one table"),
+        ({"0.csv": TOP, "_delta_log/0.json": "{}"}, "_delta_log"),
+    ],
+)
+def test_a_folder_that_is_not_one_table(tmp_path, parts, message):
+    with pytest.raises(ValueError, match=message):
+        read_adjacency(folder(tmp_path, parts))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME.set_index("source"),
+        FRAME.set_index(["source", "target"]).rename_axis([None, None]),
+        FRAME.astype({"source": "category", "target": "string", "weight": "Int32"}),
+        FRAME.assign(shape=b"\xff", path=[[1]] * 4, seen=pd.Timestamp(0, tz="UTC"), none=None),
+        FRAME.assign(source=FRAME.source.str.encode("utf-8")),
+    ],
+)
+def test_parquet_by_its_conventions(tmp_path, frame):
+    pytest.importorskip("pyarrow")
+    frame.to_parquet(tmp_path / "a")
+    assert edges(tmp_path / "a") == WEIGHTED
+
+
+def test_a_named_range_index_is_a_column(tmp_path):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"boss": [0, 1], "w": [7, 8]}, pd.RangeIndex(1, 3, name="staff")).to_parquet(tmp_path / "a")
+    assert edges(tmp_path / "a", bipartite=False) == {(0, 1): 7, (1, 2): 8}
+
+
+def test_a_table_in_memory_keeps_its_labels():
+    frame = pd.DataFrame({"time": [5, 6], "p": ["7", (1, 2)], "q": [7, "7"], "km": [0.5, 2]})
+    before = frame.copy()
+    listing = read_frame(frame, Options(), [])
+    assert [listing.nodes[i] for i in (*listing.sources, *listing.targets)] == ["7", (1, 2), 7, "7"]
+    assert listing.weights.tolist() == [0.5, 2] and frame.equals(before)
+
+
+@pytest.mark.parametrize("column", list(FRAME))
+def test_a_gap_in_memory_names_its_row(column):
+    with pytest.raises(ValueError, match=r"row 3: .*missing"):
+        read_frame(FRAME.assign(**{column: FRAME[column].where(FRAME.index != 2)}), Options(), [])
