@@ -52,6 +52,7 @@ UNREAD_TEXT = {
     rb"\A\s*\{[^{}:\n]*:\s*[\[{]": ("a Python dictionary", "with networkx.write_adjlist"),
     rb"\A>>(graph|sparse|digraph)6<<": ("graph6 or sparse6", "with networkx.write_edgelist"),
     rb"\A(LEDA\.GRAPH|\(tlp )": ("LEDA's or Tulip's own format", "as GML"),
+    "(^|\n)(┌|╭)─".encode(): ("a table drawn in a box", "as CSV"),
     rb"\A(ply\nformat |OFF\n)": ("a mesh", "as the Matrix Market file of its Laplacian or adjacency"),
 }
 

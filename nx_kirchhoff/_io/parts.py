@@ -15,8 +15,9 @@ from .decoding.archives import NOTE, Contents, unpack
 from .decoding.fields import quoted
 from .decoding.text import clean_text, data_lines
 from .formats import parse, text_format
-from .listing import Listing, Notes
+from .listing import WEIGHT_NAMES, Listing, Notes
 from .options import Options
+from .tables.names import SOURCE, TARGET, is_any, plain
 from .tables.parquet import PARQUET, load_frame
 from .tables.parse import read_frame, read_table
 from .tables.sample import take_sample
@@ -24,6 +25,7 @@ from .tables.shape import find_heading
 
 # The counters and unique ids by which the names of parts differ.
 SERIAL = re.compile(r"[0-9a-f_-]*\d[0-9a-f_-]*")
+MARKER = re.compile(r"^[_.]|\.crc$")
 NAME = re.compile(rb"\b[A-Za-z_][\w ]*")
 # Delta and Hudi keep deleted rows in old parts, and Spark writes to _temporary until its job is done.
 UNFINISHED = ("_delta_log", ".hoodie", "_temporary")
@@ -31,7 +33,7 @@ UNLIKE = "its name or its columns differ from the first part's, so this is not o
 
 
 def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
-    """Returns the listing of all parts, end to end. A subfolder `key=value` gives its parts a column."""
+    """Returns the listing of all parts, end to end. A subfolder `key=value` may give its parts a column."""
     if marker := next((name for name in UNFINISHED if any((folder / name).glob("*"))), None):
         raise ValueError(f"the folder holds {marker}, so its parts are not the table; save it as plain parts")
     files: dict[Path, Contents] = {}
@@ -41,7 +43,9 @@ def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
                 files[path] = file
     if (first := next(iter(files), None)) is None:
         raise ValueError("the folder holds no parts of a table; name a file")
-    if len(files) == 1 and not _keys(first):
+    if len(first.parent.parts) > len(_keys(first, options)):
+        notes.append(f"of the keys in {first.parent}, read only those that are named as nodes or weights")
+    if len(files) == 1 and not _keys(first, options):
         return parse(files[first], options, notes)
     notes.append(f"read {len(files):,} parts as one table; its rows are counted from {first} on")
     if not re.match(PARQUET, files[first].data):
@@ -49,7 +53,7 @@ def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
     frames: list[pd.DataFrame] = []
     for path, file in files.items():
         with _naming(path):
-            frames.append(load_frame(file, options, [] if frames else notes).assign(**_keys(path)))
+            frames.append(load_frame(file, options, [] if frames else notes).assign(**_keys(path, options)))
             if set(frames[-1]) - {""} != set(frames[0]) - {""}:
                 raise ValueError(UNLIKE)
     whole = pd.concat([frame for frame in frames if len(frame)] or frames, join="inner", ignore_index=True)
@@ -69,16 +73,21 @@ def _paths(folder: Path) -> Iterator[Path]:
     for name in sorted(os.listdir(folder), key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
         if (path := folder / name).is_dir() and "=" in name:
             yield from _paths(path)
-        elif not name.startswith(("_", ".")) and not name.endswith(".crc") and not NOTE.search(name.lower()):
+        elif not (MARKER.search(name) or (NOTE.search(name.lower()) and not SERIAL.search(name))):
             if path.is_dir():
                 raise ValueError(f"the folder {name} in it is no partition `key=value`; name one table")
             yield path
 
 
-def _keys(path: Path) -> dict[str, str]:
-    """Returns the columns that the folders above a part stand for. Hive has a word for a missing value."""
+def _keys(path: Path, options: Options) -> dict[str, str]:
+    """Returns the columns that the folders above a part stand for, if they are named as nodes or weights.
+
+    Any other, such as `bucket=0`, would pass for the weights. Hive has a word for a missing value.
+    """
     pairs = (name.replace("__HIVE_DEFAULT_PARTITION__", "").partition("=") for name in path.parent.parts)
-    return {unquote(key): unquote(value) for key, _, value in pairs}
+    wanted = {plain(str(name)) for name in (*WEIGHT_NAMES, options.weight, *(options.columns or ()))}
+    keys = {unquote(key): unquote(value) for key, _, value in pairs}
+    return {key: value for key, value in keys.items() if plain(key) in wanted or is_any(key, SOURCE, TARGET)}
 
 
 def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) -> bytes:
@@ -96,13 +105,13 @@ def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) ->
     bodies = [(row + b"\n") * (row != top and shared[row] < 2) + rest for _, row, rest in parts.values()]
     sample = take_sample(b"".join([top, b"\n", *bodies]))
     headed = find_heading(sample, options, [])[1] > 0
-    joined = [comments, _with_fields(top + b"\n", sample.separator, _keys(first)) * headed]
+    joined = [comments, _with_fields(top + b"\n", sample.separator, _keys(first, options)) * headed]
     for path, (_, row, rest) in parts.items():
         alike = SERIAL.sub("0", path.name) == SERIAL.sub("0", first.name) and not (headed and shared[row])
-        if not (alike or (headed and row == top)) or _keys(path).keys() != _keys(first).keys():
+        if not (alike or (headed and row == top)) or len(path.parts) != len(first.parts):
             raise ValueError(f"{path}: {UNLIKE}")
         body = rest if headed and row == top else row + b"\n" + rest
-        joined.append(_with_fields(body, sample.separator, _keys(path).values()))
+        joined.append(_with_fields(body, sample.separator, _keys(path, options).values()))
     return b"".join(joined)
 
 

@@ -127,6 +127,7 @@ TOP, REST = "Al,Bo,2\nBo,Cy,3\n", "Al,Cy,4\nCy,Di,5"
         {"export-0.csv": "p,q,w\n" + TOP, "export-1.csv": REST},
         {f"weight={w}/part-0.csv": f"bait,prey\n{u},{v}\n" for u, v, w in ROWS},
         {"part.0.parquet": FRAME[:0], "part.1.parquet": FRAME[:1], "part.2.parquet": FRAME[1:].iloc[:, ::-1]},
+        {f"bucket={w}/citation-{w}.csv": f"{u},{v},{w}\n" for u, v, w in ROWS},
         {f"source={u}/a.parquet": part.drop(columns="source") for u, part in FRAME.groupby("source")},
     ],
 )
@@ -164,6 +165,10 @@ def test_parquet_by_its_conventions(tmp_path, frame):
     pytest.importorskip("pyarrow")
     frame.to_parquet(tmp_path / "a")
     assert edges(tmp_path / "a") == WEIGHTED
+
+
+def test_a_partition_key_is_not_the_weight(tmp_path):
+    assert edges(folder(tmp_path, {f"bucket={w - 2}/0.csv": f"p,q\n{u},{v}\n" for u, v, w in ROWS})) == PLAIN
 
 
 def test_a_named_range_index_is_a_column(tmp_path):

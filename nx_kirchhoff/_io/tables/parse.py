@@ -66,6 +66,8 @@ def read_frame(frame: pd.DataFrame, options: Options, notes: Notes, from_file: b
         headed, top = replace(options, header=True), take_sample(_csv(frame[: SAMPLE + frame.shape[1]]), ",")
         if isinstance(shape.find_layout("", top, headed), shape.Grid) or options.layout != "auto":
             return read_table("", _csv(frame), headed, notes)
+        if shape.find_long_rows(top):
+            return read_table("", _csv(frame), options, notes)
     return _edges(Table.from_frame(frame, keeps_labels=not from_file), options, notes)
 
 
@@ -87,7 +89,7 @@ def _with_an_edge_in_each_row(sample: Sample, options: Options, notes: Notes) ->
     if rows := shape.find_long_rows(sample):
         notes.append("read each column of the long rows as an edge; columns=(1, 2) reads each row as one")
         text = "".join(",".join(map(quoted, edge)) + "\n" for edge in zip(*rows, strict=True)).encode()
-        return take_sample(text), replace(options, header=None)
+        return take_sample(text), options
     rewritten = with_quoted_labels(sample, trailing, notes)
     return take_sample(rewritten) if rewritten else sample, options
 

@@ -475,7 +475,7 @@ def _is_header(sample: Sample, start: int, notes: Notes) -> bool:
     if _is_numbered(first.fields):
         evidence = _pandas_points(sample, start)
         doubtful = sample.separator == "," and not sample.occurs("0", start + 1)
-    elif any(map(_is_value, first.fields)):
+    elif len(first.fields) < 2 or any(map(_is_value, first.fields)):
         return False
     else:
         evidence = _word_points(sample, start)
@@ -507,7 +507,7 @@ def _word_points(sample: Sample, start: int) -> int:
     table = sample_table(sample, start + 1, [])
     codes, _ = pd.factorize(np.concatenate(table.columns[:2], dtype=object))
     lone = (np.bincount(codes)[codes] == 1).reshape(2, -1).all(axis=0).mean()
-    return points((HINT, lone < MOST), (HINT, lone <= SOME and not lettered))
+    return points((HINT, lone < MOST), (HINT, lone <= SOME and not lettered and names[0] != names[1]))
 
 
 def _pandas_points(sample: Sample, start: int) -> int:
@@ -543,11 +543,11 @@ def _is_size(sample: Sample, start: int, width: int, options: Options) -> bool:
         return False
     labels = pd.unique(np.concatenate(table.columns[:2]))
     highest = labels.max() if labels.dtype.kind in "iuf" else 0
-    counts_nodes, many = n == len(labels) or n in (highest, highest + 1), m > TELLING
+    counts = n in (len(labels), highest, highest + 1) or (m > TELLING and n > highest)
     # As an edge, the row would have a field too few or too many, or bring in a node that no other edge has.
-    misfit = len(fields) != width or (len(fields) == 2 and m > max(highest, n) and n >= highest)
-    misfit = misfit and (many or counts_nodes)
-    evidence = points((HINT, counts_nodes and (m >= SEVERAL or len(fields) == 2 < m)), (PROOF, misfit))
+    misfit = len(fields) != width or (len(fields) == 2 and m > max(highest, n, SEVERAL - 1) and counts)
+    plausible = counts and (m >= SEVERAL or len(fields) == 2 < m)
+    evidence = points((HINT, plausible), (PROOF, misfit and (counts or m > TELLING)))
     return _heads(sample.rows[start], evidence, "the numbers of nodes and edges")
 
 
