@@ -19,7 +19,7 @@ Notes = list[str]
 # Nodes that a header may claim beyond those its edges can touch. Each costs memory, but no bytes of the file.
 MAX_ISOLATED = 10**7
 # What a column or an attribute of weights is called, the likeliest name first.
-WEIGHT_NAMES = ("weight", "weights", "value", "w", "edgeweight", "strength")
+WEIGHT_NAMES = ("weight", "weights", "value", "w", "edgeweight", "strength", "combinedscore")
 # Characters of the file that a message quotes: enough to recognise them on one line.
 QUOTED = 50
 # Among fewer edges, labels that occur once, and numbers that match a count, are mere chance.

@@ -49,6 +49,7 @@ KEY = '<key id="k" {} attr.name="weight"><desc>x</desc><default> 4 </default></k
 TITLED = (
     '<attributes class="{}"><attribute id="0" title="weight"><default>6</default></attribute></attributes>'
 )
+WEIGHED = '<edge source="a" target="b"><data key="k">{}</data></edge>'
 TIMED = 'for="weight" value="2" end="1"', 'for="weight" value="5" startopen="1"'
 NESTED = '<node id="g"><graph edgedefault="directed"><edge source="b" target="a"/></graph></node>'
 NONE, SUM = {"symmetrize": "none"}, {"symmetrize": "sum"}
@@ -57,6 +58,8 @@ NONE, SUM = {"symmetrize": "none"}, {"symmetrize": "sum"}
 @pytest.mark.parametrize(
     ("content", "options", "edges"),
     [
+        (graphml(WEIGHED.format("0x1.8p+1"), KEY.format("")), {}, {"ab": 3}),
+        (graphml(WEIGHED.format(7)).replace("</graph>", "</graph>" + KEY.format("")), {}, {"ab": 7}),
         (graphml(AB, KEY.format("")), {}, {"ab": 4}),
         (graphml(AB, KEY.format('for="node"')), {}, {"ab": 1}),
         (graphml(AB, '<key id="p" for="edge" attr.name="pos" attr.type="vector_float"/>'), {}, {"ab": 1}),

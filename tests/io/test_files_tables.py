@@ -46,6 +46,9 @@ def read(tmp_path):
         (" p | q \n---+---\n" + rows(" {} | {}") + "(4 rows)\n", PLAIN),
         ("p    q\n---  ---\n" + rows("{}   {}"), PLAIN),
         (str(ROWS), WEIGHTED),
+        (str(ROWS)[1:-1], WEIGHTED),
+        ("```csv\n" + rows("{},{},{}") + "```\n", WEIGHTED),
+        ("protein1 protein2 fusion combined_score\n" + rows("{} {} 0 {}"), WEIGHTED),
         (f"EdgeView({list(PLAIN)})", PLAIN),
         (str([(u, v, {"weight": np.float64(w)}) for u, v, w in ROWS]), WEIGHTED),
         ("Wirt,Gast\n" + rows("{},{}"), PLAIN),
@@ -169,6 +172,12 @@ def test_parquet_by_its_conventions(tmp_path, frame):
 
 def test_a_partition_key_is_not_the_weight(tmp_path):
     assert edges(folder(tmp_path, {f"bucket={w - 2}/0.csv": f"p,q\n{u},{v}\n" for u, v, w in ROWS})) == PLAIN
+
+
+def test_times_that_parquet_holds_as_text_are_no_weights(tmp_path):
+    pytest.importorskip("pyarrow")
+    FRAME.iloc[:, :2].assign(seen="1300000000").to_parquet(tmp_path / "a")
+    assert edges(tmp_path / "a") == PLAIN
 
 
 def test_a_named_range_index_is_a_column(tmp_path):

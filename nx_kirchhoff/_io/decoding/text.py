@@ -77,7 +77,7 @@ def line_at(text: bytes, offset: int) -> int:
 
 def head(text: bytes) -> bytes:
     """Returns the start of the text, from its first line that is not blank."""
-    start = text.rfind(b"\n", 0, _blanks(text, 0)) + 1
+    start = text.rfind(b"\n", 0, len(text) - len(text.lstrip(b" \t\n"))) + 1
     return text[start : start + HEAD]
 
 
@@ -97,14 +97,7 @@ def data_lines(text: bytes, start: int = 0) -> Iterator[Line]:
 
 def _lines(pattern: re.Pattern[bytes], text: bytes, start: int) -> Iterator[Line]:
     number, previous = line_at(text, start), start
-    first = max(start, text.rfind(b"\n", 0, _blanks(text, start)) + 1)
-    for match in pattern.finditer(text, first):
+    for match in pattern.finditer(text, start):
         number += text.count(b"\n", previous, match.start())
         previous = match.start()
         yield Line(number, previous, match[0].decode())
-
-
-def _blanks(text: bytes, start: int) -> int:
-    """Returns where the run of blanks and line ends from `start` ends."""
-    run = re.compile(rb"[ \t\n]*").match(text, start)
-    return run.end() if run else start

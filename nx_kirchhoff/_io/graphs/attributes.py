@@ -85,10 +85,11 @@ class AttributedGraph:
         ]
 
 
-def _finite(value: Any, name: str, edge: tuple[Hashable, Hashable]) -> float:
+def _finite(value: object, name: str, edge: tuple[Hashable, Hashable]) -> float:
     try:
-        number = float({"true": 1, "false": 0}.get(value.lower(), value) if isinstance(value, str) else value)
-    except (TypeError, ValueError, OverflowError):
+        text = str(value).lower()  # graph-tool writes its floats in hexadecimal, to keep them exact.
+        number = float.fromhex(text) if "0x" in text else float({"true": "1", "false": "0"}.get(text, text))
+    except (ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
         cause = f"the {name} of edge {edge!r} is {quote(value)}, not a finite number"

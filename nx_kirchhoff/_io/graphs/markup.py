@@ -33,10 +33,10 @@ CHILDREN = {
 STRUCTURE = {"id", "source", "target", "type"}
 
 
-def read_xml(text: bytes, options: Options, notes: Notes) -> Listing:
-    """Reads GraphML or GEXF, whichever the document holds."""
+def read_xml(text: bytes, options: Options, notes: Notes, names: dict[str, str] | None = None) -> Listing:
+    """Reads GraphML or GEXF, whichever the text holds. `names` are those of attributes, by their ids."""
     parser = expat.ParserCreate("utf-8")  # The text is UTF-8 by now, whatever it declares.
-    document = _Document(AttributedGraph(options.weight))
+    document = _Document(AttributedGraph(options.weight), names or {})
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = document.start, document.end
     parser.CharacterDataHandler, parser.EntityDeclHandler = document.characters, _refuse_entity
@@ -49,6 +49,8 @@ def read_xml(text: bytes, options: Options, notes: Notes) -> Listing:
         raise malformed(parser.CurrentLineNumber, f"the element lacks the attribute {error}") from error
     except ValueError as error:
         raise malformed(parser.CurrentLineNumber, str(error)) from None
+    if names is None and any(document.names.get(key, key) != key for key in document.graph.values):
+        return read_xml(text, options, notes, document.names)  # A key was declared after its use.
     return document.graph.listing(notes)
 
 
@@ -72,11 +74,9 @@ class _Element:
 class _Document:
     """Receives expat's events, and fills `graph`."""
 
-    def __init__(self, graph: AttributedGraph) -> None:
+    def __init__(self, graph: AttributedGraph, names: dict[str, str]) -> None:
         self.graph, self.open = graph, [_Element("", {}, False)]
-        self.format, self.graphs = "", 0
-        # The names of the attributes of edges, by their ids.
-        self.names: dict[str, str] = {}
+        self.format, self.graphs, self.names = "", 0, names
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         tag, parent = name.rpartition(":")[2], self.open[-1]

@@ -37,19 +37,14 @@ def read_metis(text: bytes, options: Options, notes: Notes) -> Listing:
         at = np.argmax(wrong)
         raise malformed(line_numbers[sources[at]], f"{targets[at]:.15g} is not a node from 1 to {n}")
     neighbours = targets.astype(np.int64) - 1
-    _check_count(sources, neighbours, edges, line)
+    # Each edge is listed at both its ends, but writers differ on how self-loops count.
+    if abs(len(sources) - 2 * edges) > np.count_nonzero(sources == neighbours):
+        cause = f"the header declares {edges:,} edges, but their ends number {len(sources):,}"
+        raise malformed(line, f"{cause}; the file is truncated, or is not METIS and needs another suffix")
     weights = numbers[1::2] if uses_values(options.weight, step == 2, "METIS") else None
     nodes = range(1, n + 1)
     places = on_lines(line_numbers[sources])
     return Listing(list(nodes), sources, neighbours, weights, True, both_ways=True, place_of=places)
-
-
-def _check_count(sources: Integers, targets: Integers, edges: int, line: int) -> None:
-    """Each edge is listed at both its ends; writers differ on how self-loops count."""
-    loops = int(np.count_nonzero(sources == targets))
-    if not 2 * edges - loops <= len(sources) <= 2 * edges + loops:
-        cause = f"the header declares {edges:,} edges, but their ends number {len(sources):,}"
-        raise malformed(line, f"{cause}; the file is truncated, or is not METIS and needs another suffix")
 
 
 def _rows(body: bytes, first_line: int, n: int) -> tuple[Floats, Integers, Integers]:

@@ -108,7 +108,8 @@ def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes
     if options.layout == "neighbours" or options.header:
         raise ValueError(f"a {kind} file has neither a header nor lists of neighbours")
     if isinstance(array, np.ndarray) and array.ndim == 2 and array.size:
-        if _holds_edges(array, options):
+        pairs = array.dtype.kind in "iu" and min(array.shape) == 2 and max(array.shape) > 3
+        if options.stated_layout == "edges" or (options.layout == "auto" and pairs and not options.bipartite):
             return _edges(array, options, notes)
         check_shape(array.shape, options.bipartite, advice=', and layout="edges" reads edges')
         array = _sparse(array, options, notes)
@@ -118,12 +119,6 @@ def _listing(array: Array, first: int, kind: str, options: Options, notes: Notes
     matrix = sp.coo_array(array)
     matrix.sum_duplicates()  # In scipy's formats, an entry that is stored twice is the sum of the two.
     return matrix_listing(matrix, first, options, notes)
-
-
-def _holds_edges(array: NDArray[np.generic], options: Options) -> bool:
-    if options.stated_layout != "auto":
-        return options.stated_layout == "edges"
-    return array.dtype.kind in "iu" and min(array.shape) == 2 < max(array.shape) - 1 and not options.bipartite
 
 
 def _edges(array: NDArray[np.generic], options: Options, notes: Notes) -> Listing:

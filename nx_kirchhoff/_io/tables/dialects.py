@@ -28,8 +28,8 @@ NETWORKX = re.compile(rb"#.*\n# GMT \w{3} \w{3} ")
 # A node, a colon, and its neighbours, which may stand in brackets.
 MARKED = re.compile(r'\s*+("[^"]*+"|[^\t:,;"]++):(?:\s++|$)\[?(.*?)\]?$')
 LGL_NODE = re.compile(r"# (\S+)\s*$")
-# A line drawn across a table, by Markdown, reStructuredText, Spark or a database's shell.
-RULE = re.compile(rb"(?m)^(?=.*(?:---|===|-:?[ ]?\||\|[ ]?:?-))[-=+|: \t]++$")
+# A line drawn across a table, by Markdown, reStructuredText, Spark or a database's shell, or a code fence.
+RULE = re.compile(rb"(?m)^(?=.*(?:---|===|-:?[ ]?\||\|[ ]?:?-))[-=+|: \t]++$|^```\w*$")
 # One edge as Python prints it, such as `(1, 2)` or `['a', 'b', 0.5]`.
 BRACKETED_EDGE = re.compile(r"\s*+[(\[][^()\[\],]++(,[^()\[\],]++){1,2}[)\]],?\s*")
 # A collection of edges as Python prints it, such as `[(0, 1), (1, 2)]` or `EdgeView([('a', 'b')])`.
@@ -83,7 +83,8 @@ def _printed_edges(text: bytes) -> bytes | None:
 
 def _as_table(text: bytes) -> bytes:
     start = head(text)
-    if PRINTED_EDGES.match(start) and (edges := _printed_edges(text)):
+    one_line = start.startswith(b"(") and text.count(b"\n") == 1 < text.count(b"),")
+    if (one_line or PRINTED_EDGES.match(start)) and (edges := _printed_edges(text)):
         return edges
     if PRINTED_ARRAY.fullmatch(start):
         if text.count(b"[") != text.count(b"]"):

@@ -97,8 +97,8 @@ def are_unrelated(first: str, second: str) -> bool:
 
 def may_be_two_kinds(first: str, second: str) -> bool:
     """Returns whether one of two unrelated names is a known kind of thing, or both are ids."""
-    kinds = [kind for kind in map(_kind, (first, second)) if kind is not None]
-    return len(kinds) == 1 or (not kinds and all(plain(name).endswith("id") for name in (first, second)))
+    known = sum(_kind(name) is not None for name in (first, second))
+    return known == 1 or (not known and all(plain(name).endswith("id") for name in (first, second)))
 
 
 def _pair(names: list[str], first: int) -> str:

@@ -42,7 +42,7 @@ class Sample:
     @property
     def settled(self) -> list[Row]:
         """The rows that lie below any title and header."""
-        return self.rows[_settled(len(self.rows)) :]
+        return self.rows[min(PREAMBLE, len(self.rows) // 2) :]
 
     @property
     def width(self) -> int:
@@ -82,13 +82,10 @@ def take_sample(text: bytes, separator: str | None = None) -> Sample:
     if not lines:
         content = "holds only comments" if head(text) else "is empty"
         raise ValueError(f"the file lists no edges: it {content}")
-    separator = separator or _separator([line.content[:HEAD] for line in lines[_settled(len(lines)) :]])
+    settled = lines[min(PREAMBLE, len(lines) // 2) :]
+    separator = separator or _separator([line.content[:HEAD] for line in settled])
     rows = [Row(number, offset, split(line, separator) or [""]) for number, offset, line in lines]
     return Sample(text, lines, separator, rows)
-
-
-def _settled(count: int) -> int:
-    return min(PREAMBLE, count // 2)
 
 
 def _separator(lines: list[str]) -> str:

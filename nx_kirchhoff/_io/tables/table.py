@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import io
 import itertools
 import re
@@ -22,7 +21,10 @@ from ..listing import Floats, Integers, Notes, malformed, quote
 from .sample import SAMPLE
 
 # Older pandas keeps 17 digits of a number, and counts leading zeros among them.
+DROPS_DIGITS = pd.read_csv(io.StringIO("0." + "0" * 20 + "1"), header=None).iat[0, 0] == 0
 LEADING_ZEROS = re.compile(rb"0000(?:(?<=\.0000)(?<![1-9]\.0000)|(?<![\d.]0000))[\d.]{13}")
+# A whole number that fits 64 bits, and is spelt as Python would spell it.
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 # Bytes parsed at a time, so that the parser's buffers stay in cache. Chosen by judgement.
 PIECE = 2**21
 # Threads that parse. By judgement, memory sets the pace beyond this number.
@@ -54,6 +56,8 @@ class Table:
         for index in (index for index, column in enumerate(columns) if column.dtype.kind not in "iuf"):
             series = frame.iloc[:, index].astype(object)
             typed = series.infer_objects().to_numpy()
+            if not keeps_labels and all(map(INTEGER.fullmatch, map(str, series))):
+                typed = series.to_numpy().astype(np.int64)
             columns[index] = typed if typed.dtype.kind in "iuf" else np.where(series.notna(), series, None)
         numbered = list(frame.columns) == list(range(frame.shape[1]))
         return Table(columns, [] if numbered else list(map(str, frame.columns)), keeps_labels)
@@ -198,7 +202,7 @@ class TextTable(Table):
             piece = b"\n".join(line.rstrip(mark + b" ") for line in piece.split(b"\n"))
         if self._width > NARROW and self._width * sum(1 for _ in filled_lines(piece)) > NARROW * len(piece):
             raise self._fault()
-        if b"." in piece and _drops_digits() and LEADING_ZEROS.search(piece):
+        if b"." in piece and DROPS_DIGITS and LEADING_ZEROS.search(piece):
             options = {**options, "float_precision": "round_trip"}
         try:
             frame = pd.read_csv(
@@ -238,12 +242,6 @@ class TextTable(Table):
             odd |= (first == ord("+")) | (first == ord("-")) & (second == ord("0")) & (third != ord("."))
         odd &= (before <= ord('"')) | (before == ord(self.separator))  # Blanks sort below the quote.
         return bool(odd.any())
-
-
-@functools.cache
-def _drops_digits() -> bool:
-    """Returns whether this pandas needs its slower parser for small numbers, which newer ones deprecate."""
-    return bool(pd.read_csv(io.StringIO("0." + "0" * 20 + "1"), header=None).iat[0, 0] == 0)
 
 
 def _in_pieces(task: Callable[[bytes], Any], body: bytes) -> list[Any]:
