@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from ..decoding.archives import Contents
 from ..listing import Listing, Notes
+from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
 from ..tables.parse import read_frame
-from .entries import check_shape, matrix_listing
 from .matlab import load_variables
 
 Array: TypeAlias = NDArray[np.generic] | sp.sparray

@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from ..decoding.fields import read_numbers
 from ..listing import Floats, Listing, Notes, check_claim, malformed
+from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
-from .entries import check_shape, matrix_listing
 
 # A title; the lines of each section; the type and the size; the Fortran format of each section.
 HEADER = re.compile(

@@ -15,9 +15,9 @@ import scipy.sparse as sp
 from ..decoding.fields import BLANKS, read_numbers, split
 from ..decoding.text import HEAD, data_lines, filled_lines, line_at
 from ..listing import Integers, Listing, Notes, Values, check_claim, malformed, quote, uses_values
+from ..matrix_listing import COMPLEX, check_shape, matrix_listing
 from ..options import Options
 from ..tables.table import TextTable
-from .entries import COMPLEX, check_shape, matrix_listing
 
 BANNER = re.compile(rb"(?im)^[ \t]*+%*+ ?MatrixMarket[ \t]+(.*)")
 SIZE = re.compile(r"[\s%]*+(\d{1,30})[\s,]+(\d{1,30})(?:[\s,]+(\d{1,30}))?\s*$")

@@ -12,7 +12,7 @@ from ..decoding.fields import cell, plain_numbers, split
 from ..decoding.labels import index_texts
 from ..decoding.text import data_lines
 from ..listing import Listing, Notes, Values, malformed, quote
-from ..matrices.entries import check_shape, matrix_listing
+from ..matrix_listing import check_shape, matrix_listing
 from ..options import Options
 from .names import plain
 from .sample import Sample

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..listing import Listing, Notes, check_claim, two_sides, uses_values
-from ..options import Options
+from .listing import Listing, Notes, check_claim, two_sides, uses_values
+from .options import Options
 
 Labels = Sequence[Hashable]
 COMPLEX = (
