@@ -76,9 +76,8 @@ def _draw(runs: list[Run]) -> None:
     axes.plot(ends, FACTOR * ends, "--", color="0.3", linewidth=1, label=f"true = {FACTOR} × stated")
     for label, is_operator, marker in (("matrix", False, "o"), ("operator", True, "^")):
         points = np.array([(one.stated, one.true) for one in runs if one.is_operator == is_operator])
-        axes.scatter(
-            *(100 * points.T).clip(*ends), s=18, alpha=0.7, marker=marker, label=label, clip_on=False
-        )
+        stated, true = (100 * points.T).clip(*ends)
+        axes.scatter(stated, true, s=18, alpha=0.7, marker=marker, label=label, clip_on=False)
     axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     axes.set(xlabel="stated error, % of the eigenvalues", ylabel="true error, % of the eigenvalues")
     for axis in (axes.xaxis, axes.yaxis):

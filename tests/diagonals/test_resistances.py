@@ -202,8 +202,9 @@ def test_modes_are_added_only_where_they_spare_samples(only, monkeypatch):
     monkeypatch.setattr(
         FreeField, "_add_modes", lambda own, count: added.append(count) or add_modes(own, count)
     )
-    nxk.pseudoinverse_diagonal(communities(20, 100, 1e-3), rtol=0.01, rng=0)
-    assert sum(added) >= 19
+    found = nxk.pseudoinverse_diagonal(communities(20, 100, 1e-3), rtol=0.01, rng=0)
+    assert len(added) > 1
+    assert found.info["solves"] < 200
     added.clear()
     nxk.pseudoinverse_diagonal(expander(2000), rng=0)
     assert len(added) == 1

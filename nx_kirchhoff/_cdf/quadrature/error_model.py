@@ -43,7 +43,7 @@ CHANGE_FACTOR = 0.6
 NOISE_CHANGE = 0.4
 # Where a density has no gap and no atom, its j-th coefficient is within about this share of beta, over j, of
 # its limit. The square lattice, whose density is infinite at one point, needs 0.24.
-SETTLED = 0.3
+SETTLED = 0.25
 # That is asked of this many steps. Later ones are too noisy for it.
 SETTLING_STEPS = 24
 # The band allows for a whole jump to be misplaced if the chance of that is above what a 95% band may miss.
