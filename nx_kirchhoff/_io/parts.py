@@ -17,7 +17,7 @@ from .decoding.text import clean_text, data_lines
 from .formats import parse, text_format
 from .listing import WEIGHT_NAMES, Listing, Notes
 from .options import Options
-from .tables.names import SOURCE, TARGET, is_any, plain
+from .tables.names import AMOUNT, SOURCE, TARGET, TIME, hinted_ends, is_any, plain
 from .tables.parquet import PARQUET, load_frame
 from .tables.parse import read_frame, read_table
 from .tables.sample import take_sample
@@ -54,6 +54,7 @@ def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
     for path, file in files.items():
         with _naming(path):
             frames.append(load_frame(file, options, [] if frames else notes).assign(**_keys(path, options)))
+            _check_ends(list(map(str, frames[-1])), path, options)
             if set(frames[-1]) - {""} != set(frames[0]) - {""}:
                 raise ValueError(UNLIKE)
     whole = pd.concat([frame for frame in frames if len(frame)] or frames, join="inner", ignore_index=True)
@@ -90,6 +91,18 @@ def _keys(path: Path, options: Options) -> dict[str, str]:
     return {key: value for key, value in keys.items() if plain(key) in wanted or is_any(key, SOURCE, TARGET)}
 
 
+def _check_ends(names: list[str], path: Path, options: Options) -> None:
+    """Raises ValueError if a key that was left out must be a column of nodes, since too few others can be."""
+    keys = [unquote(name.partition("=")[0]) for name in path.parent.parts]
+    left_out = [key for key in keys if key not in names]
+    nodes = [name for name in names if name and not is_any(name, AMOUNT, TIME)]
+    if left_out and len(nodes) < 2 and options.columns is None and not hinted_ends(names):
+        wanted = (*left_out, *nodes)[-2:]
+        raise ValueError(
+            f"the key {left_out[-1]} may be a column of nodes; say columns={wanted!r}, or name others"
+        )
+
+
 def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) -> bytes:
     """Returns the parts end to end. Any header stays once, whether each part has it or only the first."""
     parts = {}  # Each part as its comments, its first row, and the rest.
@@ -104,7 +117,9 @@ def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) ->
     shared = {row: len({*NAME.findall(row)} & {*NAME.findall(top)}) for _, row, _ in parts.values()}
     bodies = [(row + b"\n") * (row != top and shared[row] < 2) + rest for _, row, rest in parts.values()]
     sample = take_sample(b"".join([top, b"\n", *bodies]))
-    headed = find_heading(sample, options, [])[1] > 0
+    names, start = find_heading(sample, options, [])
+    if headed := start > 0:
+        _check_ends([*names, *_keys(first, options)], first, options)
     joined = [comments, _with_fields(top + b"\n", sample.separator, _keys(first, options)) * headed]
     for path, (_, row, rest) in parts.items():
         alike = SERIAL.sub("0", path.name) == SERIAL.sub("0", first.name) and not (headed and shared[row])

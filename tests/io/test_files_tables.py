@@ -198,3 +198,55 @@ def test_a_table_in_memory_keeps_its_labels():
 def test_a_gap_in_memory_names_its_row(column):
     with pytest.raises(ValueError, match=r"row 3: .*missing"):
         read_frame(FRAME.assign(**{column: FRAME[column].where(FRAME.index != 2)}), Options(), [])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("source,target,tags\n" + rows("{},{},x;y;z;w"), PLAIN),
+        ("source\ttarget\n" + rows("{}\t{}"), PLAIN),
+        ("My data, 2020\n" + rows("{};{};{},0"), WEIGHTED),
+        (rows("sp|{}|H sp|{}|H"), {(f"sp|{u}|H", f"sp|{v}|H"): 1 for u, v in PLAIN}),
+    ],
+)
+def test_a_mark_inside_fields_is_not_the_separator(read, text, expected):
+    assert read(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "ends"),
+    [
+        ("person,friend,start,end\n" + rows("{},{},2001,200{}"), (1, 2)),
+        ("u,v,from,to\n" + rows("{},{},2001-01-01,200{}-01-01"), (1, 2)),
+        ("source_land,source_port,target_land,target_port\n" + rows("N,{},S,{}"), (2, 4)),
+    ],
+)
+def test_two_pairs_of_columns_that_may_be_the_nodes_stop_the_reading(read, text, ends):
+    with pytest.raises(ValueError, match=re.escape(f"columns={ends}")):
+        read(text)
+    assert read(text, columns=ends, weight=None) == PLAIN
+
+
+def test_columns_that_name_one_property_of_both_ends_are_the_nodes(read):
+    assert read("source_port,airline,target_port\n" + rows("{0},X{2},{1}")) == PLAIN
+
+
+@pytest.mark.parametrize("mark", "#%")
+def test_a_row_that_looks_like_a_comment_is_noted(tmp_path, capsys, mark):
+    (tmp_path / "a.csv").write_text(f"source,target\na,b\n{mark}c,a\nb,c\n")
+    main(["cdf", str(tmp_path / "a.csv")])
+    assert "such as line 3" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("third", ["length", "weight"])
+def test_a_folder_that_is_partitioned_by_a_node_stops_with_advice_that_works(tmp_path, third):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame(ROWS, columns=["a", "b", third]).to_parquet(tmp_path / "table", partition_cols=["a"])
+    with pytest.raises(ValueError, match=re.escape("columns=('a', 'b')")):
+        edges(tmp_path / "table")
+    assert edges(tmp_path / "table", columns=("a", "b"), weight=third) == WEIGHTED
+
+
+def test_pajek_lines_may_name_their_relation(tmp_path):
+    (tmp_path / "a.net").write_text('*Vertices 3\n1 "a"\n2 "b"\n3 "c"\n*Arcs\n1: 1 2 5\n2: 2 3\n')
+    assert edges(tmp_path / "a.net") == {("a", "b"): 5, ("b", "c"): 1}

@@ -82,7 +82,9 @@ def _node(text: str, n: int, known: dict[str, int], line: int) -> int:
 
 
 def _edges(rows: Section, kind: str, n: int, known: dict[str, int]) -> Iterator[tuple[int, int, int, float]]:
-    for line, fields in rows:
+    for line, listed in rows:
+        # In a network of several relations, a line may start with the number of its own, as in `2: 1 3`.
+        fields = listed[bool(listed[1:] and re.fullmatch(r"\d+:", listed[0])) :]
         source = _node(fields[0], n, known, line)
         if kind.endswith("list"):
             yield from ((line, source, _node(target, n, known, line), 1.0) for target in fields[1:])

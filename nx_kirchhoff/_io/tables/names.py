@@ -6,6 +6,11 @@ import re
 
 SOURCE = re.compile(r"(source|src|from|origin)(node|vertex)?(id|name|label)?")
 TARGET = re.compile(r"(target|tgt|dst|dest|destination|to)(node|vertex)?(id|name|label)?")
+# A property of one end: source_airport.
+OF_SOURCE = re.compile(r"(?:source|src|from|origin)(.+)")
+OF_TARGET = re.compile(r"(?:target|tgt|dst|destination|dest|to)(.+)")
+# Pairs that may as well head the ends of a period.
+PERIODS = ("from to", "start end")
 # Pairs of names that head the two ends, wherever they stand: node1 node2, protein_a protein_b.
 ENDS = re.compile(
     r"(id|node|nodeid|vertex|user|person|name|gene|protein|author|character|actor|col|column|level)"
@@ -66,10 +71,21 @@ def named_ends(names: list[str]) -> list[int]:
     return next(([i, i + 1] for i in range(len(names) - 1) if ENDS.fullmatch(_pair(names, i))), [])
 
 
+def paired_properties(names: list[str]) -> list[list[int]]:
+    """Returns each pair of columns that give the same property of the source and of the target."""
+    sources, targets = (
+        {found[1]: i for i, name in enumerate(names) if (found := end.fullmatch(plain(name)))}
+        for end in (OF_SOURCE, OF_TARGET)
+    )
+    return [[sources[stem], targets[stem]] for stem in sources if stem in targets]
+
+
 def hinted_ends(names: list[str]) -> list[int]:
     """Returns the two columns of nodes by weaker names: a pair, after nothing but times, ids and weights."""
     if " ".join(map(plain, names[:3])) in TRIPLES:
         return [0, 2]
+    if (pairs := paired_properties(names)) and pairs[0][0] == 0:
+        return pairs[0]
     for first in range(len(names) - 1):
         if SHORT_ENDS.fullmatch(_pair(names, first)) or two_kinds(*names[first : first + 2]):
             return [first, first + 1]

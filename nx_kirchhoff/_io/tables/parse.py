@@ -150,10 +150,13 @@ def _doubt_comments(sample: Sample, start: int, comments: dict[int, str], notes:
     """A hashtag, or a spreadsheet's #N/A, at the start of a row makes it look like a comment."""
     text, offset = sample.text, sample.rows[start].offset
     lines = [line for line, comment in comments.items() if SPREADSHEET_ERROR.match(comment)]
-    if text.find(b"#", offset) >= 0 and (tag := re.compile(rb"\n#\w").search(text, offset)):
-        lines.append(line_at(text, tag.end()))
+    for mark in (b"#", b"%"):
+        if text.find(mark, offset) >= 0 and (tag := re.compile(rb"\n%b\w" % mark).search(text, offset)):
+            lines.append(line_at(text, tag.end()))
     if lines:
-        notes.append(f"skipped lines that start with #, such as line {lines[0]}; quote a label that does")
+        notes.append(
+            f"skipped lines that start with # or %, such as line {lines[0]}; quote a label that does"
+        )
 
 
 def _check_size(text: bytes, comments: dict[int, str], rows: int, listing: Listing, notes: Notes) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..decoding.fields import BLANKS, split
 from ..decoding.text import HEAD, Line, data_lines, filled_lines, head, line_at
+from .names import named_ends
 
 # Lines from which a table's shape is inferred. By judgement, they show a pattern and cost little to split.
 SAMPLE = 200
@@ -18,6 +19,8 @@ PREAMBLE = 20
 # Commas come after semicolons and tabs, beside which they may mark decimals.
 SEPARATORS = ("\t", ";", ",", "|")
 QUOTED_FIELD = re.compile(r'(?<![^\s,;|])"[^"]*+"(?![^\s,;|])')
+# Two labels that each hold bars, as UniProt's `sp|P04637|P53_HUMAN` does.
+LABELS_WITH_BARS = re.compile(r"([^\s|]++(\|[^\s|]++)++( +|$)){2}")
 
 
 class Row(NamedTuple):
@@ -82,13 +85,15 @@ def take_sample(text: bytes, separator: str | None = None) -> Sample:
     if not lines:
         content = "holds only comments" if head(text) else "is empty"
         raise ValueError(f"the file lists no edges: it {content}")
-    settled = lines[min(PREAMBLE, len(lines) // 2) :]
-    separator = separator or _separator([line.content[:HEAD] for line in settled])
+    contents, top = [line.content[:HEAD] for line in lines], min(PREAMBLE, len(lines) // 2)
+    separator = separator or _separator(contents[top:], contents[0])
     rows = [Row(number, offset, split(line, separator) or [""]) for number, offset, line in lines]
     return Sample(text, lines, separator, rows)
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], first: str) -> str:
+    """Returns the mark that parts most lines. Another may occur inside fields, in lists or in labels."""
+
     def share(pattern: str) -> float:
         return sum(re.match(pattern, line) is not None for line in lines) / len(lines)
 
@@ -100,7 +105,16 @@ def _separator(lines: list[str]) -> str:
     def agreement(separator: str) -> int:
         return sum(len(split(line, separator)) > 1 for line in lines)
 
+    def fits_header(separator: str) -> bool:
+        names = split(first, separator)
+        fits = all(len(split(line, separator)) == len(names) for line in lines)
+        return fits and (len(names) > 2 or bool(named_ends(names)))
+
     best = max(SEPARATORS, key=agreement)
+    if best not in first:
+        best = next(filter(fits_header, SEPARATORS), best)
+    if best == "|" and all(LABELS_WITH_BARS.match(line) for line in lines):
+        return BLANKS
     if best == "\t" and agreement(best) < len(lines) and len({len(line.split()) for line in lines}) == 1:
         return BLANKS
     return best if 2 * agreement(best) >= len(lines) else BLANKS

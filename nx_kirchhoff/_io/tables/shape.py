@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -582,8 +583,10 @@ def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
             raise ValueError(f"{cause}, which are {table.listed_columns}")
         return ends
     if ends := named_ends(table.names):
-        return ends
-    ends = hinted_ends(table.names)
+        return _one_of(table, [[0, 1], ends]) if _is_period(table, ends) else ends
+    pairs = vocabulary.paired_properties(table.names)
+    if (ends := hinted_ends(table.names)) in pairs and ends != [0, 1]:
+        ends = _one_of(table, pairs)
     if not ends or not all(_may_be_nodes(table, index) for index in ends):
         ends = _ends_by_values(table, options)
     if any(plain(table.name(index)) == "weight" for index in ends):
@@ -593,6 +596,27 @@ def find_ends(table: Table, options: Options, notes: Notes) -> list[int]:
     return ends
 
 
+def _ends_reading(table: Table, source: int, target: int, evidence: int) -> Reading:
+    meaning = f"{table.title(source)} and {table.title(target)}"
+    return [source, target], evidence, meaning, f"columns=({source + 1}, {target + 1})"
+
+
+def _one_of(table: Table, pairs: list[list[int]]) -> list[int]:
+    """Returns the only pair of columns, and stops if there are several, which are equally plausible."""
+    return weigh(table.place_of(0), "the nodes", *(_ends_reading(table, a, b, HINT) for a, b in pairs))
+
+
+def _is_period(table: Table, ends: list[int]) -> bool:
+    """Returns whether columns called `from` and `to` may be times, of an edge between the first two."""
+    if min(ends) < 2 or " ".join(plain(table.name(index)) for index in ends) not in vocabulary.PERIODS:
+        return False
+    start, end = (table.columns[index] for index in ends)
+    rising = all(map(table.is_numeric, ends)) and (start <= end).all()
+    timed = rising or all(map(is_date, table.fields(ends[0])))
+    free = not any(_is_no_node(table, index) for index in (0, 1))
+    return bool(timed and free and (hinted_ends(table.names[:2]) or _likeness(table, 0, 1)[1] >= SOME))
+
+
 def _ends_by_values(table: Table, options: Options) -> list[int]:
     """The two ends of edges share many labels, and are seldom equal in one row."""
     weight = None if options.weight in (None, "auto") else table.find(options.weight or "")
@@ -600,10 +624,7 @@ def _ends_by_values(table: Table, options: Options) -> list[int]:
     def free(*indices: int) -> bool:
         return all(i < table.width and i != weight and _may_be_nodes(table, i) for i in indices)
 
-    def reading(source: int, target: int, evidence: int) -> Reading:
-        meaning = f"{table.title(source)} and {table.title(target)}"
-        return [source, target], evidence, meaning, f"columns=({source + 1}, {target + 1})"
-
+    reading = partial(_ends_reading, table)
     # A date, a time of day and a row number may all stand in front.
     first = int(table.width > 2 and table.names[:1] == [""])
     ahead = next(i for i in itertools.count(first) if i + 2 >= table.width or not _is_no_node(table, i))
