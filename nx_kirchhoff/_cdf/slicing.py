@@ -20,7 +20,7 @@ from .._kernels.buffers import Floats
 from .._planning.planner import Offer, Terms
 from .._results.band import Bracket, probe_noise, without
 from .._runtime.report import Algorithm
-from .estimate import CdfEstimate, blend, just_before
+from .estimate import TINY, CdfEstimate, blend, just_before
 from .goal import CdfGoal
 from .inertia import EigenvalueCounter
 from .problem import ENOUGH_SHARE, CdfSource, Need, Proposal
@@ -215,11 +215,9 @@ class SliceSource(CdfSource):
         knots = np.hstack([low + left * rooms[0], high - right * rooms[1], at])
         shares = np.hstack([left * shares[:, :1], 1 - right * (1 - shares[:, -1:]), shares])
         rises = values[:-1, None] + mass * shares
-        # Mass that stands out from its neighbours' density is a cluster, which a straight line misses by
-        # half.
-        density = np.pad(mass / (high - low), ((1, 1), (0, 0)))
-        cluster = (mass - 2 * (high - low) * np.maximum(density[:-2], density[2:])) * ~is_jump
-        inner = np.max([INTERVAL_ERROR * mass, cluster / 2, self._hints.hidden_bias(mass)], axis=0)
+        # An atom is likely to fill an interval only if the likeness allows for much heavier ones.
+        hidden = self._hints.hidden_bias(mass) * self._hints.likeness / (self._hints.likeness + mass + TINY)
+        inner = np.maximum(INTERVAL_ERROR * mass, hidden)
         outer = np.maximum(SLICE_ERROR * widths, self._hints.hidden_bias(widths))
         biases = inner * IS_OPEN + np.maximum(outer[:-1], outer[1:])[:, None]
         at, first = np.unique(np.append(x, knots), return_index=True)
