@@ -18,9 +18,9 @@ from .._matrix.sparse import SparseMatrix
 
 # The sampled nodes. Their 8,000 pairs show a chance of one in a thousand,
 SAMPLE = 128
-# and a chance below that needs no further round.
+# and a chance below that counts as none.
 NEGLIGIBLE = 1e-3
-# The most entries that one round may read: about a millisecond.
+# The most entries that a round after the first may read: about a millisecond.
 MOST_ENTRIES = 50_000
 # The most rounds. A difference that lies further from a node hardly disturbs the eigenvectors there.
 ROUNDS = 3
@@ -52,10 +52,9 @@ def likeness(matrix: SparseMatrix) -> float:
             colours = _hashed(sums)
         sizes = np.unique(colours, return_counts=True)[1]
         chance = float(sizes @ (sizes - 1)) / max(len(nodes) * (len(nodes) - 1), 1)
-        if (
-            chance < NEGLIGIBLE
-            or (matrix.indptr[outermost + 1] - matrix.indptr[outermost]).sum() > MOST_ENTRIES
-        ):
+        if chance < NEGLIGIBLE:
+            return 0.0
+        if layers and (matrix.indptr[outermost + 1] - matrix.indptr[outermost]).sum() > MOST_ENTRIES:
             break
         rows, entries = matrix.entries_of(outermost)
         layers.append((outermost, rows, np.round(matrix.rates_at(outermost[rows], entries) / step) + 0.0))
