@@ -44,7 +44,7 @@ from .transformations import (
 # A transformation is aimed at the point below which this share of the bias lies.
 AIM = 0.8
 # A cap is tried at these multiples of that point,
-HEADROOMS = 8, 40, 200
+HEADROOMS = 20, 100, 500
 # and must shorten the spectrum this many times.
 LEAST_SHORTENING = 4
 # Building a capped matrix costs about this many products,
