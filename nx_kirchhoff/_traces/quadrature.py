@@ -34,7 +34,7 @@ from .._runtime.jobs import Job
 from .._runtime.report import Algorithm
 from .._runtime.tally import ENOUGH
 from .dominant import DominantPairs, PairSearch
-from .hutchinson import TraceSamples, first_block, rounding_error
+from .hutchinson import JUDGING_WORK, TraceSamples, first_block, rounding_error
 from .integrand import Integrand
 from .support import on_spectrum
 
@@ -44,9 +44,9 @@ FIRST_STEPS = 12
 FIRST_SOLVES = 4
 # The most steps: a Gauss rule of this length alone takes half a second.
 MAX_STEPS = 6000
-# Steps grow by this factor. It trades steps that were not needed against judging the rules more often, and
-# the benchmarks show no gain from adapting it.
-STEP_GROWTH = 1.3
+# Steps grow by a share within these limits: the larger where judging a rule costs more than lengthening it.
+# Every later probe pays for steps that were not needed. Tuned on the benchmarks.
+STEP_GROWTH = 0.1, 0.3
 # The share of the allowed error that bias may take. Errors add in squares, so it costs a tenth more probes.
 BIAS_SHARE = 0.3
 # The share that round-off in single precision may take, which costs nothing noticeable.
@@ -221,7 +221,8 @@ class TraceQuadrature(Source):
             return self._offer(action, priced[1], partial(self._invert, priced[0]), Algorithm.SHIFT_INVERT)
         if not self._wants_steps(samples, tolerance, budget):
             return None
-        steps = min(math.ceil(STEP_GROWTH * run.steps), MAX_STEPS)
+        growth = np.clip(JUDGING_WORK / (run.steps * run.step_work), *STEP_GROWTH)
+        steps = min(math.ceil((1 + growth) * run.steps), MAX_STEPS)
         work = samples.work_of(tolerance.samples) if tolerance.samples else work
         return self._offer(f"go on to {steps} steps", work, partial(samples.extend, steps))
 

@@ -105,9 +105,10 @@ class ErrorModel:
             return estimate
         # An atom's weight is shared by the nodes on both sides of it.
         visible = np.convolve((plain.weights - 2 * background(plain.weights)).clip(0), np.ones(3))[1:-1]
-        hidden = self.hints.hidden_bias(plain.weights) * (not _settles_at_once(jacobi))
-        # The outermost nodes have no neighbour to bound the shape of the curve, however smooth it is.
+        hidden = self.hints.hidden_bias(plain.weights)
+        # However unlike the rows are, the outermost nodes have no neighbour to bound the shape of the curve.
         hidden[[0, -1]] = HIDDEN_SHARE * plain.weights[[0, -1]]
+        hidden *= not _settles_at_once(jacobi)
         least = np.interp(estimate.x, plain.nodes, np.maximum(visible / 2, hidden))
         return replace(estimate, bias=np.maximum(estimate.bias, least))
 
