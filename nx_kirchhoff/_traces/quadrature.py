@@ -44,9 +44,10 @@ FIRST_STEPS = 12
 FIRST_SOLVES = 4
 # The most steps: a Gauss rule of this length alone takes half a second.
 MAX_STEPS = 6000
-# Steps grow by a share within these limits: the larger where judging a rule costs more than lengthening it.
-# Every later probe pays for steps that were not needed. Tuned on the benchmarks.
-STEP_GROWTH = 0.1, 0.3
+# Steps grow by this factor, which trades steps that were not needed against judging the rules more often,
+STEP_GROWTH = 1.3
+# and by as little as this one where a step costs far more than that. Both were tuned on the benchmarks.
+LEAST_STEP_GROWTH = 1.1
 # The share of the allowed error that bias may take. Errors add in squares, so it costs a tenth more probes.
 BIAS_SHARE = 0.3
 # The share that round-off in single precision may take, which costs nothing noticeable.
@@ -221,8 +222,8 @@ class TraceQuadrature(Source):
             return self._offer(action, priced[1], partial(self._invert, priced[0]), Algorithm.SHIFT_INVERT)
         if not self._wants_steps(samples, tolerance, budget):
             return None
-        growth = np.clip(JUDGING_WORK / (run.steps * run.step_work), *STEP_GROWTH)
-        steps = min(math.ceil((1 + growth) * run.steps), MAX_STEPS)
+        growth = np.clip(1 + JUDGING_WORK / (run.steps * run.step_work), LEAST_STEP_GROWTH, STEP_GROWTH)
+        steps = min(math.ceil(growth * run.steps), MAX_STEPS)
         work = samples.work_of(tolerance.samples) if tolerance.samples else work
         return self._offer(f"go on to {steps} steps", work, partial(samples.extend, steps))
 
