@@ -95,7 +95,8 @@ class ErrorModel:
             [len(jacobi.alpha)] if jacobi.is_complete else [steps_at(level - i) for i in range(COMPARED)]
         )
         plain, estimate = self.smoothed(jacobi, lengths[0], False), None
-        extensible = not jacobi.is_complete and lengths[0] < TAIL_ROWS and len(plain.nodes) > 0
+        # An extension stands for a density, so it has no use once most of the weight has converged to atoms.
+        extensible = not jacobi.is_complete and lengths[0] < TAIL_ROWS and plain.weights.sum() > 0.5
         if lengths[0] >= SHORTEST_PLAIN or not extensible:
             estimate = self._compared([self.smoothed(jacobi, k, False) for k in lengths], 1, plain, atoms)
         if estimate is None or extensible:
