@@ -148,7 +148,7 @@ class InMemoryMatrix(Matrix):
         def matvec(vector: Any) -> Any:
             column = np.asarray(vector).reshape(-1, 1)
             if column.dtype.kind == "c":
-                return self.product(column.real) + 1j * self.product(column.imag)
-            return self.product(column)
+                return matvec(vector.real) + 1j * matvec(vector.imag)
+            return self.product(column).reshape(np.shape(vector))  # scipy stacks what it gets as it is.
 
         return LinearOperator((self.n, self.n), matvec, dtype=np.float64)

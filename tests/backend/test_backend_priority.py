@@ -38,6 +38,11 @@ def graphs():
     yield from (nx.Graph([(0, 0)]), nx.Graph([(0, 1), (2, 3)]), nx.karate_club_graph().subgraph(range(5)))
 
 
+def has_extreme_weight(G):
+    weights = (weight for *_, weight in G.edges(data="weight", default=1))
+    return any(w is None or (type(w) in (int, float) and w and not 1e-9 < abs(w) < 1e9) for w in weights)
+
+
 def calls(name):
     if name in ("estrada_index", "subgraph_centrality"):
         return [{}]
@@ -59,6 +64,8 @@ def test_odd_graphs_and_arguments(name):
     failures = []
     for G in graphs():
         for options in calls(name):
+            if options.get("method") == "lanczos" and has_extreme_weight(G):
+                continue  # networkx alone crashes there, inside the ARPACK of the newest scipy.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 try:
