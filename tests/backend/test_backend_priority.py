@@ -7,6 +7,7 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.linalg
 
 from nx_kirchhoff._backend.info import NOTES
 
@@ -38,11 +39,6 @@ def graphs():
     yield from (nx.Graph([(0, 0)]), nx.Graph([(0, 1), (2, 3)]), nx.karate_club_graph().subgraph(range(5)))
 
 
-def has_extreme_weight(G):
-    weights = (weight for *_, weight in G.edges(data="weight", default=1))
-    return any(w is None or (type(w) in (int, float) and w and not 1e-9 < abs(w) < 1e9) for w in weights)
-
-
 def calls(name):
     if name in ("estrada_index", "subgraph_centrality"):
         return [{}]
@@ -59,13 +55,19 @@ def calls(name):
     return [{}, {"weight": "other"}, *({"weight": "weight"} | options for options in [{}, *own])]
 
 
+def dense_eigsh(L, k, **_):
+    values, vectors = scipy.linalg.eigh(L.toarray())
+    smallest = np.sort(np.argsort(abs(values))[:k])
+    return values[smallest], vectors[:, smallest]
+
+
 @pytest.mark.parametrize("name", NOTES)
-def test_odd_graphs_and_arguments(name):
+def test_odd_graphs_and_arguments(name, monkeypatch):
+    # On some of these graphs networkx alone crashes the interpreter, in the ARPACK of the newest scipy.
+    monkeypatch.setattr("scipy.sparse.linalg.eigsh", dense_eigsh)
     failures = []
     for G in graphs():
         for options in calls(name):
-            if options.get("method") == "lanczos" and has_extreme_weight(G):
-                continue  # networkx alone crashes there, inside the ARPACK of the newest scipy.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 try:
