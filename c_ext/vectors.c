@@ -6,11 +6,14 @@
 
 /* Entries between a prefetch and its use. Chosen by judgement. */
 #define AHEAD 16
+/* Terms that are summed plainly. By judgement: they lose little, and successive runs overlap in the processor. */
+#define RUN 32
 
 /* Gives the compiler the commonest widths as constants. */
 #define BY_WIDTH(function, columns, ...)                                 \
     do {                                                                 \
         if (columns == 1) function(1, __VA_ARGS__);                      \
+        else if (columns == 2) function(2, __VA_ARGS__);                 \
         else if (columns == 4) function(4, __VA_ARGS__);                 \
         else if (columns == KF_SOLVED) function(KF_SOLVED, __VA_ARGS__); \
         else function(columns, __VA_ARGS__);                             \
@@ -69,11 +72,21 @@ void kf_tile_product(const kf_tile *tile, int64_t columns, const double *of_rows
 
 INLINE void dots(const int64_t columns, int64_t n, const double *left, const double *right,
                  double *restrict sums) {
-    for (int64_t x = 0; x < n; x++)
-        for (int64_t c = 0; c < columns; c++) sums[c] += left[x * columns + c] * right[x * columns + c];
+    double *restrict lost = sums + columns, *restrict run = lost + columns;
+    for (int64_t start = 0; start < n; start += RUN) {
+        for (int64_t c = 0; c < columns; c++) run[c] = 0;
+        for (int64_t x = start; x < start + RUN && x < n; x++)
+            for (int64_t c = 0; c < columns; c++) run[c] += left[x * columns + c] * right[x * columns + c];
+        for (int64_t c = 0; c < columns; c++) {
+            double term = run[c] + lost[c], total = sums[c] + term;
+            lost[c] = isfinite(total) ? term - (total - sums[c]) : 0;
+            sums[c] = total;
+        }
+    }
 }
 
-/* Adds the product of each pair of columns to `sums`. */
+/* Sums the product of each pair of columns, in runs that are added with compensation (Kahan, 1965). `sums`
+ * has three rows of zeros, and the first gets the result. */
 void kf_dots(int64_t n, int64_t columns, const double *left, const double *right, double *sums) {
     BY_WIDTH(dots, columns, n, left, right, sums);
 }

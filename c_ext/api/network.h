@@ -37,3 +37,7 @@ void kf_adjacent_twins(const kf_network *net, const uint64_t *hashes, int32_t *f
 int32_t kf_count_twinned(const kf_network *net, const int64_t *nodes, int32_t count);
 void kf_branches(const kf_network *net, int32_t limit, int32_t *pending, int32_t *order, int32_t *parent,
                  int32_t *size, uint64_t *shape);
+
+/* integers.c */
+
+int kf_read_integers(const uint8_t *text, uint8_t separator, int64_t rows, int64_t width, int64_t *columns);

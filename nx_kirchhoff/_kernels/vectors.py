@@ -30,12 +30,10 @@ def tile_products(
 
 
 def dots(left: Floats, right: Floats) -> Floats:
-    """Returns the inner product of each pair of columns. BLAS is avoided: its rounding depends on its
-    threads.
-    """
-    left, right, sums = np.ascontiguousarray(left), np.ascontiguousarray(right), np.zeros(left.shape[1])
+    """Returns the inner product of each pair of columns. Unlike BLAS's, its bits do not depend on threads."""
+    left, right, sums = np.ascontiguousarray(left), np.ascontiguousarray(right), np.zeros((3, left.shape[1]))
     lib.kf_dots(*left.shape, doubles(left), doubles(right), doubles(sums))
-    return sums
+    return sums[0]
 
 
 def combine(kept: Floats | float, target: Floats, taken: Floats | float, source: Floats) -> None:

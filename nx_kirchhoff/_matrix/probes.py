@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.buffers import Floats, Share, alone
+from .._kernels.vectors import combine, dots
 
 # The most probes in a block: eight doubles, their entries at one node, fill a cache line.
 LANES = 8
@@ -82,10 +83,10 @@ class OpenRecurrence(Recurrence, Protocol):
 
 
 class ProductRecurrence:
-    """The recurrence in numpy, for any symmetric `product` with columns. The probes must have norm 1."""
+    """The recurrence for any symmetric `product` with columns. The probes must have norm 1."""
 
     def __init__(self, product: Callable[[Floats], Floats], probes: Floats, pooled: bool) -> None:
-        self._product, self._axis = product, None if pooled else 0
+        self._product, self._pooled, probes = product, pooled, np.ascontiguousarray(probes)
         self._current, self._previous, self._beta = probes, np.zeros(probes.shape), np.zeros(probes.shape[1])
 
     @property
@@ -93,18 +94,17 @@ class ProductRecurrence:
         return self._current, np.ones(len(self._beta))
 
     def _inner(self, left: Floats, right: Floats) -> Floats:
-        """Returns the inner products. numpy sums pairwise only in contiguous memory, and else loses n·ε."""
-        return np.multiply(left, right, order="F").sum(self._axis)
+        return dots(left, right).sum(keepdims=True) if self._pooled else dots(left, right)
 
     def steps(self, count: int, share: Share = alone) -> Floats:
         found = np.empty((2, count, len(self._beta)))
         for alpha, beta in zip(*found, strict=True):
-            image = self._product(self._current)
-            image -= self._beta * self._previous
+            image = np.ascontiguousarray(self._product(self._current))
+            combine(1, image, -self._beta, self._previous)
             alpha[:] = self._inner(image, self._current)
-            image -= alpha * self._current
+            combine(1, image, -alpha, self._current)
             beta[:] = np.sqrt(self._inner(image, image))
             beta[beta <= BREAKDOWN * (abs(alpha) + self._beta)] = 0
-            self._previous, self._beta = self._current, beta
-            self._current = image / np.where(beta, beta, np.inf)
+            combine(1 / np.where(beta, beta, np.inf), image, 0, self._current)
+            self._previous, self._current, self._beta = self._current, image, beta
         return found

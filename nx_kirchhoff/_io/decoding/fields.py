@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Sequence
@@ -160,15 +161,20 @@ def read_numbers(body: bytes, first_line: int) -> Floats:
     raise malformed(first_line, "the lines from here on should hold only numbers")
 
 
-def index_numbers(numbers: Integers) -> tuple[list[Hashable], Integers]:
-    if numbers.min() >= 0 and numbers.max() < DENSE * len(numbers):
-        used = np.zeros(numbers.max() + 1, bool)
-        used[numbers] = True
-        present: list[Hashable] = list(np.flatnonzero(used).tolist())
-        return present, numbers if used.all() else (np.cumsum(used) - 1)[numbers]
-    codes, labels = pd.factorize(numbers)
+def index_numbers(columns: list[Integers]) -> tuple[list[Hashable], Integers]:
+    """Returns the sorted numbers that occur in these columns, and for each column the indices into them."""
+    slots, shape = max(int(column.max()) for column in columns) + 1, (len(columns), len(columns[0]))
+    if min(column.min() for column in columns) >= 0 and slots <= min(DENSE * math.prod(shape), 2**31 - 1):
+        used, indices = np.zeros(slots, bool), np.empty(shape, np.int32)
+        for column in columns:
+            used[column] = True
+        ranks = np.cumsum(used, dtype=np.int32) - 1
+        for column, own in zip(columns, indices, strict=True):
+            ranks.take(column, out=own, mode="clip")  # The default mode would go through a buffer.
+        return list[Hashable](np.flatnonzero(used).tolist()), indices
+    codes, labels = pd.factorize(np.concatenate(columns))
     order = np.argsort(labels)
-    return labels[order].tolist(), np.argsort(order).take(codes, out=codes, mode="clip")
+    return labels[order].tolist(), np.argsort(order).take(codes, out=codes, mode="clip").reshape(shape)
 
 
 def index_texts(

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._kernels.integers import read_integers
 from ..decoding.fields import (
     BLANKS,
     MISSING_NODE,
@@ -118,8 +119,7 @@ class Table:
         """Returns the sorted labels of some columns together, and for each column the indices into them."""
         columns = self._label_columns(indices)
         if all(column.dtype.kind in "iu" and column.max() < 2**63 for column in columns):
-            labels, codes = index_numbers(np.concatenate(columns, dtype=np.int64, casting="unsafe"))
-            return labels, codes.reshape(len(indices), -1)
+            return index_numbers([column.astype(np.int64, copy=False) for column in columns])
         codes, distinct = pd.factorize(np.concatenate(columns, dtype=object))
         if codes.min() < 0:
             raise ValueError(f"{self._first_of(codes < 0)}: {MISSING_NODE}")
@@ -168,8 +168,11 @@ class TextTable(Table):
         self._first_line, self.separator, self._width, self._advice = first_line, separator, width, advice
         if width > WIDEST:
             raise malformed(first_line, f"a row of {width:,} fields is no edge{advice}")
-        self._body = _without_comments(body, separator)
-        super().__init__(list(self._parse().values()), [], self._line_of, separator)
+        mark = "\t" if separator == BLANKS and b"\t" in body[: body.find(b"\n")] else separator
+        plain = read_integers(body, mark, width)
+        self._is_plain = plain is not None
+        self._body = body if self._is_plain else _without_comments(body, separator)
+        super().__init__(list(self._parse().values() if plain is None else plain), [], self._line_of, separator)
 
     @classmethod
     def below(cls, sample: Sample, start: int, names: Sequence[str] = (), advice: str = "") -> TextTable:
@@ -186,7 +189,7 @@ class TextTable(Table):
     def _label_columns(self, indices: list[int]) -> list[NDArray[Any]]:
         """Returns the columns as they are spelt, unless they are plain integers."""
         whole = all(self.columns[index].dtype == np.int64 for index in indices)
-        if whole and not any(_in_pieces(self._has_padded_number, self._body)):
+        if self._is_plain or (whole and not any(_in_pieces(self._has_padded_number, self._body))):
             return super()._label_columns(indices)
         return list(self._parse(dtype=dict.fromkeys(indices, object)).values())
 

@@ -67,7 +67,7 @@ class LanczosEigensolver:
 
     After each `advance`, `found` holds those that have converged, `spacing` estimates the distance between
     the next ones, and `work` is the price so far. It `is_stuck` if LAPACK has failed. `keep` says that
-    `vectors` will be called.
+    `vectors` will be called. It starts with two lanes, and takes `more_lanes` once it has met a repeat.
     """
 
     def __init__(
@@ -78,11 +78,12 @@ class LanczosEigensolver:
         accuracy: Accuracy,
         keep: bool,
         job: Job,
-        lanes: int = 2,
+        more_lanes: int = LANES,
     ) -> None:
         self._matrix, self._count, self._accuracy = matrix, count, accuracy
         self._start = partial(Lanes, matrix, project, keep=keep, job=job)
-        self._lanes, self._listed, self._needs_lanes = self._start(lanes), count + 2, False
+        self._lanes, self._listed, self._needs_lanes = self._start(2), count + 2, False
+        self._more_lanes = more_lanes
         self.found = RitzPairs(np.empty(0), np.empty(0), np.empty((0, 0, 0)), np.empty(0))
         self.work, self.is_stuck, self.spacing = 0.0, False, math.inf
 
@@ -120,10 +121,8 @@ class LanczosEigensolver:
         Stopping late wastes half of those steps, so their number balances that against the price of reading.
         """
         if self._needs_lanes:
-            self._lanes, self._needs_lanes = (
-                self._start(LANES if self._lanes.count < LANES else 4 * self._lanes.count),
-                False,
-            )
+            self._lanes, self._needs_lanes = self._start(self._more_lanes), False
+            self._more_lanes = LANES if self._more_lanes < LANES else 4 * self._more_lanes
         lanes, done = self._lanes, max(self.steps, 2 * self._count, 8)
         reading = lanes.count * (RITZ_WORK * self._listed * done + 20 * CALL_WORK)
         lanes.extend(steps := math.ceil(min(math.sqrt(done * reading / lanes.step_work), done)))

@@ -83,7 +83,7 @@ class ShiftInvertLanczos(InMemoryMatrix):
         """Runs Lanczos until it is done, or until locking or a new shift would serve it better."""
         left = self._goal.count - len(self._locked)
         # A solve costs the same for two vectors as for four, and meshes often have pairs of eigenvalues.
-        search = LanczosEigensolver(self, self._deflated, left, self, True, self._job, lanes=4)
+        search = LanczosEigensolver(self, self._deflated, left, self, True, self._job, more_lanes=4)
         while not (search.is_done or search.is_stuck):
             search.advance()
             values, later = search.found.values, search.found.later[: left + 1]

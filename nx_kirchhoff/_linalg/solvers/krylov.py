@@ -75,10 +75,10 @@ def conjugate_gradients(
     while active.any():
         if limits.should_stop(history, rtol):
             return solutions, math.inf
-        # Round-off along a null vector would stay in the residual for good.
-        preconditioned = system.null.clear(precondition(residual))
+        preconditioned = precondition(residual)
         energy = dots(residual, preconditioned)
         combine(np.where(active, energy / last_energy, 0), direction, 1, preconditioned)
+        # A part along a null vector is harmless in the direction, but would stay in the residual for good.
         image = system.null.clear(system.product(direction))
         step = np.where(active, energy / dots(direction, image), 0)
         if not np.isfinite(step).all():

@@ -158,7 +158,8 @@ class CholeskyCG:
 
     def solve(self, right: Floats, rtol: float) -> Floats:
         limits = IterationLimits(CHOLESKY_ITERATIONS, slow=GRACE_SHARE * CHOLESKY_ITERATIONS)
-        return conjugate_gradients(self._system, self.precondition, right, rtol, limits)[0]
+        clear = self._system.null.clear  # The preconditioner can magnify round-off along a null vector.
+        return conjugate_gradients(self._system, lambda x: clear(self.precondition(x)), right, rtol, limits)[0]
 
 
 class JacobiCG:
