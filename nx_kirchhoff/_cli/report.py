@@ -6,21 +6,21 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._kernels.buffers import Floats
-from .._results.cdf import SpectralCDF
+from .._results.cdf import ROWS, SpectralCDF
 from .._results.estimate import Estimate, Moments
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The quantiles that are reported.
 LEVELS = (0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1)
 # The quantiles that the table adds when --rtol resolves the low end of the spectrum.
 LOW_LEVELS = (1e-5, 1e-4, 1e-3)
-# Points of the CDF in CSV and JSON without --at, evenly in x and again in rank: one for each percentile.
-POINTS = 101
 # The most repeated eigenvalues that are listed. Chosen by judgement, to keep the summary on one screen.
 ATOMS = 5
 TITLES = {
@@ -78,9 +78,12 @@ def cdf_report(
     """Returns the output of `cdf` in the given format. `low_end` adds points among the lowest eigenvalues."""
     if form == "table":
         return _cdf_summary(source, cdf, at, low_end)
-    columns = _cdf_columns(cdf, _grid(cdf, low_end) if at is None else np.array(at))
+    table = cdf.to_pandas(at)
+    if low_end and at is None:
+        table = cdf.to_pandas(np.union1d(table["x"], cdf.quantile(np.geomspace(1 / cdf.n, 1, ROWS))))
     if form == "csv":
-        return _csv(columns)
+        return _csv(table)
+    columns = table.to_dict("list")
     values, multiplicities = _heaviest_atoms(cdf)
     quantiles = {"p": LEVELS, "x": np.asarray(cdf.quantile(LEVELS)).tolist()}
     atoms = {"values": values, "multiplicities": multiplicities}
@@ -90,32 +93,15 @@ def cdf_report(
 
 
 def moments_report(source: GraphSummary, moments: Moments, form: str) -> str:
-    qs, values, errors = moments.qs.tolist(), moments.value.tolist(), moments.standard_error.tolist()
     if form == "json":
-        return json.dumps(
-            {**json_header(source, moments), "q": qs, "value": values, "standard_error": errors}
-        )
-    rows = [
-        (q, k, value, error)
-        for q, *by_power in zip(qs, values, errors, strict=True)
-        for k, (value, error) in enumerate(zip(*by_power, strict=True), 1)
-    ]
+        arrays = {"q": moments.qs, "value": moments.value, "standard_error": moments.standard_error}
+        return json.dumps(json_header(source, moments) | {name: a.tolist() for name, a in arrays.items()})
+    table = moments.to_pandas().reset_index()
     if form == "csv":
-        return _csv(dict(zip(("q", "k", "value", "standard_error"), zip(*rows, strict=True), strict=True)))
-    cells = [(f"{q:g}", str(k), f"{value:.6g}", f"{error:.2g}") for q, k, value, error in rows]
+        return _csv(table)
+    cells = [(f"{q:g}", f"{k:g}", f"{value:.6g}", f"{error:.2g}") for q, k, value, error in table.to_numpy()]
     heading = f"Means of (q / (q + eigenvalue))^k for the {TITLES[source.matrix]}"
     return f"{as_read(source)}\n{heading}\n\n{aligned(('q', 'k', 'mean', 'standard error'), cells)}"
-
-
-def _grid(cdf: SpectralCDF, low_end: bool) -> Floats:
-    shares = np.linspace(0, 1, POINTS)
-    ranked = np.asarray(cdf.quantile(np.union1d(shares, np.geomspace(1 / cdf.n, 1, POINTS * low_end))))
-    return np.union1d(ranked, np.linspace(ranked[0], ranked[-1], POINTS))
-
-
-def _cdf_columns(cdf: SpectralCDF, x: Floats) -> dict[str, list[float]]:
-    columns = zip(("x", "cdf", "low", "high"), (x, cdf(x), *cdf.confidence_interval(x)), strict=True)
-    return {name: np.asarray(column).tolist() for name, column in columns}
 
 
 def _heaviest_atoms(cdf: SpectralCDF) -> tuple[list[float], list[int]]:
@@ -129,7 +115,7 @@ def _heaviest_atoms(cdf: SpectralCDF) -> tuple[list[float], list[int]]:
 def _cdf_summary(source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | None, low_end: bool) -> str:
     parts = [f"{as_read(source)}\nEigenvalues of the {TITLES[source.matrix]}, by method {cdf.method}"]
     if cdf.error > 0:
-        low, high = cdf.confidence_interval(cdf.quantile(np.linspace(0, 1, POINTS)))
+        low, high = cdf.confidence_interval(cdf.quantile(np.linspace(0, 1, ROWS)))
         band = np.median(np.subtract(high, low)) / 2
         parts[-1] += f"\nEstimated mean error {100 * cdf.error:.2g}%; median 95% band +/-{100 * band:.2g}%"
     if at is None:
@@ -143,7 +129,7 @@ def _cdf_summary(source: GraphSummary, cdf: SpectralCDF, at: Sequence[float] | N
     else:
         rows = [
             (f"{x:.10g}", f"{share:.5f}", f"{low:.5f} to {high:.5f}", f"{share * cdf.n:,.0f}")
-            for x, share, low, high in zip(*_cdf_columns(cdf, np.array(at)).values(), strict=True)
+            for x, share, low, high in cdf.to_pandas(at).to_numpy()
         ]
         parts.append(aligned(("x", "fraction <= x", "95% interval", "count"), rows))
     parts.append(f"Known exactly: {int(cdf.atoms[1].sum()):,} of {_count(cdf.n, 'eigenvalue')}")
@@ -179,6 +165,5 @@ def aligned(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("".join(map(str.rjust, row, widths)) for row in table)
 
 
-def _csv(columns: dict[str, Any]) -> str:
-    rows = (",".join(map(repr, row)) for row in zip(*columns.values(), strict=True))
-    return "\n".join([",".join(columns), *rows])
+def _csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, na_rep="nan", lineterminator="\n")).rstrip()
