@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -138,11 +138,6 @@ class Estimate(ResultWithInfo):
             raise AttributeError("this estimate does not have one entry per edge, so it has no `edges`")
         return self._edges
 
-    @property
-    def ndim(self) -> int:
-        """The number of axes of `value`. By this, pandas tells one number from a sequence."""
-        return np.ndim(self.value)
-
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[float | Floats, float | Floats]:
         """Return an interval that holds the true value with the given probability, entry by entry.
 
@@ -238,18 +233,28 @@ class Estimate(ResultWithInfo):
         }
 
     def _sequence(self) -> Floats:
-        if not self.ndim:
+        if not np.ndim(self.value):
             raise TypeError("this estimate is one number, not a sequence; use float() or its `value`")
         return np.asarray(self.value)
 
     def __len__(self) -> int:
         return len(self._sequence())
 
-    def __iter__(self) -> Iterator[Any]:
-        return map(unwrap, self._sequence())
+    @property
+    def __iter__(self) -> Any:
+        """None for one number, which tells Python that it is not iterable, and pandas that it is a scalar."""
+        return (lambda: map(unwrap, self._sequence())) if np.ndim(self.value) else None
+
+    def __contains__(self, value: object) -> bool:
+        return value in self._sequence()
 
     def __getitem__(self, position: Any) -> Any:
-        return unwrap(self._sequence()[position])
+        try:
+            return unwrap(self._sequence()[position])
+        except IndexError as error:
+            if self._nodes is None:
+                raise
+            raise IndexError(f"{error}; an Estimate is indexed by position, and as_dict() by label") from None
 
     def __bool__(self) -> bool:
         return True  # Otherwise Python would ask for the length, which one number lacks.

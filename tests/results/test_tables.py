@@ -38,13 +38,19 @@ def test_many_values_are_a_sequence():
     assert (len(estimate), sorted(estimate), estimate[-1], 3 in estimate) == (3, [1, 2, 3], 2, True)
     assert list(reversed(estimate))[:2] == [2, 1] and estimate[:2].tolist() == [3, 1]
     assert pd.DataFrame({"node": list("abc"), "value": estimate})["value"].tolist() == [3, 1, 2]
+    rows = Estimate([[1, 2], [3, 4]], 0, nodes="ab")
+    assert (3 in rows, rows[1] in rows, 5 in rows) == (True, True, False)
+    assert pd.DataFrame(rows).to_numpy().tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(IndexError, match="by position, and as_dict"):
+        rows["a"]
 
 
 def test_one_value_is_not():
     one = Estimate(0, 0.1)
-    for use in len, iter, lambda estimate: estimate[0]:
+    for use in len, lambda estimate: estimate[0], lambda estimate: 0 in estimate:
         with pytest.raises(TypeError, match="one number"):
             use(one)
+    assert not np.iterable(one) and not pd.api.types.is_list_like(one)
     assert one and np.array([one, one], dtype=float).tolist() == [0, 0]
     assert len(pd.DataFrame({"a": [1, 2], "b": one})) == 2
 
