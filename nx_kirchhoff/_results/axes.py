@@ -65,11 +65,11 @@ class View:
         return (self.low <= x) & (x <= self.high)
 
 
-def scaled_axes(measure: SpectralMeasure, ax: Axes | None, log: LogAxes) -> tuple[Axes, View]:
-    """Returns the axes with their scales set, and the range of x. An axis that is logarithmic stays so."""
+def set_scales(measure: SpectralMeasure, ax: Axes, log: LogAxes) -> View:
+    """Sets the scales of the axes, and returns the range of x. An axis that is logarithmic stays so."""
     if isinstance(log, str) and log not in ("x", "y", "xy"):
         raise ValueError(f"log must be True, False, 'x', 'y' or 'xy', not {log!r}")
-    ax, logs = _axes(ax), log if isinstance(log, str) else "x" * bool(log)
+    logs = log if isinstance(log, str) else "x" * bool(log)
     scale = ax.get_xscale()
     view = _view(measure, "x" in logs or scale in ("log", "symlog"))
     if scale == "symlog":
@@ -82,7 +82,7 @@ def scaled_axes(measure: SpectralMeasure, ax: Axes | None, log: LogAxes) -> tupl
         ax.set_xscale("log")
     if "y" in logs and ax.get_yscale() != "log":
         ax.set_yscale("log")
-    return ax, view
+    return view
 
 
 def label_axes(ax: Axes, measure: SpectralMeasure, view: View, ylabel: str) -> None:
@@ -101,7 +101,15 @@ def label_axes(ax: Axes, measure: SpectralMeasure, view: View, ylabel: str) -> N
     ax.set_xlabel("eigenvalue" + (note and f" ({note} the range drawn)"))
 
 
-def _axes(ax: Axes | None) -> Axes:
+def unused_label(ax: Axes, label: str) -> str:
+    """Returns the label, with a number after it if a legend of these axes would already list it."""
+    listed = ax.get_legend_handles_labels()[1]
+    choices = [label, *(f"{label} ({number})" for number in range(2, len(listed) + 2))]
+    return next(choice for choice in choices if choice not in listed)
+
+
+def checked_axes(ax: Axes | None) -> Axes:
+    """Returns the given axes, or pyplot's current ones."""
     try:
         from matplotlib.axes import Axes
     except ImportError as error:

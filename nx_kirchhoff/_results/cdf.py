@@ -13,7 +13,7 @@ from .._kernels.buffers import Floats
 from .._runtime.arguments import real_array
 from .._runtime.storage import State, public
 from .._runtime.warning import warn
-from .axes import LogAxes
+from .axes import LogAxes, checked_axes, unused_label
 from .band import band_from_state, count_bounds
 from .base import ResultWithInfo
 from .curve import Band, Curve
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.typing import ColorType
 
-# Rows of `to_pandas()`, evenly in x and again in rank: one for each percentile, as in the command's CSV.
+# Rows of `to_pandas()`, evenly in x and again in rank: one for each percentile.
 ROWS = 101
 
 
@@ -410,7 +410,8 @@ class SpectralCDF(ResultWithInfo):
             are negative, and makes the density per decade. With "y" the CDF starts where its band is
             within a factor of 2, or at 1%: ``spectral_cdf(rtol=...)`` takes that further down.
         label : str, optional
-            The one entry in a legend. The default names the matrix and its size.
+            The one entry in a legend. The default names the matrix and its size, with a number if the
+            axes already have such an entry.
         color : color, optional
             The colour of the curve and its band, or of the bars and stems. The default is the axes' next.
         bins : int, str or array_like, optional
@@ -434,14 +435,15 @@ class SpectralCDF(ResultWithInfo):
         """
         if kind not in ("cdf", "density"):
             raise ValueError(f"kind must be 'cdf' or 'density', not {kind!r}")
+        if kind == "cdf" and bins is not None:
+            raise ValueError('bins is for kind="density"; a CDF has no bins')
+        ax = checked_axes(ax)
         if label is None:
             parts = self._info.get("matrix"), f"n = {self.n:,}", self.method != "auto" and self.method
-            label = ", ".join(str(part) for part in parts if part)
+            label = unused_label(ax, ", ".join(str(part) for part in parts if part))
         style = {"label": label} | ({} if color is None else {"color": color})
         if kind == "density":
             return plot_density(self._measure, ax, log, bins, style)
-        if bins is not None:
-            raise ValueError('bins is for kind="density"; a CDF has no bins')
         return self._plot_cdf(ax, log, style)
 
     def __repr__(self) -> str:
@@ -460,7 +462,7 @@ class SpectralCDF(ResultWithInfo):
             "method": self.method,
         }
 
-    def _plot_cdf(self, ax: Axes | None, log: LogAxes, style: State) -> Axes:
+    def _plot_cdf(self, ax: Axes, log: LogAxes, style: State) -> Axes:
         return plot_cdf(self._measure, self.confidence_interval, ax, log, style)
 
     def _between(

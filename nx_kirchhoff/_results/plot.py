@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.buffers import Counts, Floats
 from .._runtime.warning import warn
-from .axes import POINTS, LogAxes, View, label_axes, scaled_axes
+from .axes import POINTS, LogAxes, View, label_axes, set_scales
 from .measure import SpectralMeasure
 
 if TYPE_CHECKING:
@@ -34,10 +34,10 @@ Interval = Callable[[Floats], tuple[Any, Any]]
 
 
 def plot_cdf(
-    measure: SpectralMeasure, interval: Interval, ax: Axes | None, log: LogAxes, style: dict[str, Any]
+    measure: SpectralMeasure, interval: Interval, ax: Axes, log: LogAxes, style: dict[str, Any]
 ) -> Axes:
     """Draws the CDF and its band. `style` holds matplotlib's keywords for the line."""
-    ax, view = scaled_axes(measure, ax, log)
+    view = set_scales(measure, ax, log)
     if ax.get_yscale() == "log":
         start = _narrow_band_start(measure, interval)
         view = replace(view, low=max(view.low, start)) if view.scale == "log" and start < view.high else view
@@ -61,10 +61,10 @@ def plot_cdf(
 
 
 def plot_density(
-    measure: SpectralMeasure, ax: Axes | None, log: LogAxes, bins: ArrayLike | None, style: dict[str, Any]
+    measure: SpectralMeasure, ax: Axes, log: LogAxes, bins: ArrayLike | None, style: dict[str, Any]
 ) -> Axes:
     """Draws the heavy atoms as stems, and all the other eigenvalues as a histogram."""
-    ax, view = scaled_axes(measure, ax, log)
+    view = set_scales(measure, ax, log)
     rest = measure.without_heavy_atoms()
     edges = _edges(measure, view, bins)
     view = replace(view, low=edges[0], high=edges[-1])

@@ -18,6 +18,9 @@ from .plot import draw_predictions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The colour of the first such curve on the axes. Chosen by judgement, so that the coloured markers stand out.
+GREY = "0.5"
+
 
 class Inversion(NamedTuple):
     """Markov's bounds on F(q), its prediction, and the number of moments at that q which gave them."""
@@ -81,7 +84,8 @@ class PointwiseCDF(SpectralCDF):
         """
         return self._lower, self._upper
 
-    def _plot_cdf(self, ax: Axes | None, log: LogAxes, style: State) -> Axes:
-        ax = super()._plot_cdf(ax, log, {"color": "0.5"} | style)
+    def _plot_cdf(self, ax: Axes, log: LogAxes, style: State) -> Axes:
+        grey_is_free = all(line.get_color() != GREY for line in ax.lines)
+        super()._plot_cdf(ax, log, {"color": GREY} | style if grey_is_free else style)
         draw_predictions(ax, self.qs, self._lower, self._upper, self.prediction, self.valid_moments)
         return ax

@@ -179,3 +179,16 @@ def test_bad_bins(ax, bins):
         with_hubs().plot(ax, kind="density", log=True, bins=bins)
     with pytest.raises(ValueError, match="bins"):
         with_hubs().plot(ax, bins=bins)
+
+
+@pytest.mark.parametrize("kind", ["cdf", "density"])
+def test_spectra_of_one_size_get_different_labels(ax, kind):
+    for top in 2, 3, 4:
+        exact([0, 1, top]).plot(ax, kind=kind)
+    assert ax.get_legend_handles_labels()[1] == ["n = 3, exact", "n = 3, exact (2)", "n = 3, exact (3)"]
+
+
+def test_two_pointwise_curves_differ_in_colour(ax):
+    for label in "ab":
+        pointwise().plot(ax, label=label)
+    assert len({line.get_color() for line in ax.lines if line.get_label() in ("a", "b")}) == 2
