@@ -8,8 +8,7 @@ two collide. Any other label is hashed.
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -26,6 +25,7 @@ from .._io.options import Options
 from .._io.parts import PartReader, part_paths
 from .._io.tables.parse import read_frame
 from .._kernels.buffers import Floats, Hashes
+from .._runtime.naming import naming
 from .._runtime.report import LOGGER
 from .tasks import Remote, Tasks, lazy
 from .tiles import mixed
@@ -119,15 +119,6 @@ class Reading:
                     keys = [mixed(end.astype(np.int64)) for end in (source, target)]
                     return KeyedEdges(keys[0], keys[1], weight[0].astype(np.float64) if weight else None)
             return self._listing(loaded)[1]
-
-
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Puts the place in front of the message of a ValueError."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{place}: {error}") from None
 
 
 def _first_reading(

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
+from .._runtime.naming import naming
 from .decoding.archives import NOTE, Contents, unpack
 from .decoding.fields import quoted
 from .decoding.text import clean_text, data_lines
@@ -40,7 +41,7 @@ def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
     """Returns the listing of all parts, end to end. A subfolder `key=value` may give its parts a column."""
     files: dict[Path, Contents] = {}
     for path in part_paths(folder):
-        with _naming(path):
+        with naming(path):
             if (file := unpack(path.name, (folder / path).read_bytes(), notes)).data.strip():
                 files[path] = file
     if (first := next(iter(files), None)) is None:
@@ -54,7 +55,7 @@ def read_parts(folder: Path, options: Options, notes: Notes) -> Listing:
         return read_table(files[first].name, _joined_text(files, options, notes), options, notes)
     frames: list[pd.DataFrame] = []
     for path, file in files.items():
-        with _naming(path):
+        with naming(path):
             frames.append(_frame(file, path, options, [] if frames else notes))
             if set(frames[-1]) - {""} != set(frames[0]) - {""}:
                 raise ValueError(UNLIKE)
@@ -153,14 +154,6 @@ def _read_alike(text: bytes, options: Options, settled: Options) -> Listing:
     return listing
 
 
-@contextlib.contextmanager
-def _naming(part: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{part}: {error}") from error
-
-
 def _paths(folder: Path) -> Iterator[Path]:
     """Yields the parts in the order of their numbers, without markers, checksums and notes."""
     for name in sorted(os.listdir(folder), key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
@@ -199,7 +192,7 @@ def _joined_text(files: dict[Path, Contents], options: Options, notes: Notes) ->
     """Returns the parts end to end. Any header stays once, whether each part has it or only the first."""
     parts = {}  # Each part as its comments, its first row, and the rest.
     for path, file in files.items():
-        with _naming(path):
+        with naming(path):
             if text_format(file.name, text := clean_text(file.data, notes), options):
                 raise ValueError("this is no table, and so no part of one; name one file")
         if line := next(data_lines(text), None):

@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 
 from .._cluster.loading import FIRST_PASS, SECOND_PASS, load
 from .._cluster.matrix import ClusterMatrix
-from .._cluster.reading import naming, open_parts
+from .._cluster.reading import open_parts
 from .._cluster.tasks import Tasks
 from .._io.listing import Notes, RoutineNote, plural
 from .._io.options import Options
 from .._io.read import LOGGER
+from .._runtime.naming import naming
 from .._runtime.progress import Progress
 from .._structure.reduction import Reduction
 from .matrix import PreparedMatrix
