@@ -47,9 +47,10 @@ def spectral_cdf(
     kind = options.get("matrix", "laplacian")
     if is_default and (small := small_graph(G, options.get("weight", "weight"), kind)):
         # The other options are not needed, but they are still checked.
-        Resources(
-            options.get("rng"), options.get("workers"), options.get("executor"), options.get("progress")
-        )
+        rng = options.get("rng")
+        resources = Resources(rng, options.get("workers"), options.get("executor"), options.get("progress"))
+        if not (rng is None or isinstance(rng, int)):
+            resources.stream()  # The caller's own generator moves on, as it does in any other call.
         (values,), (round_off,) = small_eigenvalues([small], kind)
         return exact_cdf(values, round_off)._with_info(info_of(Report([Algorithm.DENSE]), kind, small.n))
     estimator = Estimator.from_graph(G, **options)

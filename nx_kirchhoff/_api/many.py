@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from .._results.estimate import Estimate
 from .._runtime import arguments
 from .._runtime.jobs import Seed
 from .._runtime.places import Executor
+from .._runtime.progress import Progress
 from .estimator import Estimator
 from .sharing import ManyGraphs
 
@@ -36,7 +39,7 @@ class _HeatTraces:
 
     def of_small(self, values: Floats, round_off: Floats) -> Sequence[tuple[Floats, Floats, float] | None]:
         traces, errors = np.zeros((len(values), len(self.times))), np.zeros(len(self.times))
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", under="ignore"):
             for column in values.T:
                 traces += np.exp(np.multiply.outer(column, -self.times))
         is_finite = np.isfinite(traces.max(axis=1))
@@ -53,8 +56,11 @@ class _Distribution:
 
     tol: float | None
 
-    def given(self, item: object) -> SpectralCDF | None:
-        return item if isinstance(item, SpectralCDF) else None
+    def given(self, item: object) -> tuple[SpectralCDF, int] | None:
+        if not isinstance(item, SpectralCDF):
+            return None
+        # A curve from an old pickle does not say its kind, so it may be of any, as a user's own matrix may.
+        return item._with_info({"matrix": item.info.get("matrix", "matrix")}), item.n
 
     def of_small(self, values: Floats, round_off: Floats) -> Sequence[SpectralCDF]:
         return list(map(exact_cdf, values, round_off))
@@ -107,7 +113,7 @@ def heat_signatures(
     found = call.run(graphs)
     values, errors = (np.reshape([row[part] for row in found], (-1, *np.shape(ts))) for part in (0, 1))
     dof = min((row[2] for row in found), default=np.inf)
-    return Estimate(values, errors, dof=dof)._with_info(call.info)
+    return Estimate(values, errors, dof=dof)._with_info(call.info(matrix))
 
 
 def spectral_distances(
@@ -149,9 +155,11 @@ def spectral_distances(
     arguments.samples_or_tolerance(None, tol=tol)
     call = ManyGraphs(_Distribution(tol), weight, matrix, rng, workers, executor, progress)
     curves = call.run(graphs)
+    kinds = {curve._info.get("matrix", matrix): curve for curve in curves}
     # One distance between each two kinds of matrix is enough for its warning.
-    kinds = {curve.info.get("matrix", matrix): curve for curve in curves}
-    for kind, curve in list(kinds.items())[1:]:
-        first_kind, first = next(iter(kinds.items()))
-        first._with_info({"matrix": first_kind}).distance(curve._with_info({"matrix": kind}))
-    return Estimate(*all_distances(curves))._with_info(call.info)
+    for first, second in combinations([own._with_info({"matrix": kind}) for kind, own in kinds.items()], 2):
+        first.distance(second)
+    with closing(Progress(progress)) as bar:
+        distances, errors = all_distances(curves, bar)
+    # Where curves stand for all the graphs, they decide the kind, and `matrix` does not.
+    return Estimate(distances, errors)._with_info(call.info(next(iter(kinds)) if len(kinds) == 1 else matrix))

@@ -17,6 +17,7 @@ import numpy as np
 from .._forking import NO_FORK
 from .._kernels.buffers import Floats
 from .._results.cdf import SpectralCDF
+from .._runtime.progress import Progress
 from .distribution import DEVIATION
 from .unresolved import RANKS
 
@@ -44,8 +45,9 @@ def _between_exact(first: Floats, second: Floats) -> Floats:
     return np.asarray(cdist(first[:, steps // n] * widths, second[:, steps // m] * widths, "cityblock"))
 
 
-def all_distances(curves: Sequence[SpectralCDF]) -> tuple[Floats, Floats]:
-    """Returns the distance between each two of the curves, and its standard error."""
+def all_distances(curves: Sequence[SpectralCDF], progress: Progress) -> tuple[Floats, Floats]:
+    """Returns the distance between each two curves, and its standard error. `progress` counts the pairs."""
+    progress.plan(len(curves) ** 2)
     distances, areas = np.zeros((len(curves),) * 2), np.zeros(len(curves))
     by_size, is_bulk = defaultdict[int, list[int]](list), np.zeros(len(curves), bool)
     for number, curve in enumerate(curves):
@@ -58,11 +60,13 @@ def all_distances(curves: Sequence[SpectralCDF]) -> tuple[Floats, Floats]:
     for (rows, first), (columns, second) in combinations_with_replacement(groups, 2):
         distances[np.ix_(rows, columns)] = block = _between_exact(first, second)
         distances[np.ix_(columns, rows)] = block.T
+        progress.advance(block.size * (1 if rows is columns else 2))
     # The caller has warned of curves of different kinds.
     plain = [curve._with_info({}) for curve in curves]
     for i in np.flatnonzero(~is_bulk):
         for j in np.flatnonzero(is_bulk | (np.arange(len(curves)) < i)):
             distances[i, j] = distances[j, i] = plain[i].distance(plain[j])
+            progress.advance(2)
     errors = np.hypot.outer(areas, areas)
     np.fill_diagonal(errors, 0)
     return distances, errors

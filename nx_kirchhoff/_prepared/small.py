@@ -14,6 +14,7 @@ from operator import contains, methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._input.graphs import is_misspelt
 from .._input.matrices import GRAPH_MATRICES
@@ -40,6 +41,9 @@ class SmallGraph(NamedTuple):
     @property
     def n(self) -> int:
         return len(self.lengths)
+
+    def adjacency(self) -> sp.csr_array:
+        return sp.csr_array((self.weights, self.columns, np.cumsum([0, *self.lengths])), (self.n,) * 2, float)
 
 
 def small_graph(graph: Any, weight: object, kind: object) -> SmallGraph | None:
@@ -74,9 +78,8 @@ def small_graph(graph: Any, weight: object, kind: object) -> SmallGraph | None:
     if not set(map(type, weights)) <= {int, float, np.float64}:
         return None
     sizes = set(map(abs, weights) if kind in ("signed", "adjacency") else weights)
-    is_plain = all(1 / MOST_WEIGHT < size < MOST_WEIGHT for size in sizes) and max(
-        sizes
-    ) <= MOST_SPREAD * min(sizes)
+    is_in_range = all(1 / MOST_WEIGHT < size < MOST_WEIGHT for size in sizes)
+    is_plain = is_in_range and max(sizes) <= MOST_SPREAD * min(sizes)
     return SmallGraph(list(map(len, rows)), columns, weights) if is_plain else None
 
 

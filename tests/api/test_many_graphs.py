@@ -1,19 +1,24 @@
 """heat_signatures, spectral_distances, and the short route of a small graph, against one graph at a time."""
 
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import threading
+import warnings
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from oracles import KINDS, dense_spectrum, with_weights
 from scipy.stats import wasserstein_distance
 
 import nx_kirchhoff as nxk
-from nx_kirchhoff._api import sharing
+from nx_kirchhoff._api import many, sharing
 from nx_kirchhoff._prepared.small import small_graph
+from nx_kirchhoff._runtime.naming import naming
+from nx_kirchhoff._runtime.progress import Progress
 
 TIMES = np.array([0, 0.1, 1.0])
 
@@ -104,7 +109,9 @@ def test_a_shortfall_on_a_worker_is_named_and_marked(monkeypatch):
     assert not found.info["converged"]
 
 
-@pytest.mark.parametrize("one", [nx.path_graph(3), pd.DataFrame({"u": [0], "v": [1]}), 5])
+@pytest.mark.parametrize(
+    "one", [nx.path_graph(3), pd.DataFrame({"u": [0], "v": [1]}), 5, "a.csv", np.eye(2), sp.eye_array(2)]
+)
 def test_one_graph_is_not_many(one):
     with pytest.raises(TypeError, match="iterable of graphs"):
         nxk.heat_signatures(one, 1.0)
@@ -158,3 +165,81 @@ def test_a_result_may_stand_for_its_graph():
 def test_progress_is_shown(capsys):
     nxk.heat_signatures((nx.path_graph(n) for n in range(1, 9)), 1.0, progress=True)
     assert "nx_kirchhoff" in capsys.readouterr().err
+
+
+def test_the_bar_moves_within_a_large_graph_and_among_the_pairs(monkeypatch):
+    shown = []
+    monkeypatch.setattr(Progress, "_draw", lambda bar: shown.append((bar._done, bar._planned)))
+    monkeypatch.setattr(sharing, "WAVE_WORK", 1.0)
+    nxk.spectral_distances(mixed()[:3], rng=0, progress=True)
+    graphs = [done for done, planned in shown if planned == 3]
+    assert any(1 < done < 2 for done in graphs)
+    assert graphs[-1] == pytest.approx(3)
+    assert shown[-1] == (8, 9)  # All but the estimated curve's distance to itself.
+
+
+def test_a_graph_on_a_worker_stops_with_the_call():
+    estimator, stop = nxk.Estimator.from_graph(mixed()[1], rng=0), np.ones(1, np.int32)
+    with pytest.raises(CancelledError):
+        sharing._graph_task(many._HeatTraces(TIMES, None), stop, "graph 0", estimator)
+
+
+def test_the_order_of_the_algorithms_does_not_depend_on_the_waves(monkeypatch):
+    graphs = [mixed()[1], nx.path_graph(3)]
+    together = nxk.heat_signatures(graphs, 1.0, rng=0).info
+    monkeypatch.setattr(sharing, "WAVE_WORK", 1.0)
+    assert nxk.heat_signatures(graphs, 1.0, rng=0).info == together
+
+
+def test_a_generator_may_change_the_graph_that_it_gave():
+    def snapshots():
+        yield (G := nx.path_graph(3))
+        G.clear_edges()
+        yield G
+
+    assert nxk.heat_signatures(snapshots(), 1.0).value == pytest.approx([1 + np.exp(-1) + np.exp(-3), 3])
+    with pytest.raises(ValueError, match=r"graph 0: exp.* overflows"):
+        nxk.heat_signatures(snapshots(), 1000, matrix="adjacency")
+
+
+def test_labels_need_not_be_picklable():
+    G = nx.relabel_nodes(nx.path_graph(200), {0: threading.Lock()})
+    with ProcessPoolExecutor(1, get_context("spawn")) as processes:
+        for graph, kind in (G, "laplacian"), (nx.DiGraph(G.edges), "magnetic"):
+            found = nxk.heat_signatures([graph], 1.0, matrix=kind, executor=processes)
+            assert found[0] == pytest.approx(nxk.heat_trace(graph, 1.0, matrix=kind).value)
+
+
+def test_given_curves_count_in_info_and_warn_as_distance_does():
+    G = nx.path_graph(3)
+    adjacency = nxk.spectral_cdf(G, matrix="adjacency")
+    own = nxk.Estimator.from_matrix(np.eye(3)).spectral_cdf()
+    with pytest.warns(UserWarning, match="'laplacian' and 'adjacency'"):
+        assert nxk.spectral_distances([own, G, adjacency]).info["n"] == 9
+    with warnings.catch_warnings(action="error"):
+        nxk.spectral_distances([adjacency._with_info({}), adjacency, own])
+    assert nxk.spectral_distances([adjacency] * 2).info["matrix"] == "adjacency"
+
+
+def test_the_short_route_moves_a_generator_as_an_estimator_does():
+    short, general = np.random.default_rng(0), np.random.default_rng(0)
+    nxk.spectral_cdf(nx.path_graph(3), rng=short)
+    nxk.Estimator.from_graph(nx.path_graph(3), rng=general).spectral_cdf()
+    assert short.random() == general.random()
+
+
+def test_an_error_from_inside_a_small_view_is_named():
+    view = nx.subgraph_view(nx.path_graph(3), filter_edge=lambda u, v: 1 / 0)
+    with pytest.raises(ZeroDivisionError, match="graph 1: division"):
+        nxk.heat_signatures([nx.path_graph(2), view], 1.0)
+
+
+@pytest.mark.parametrize(
+    "error", [TypeError("bad"), KeyError("key"), OSError(2, "gone"), UnicodeDecodeError("a", b"b", 0, 1, "c")]
+)
+def test_any_error_is_named_and_keeps_its_data(error):
+    expected, args = ValueError if isinstance(error, ValueError) else type(error), error.args
+    with pytest.raises(expected, match="part 7") as caught, naming("part 7"):
+        raise error
+    assert pickle.loads(pickle.dumps(caught.value)).args == caught.value.args
+    assert error.args == args or type(error) is TypeError
