@@ -16,10 +16,11 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if error.args == (str(error),) and type(error).__str__ is BaseException.__str__:
-            error.args = (f"{place}: {error}",)
-        elif isinstance(error, ValueError):
-            raise ValueError(f"{place}: {error}") from error
-        else:
+        message = f"{place}: {error}"
+        if error.args == (str(error),):
+            error.args = (message,)
+        if str(error) != message:
+            if isinstance(error, ValueError):
+                raise ValueError(message) from error
             error.add_note(f"This came from {place}.")
         raise

@@ -229,8 +229,8 @@ def test_the_short_route_moves_a_generator_as_an_estimator_does():
 
 
 def test_an_error_from_inside_a_small_view_is_named():
-    view = nx.subgraph_view(nx.path_graph(3), filter_edge=lambda u, v: 1 / 0)
-    with pytest.raises(ZeroDivisionError, match="graph 1: division"):
+    view = nx.subgraph_view(nx.path_graph(3), filter_edge=lambda u, v: u.colour)
+    with pytest.raises(AttributeError, match=r"^graph 1: .*colour"):
         nxk.heat_signatures([nx.path_graph(2), view], 1.0)
 
 
