@@ -41,6 +41,23 @@ INLINE double at(kf_field field, int64_t x) { return field.at[x * field.step]; }
 
 INLINE double weight(const kf_network *net, int64_t e) { return net->weights ? net->weights[e] : 1.0; }
 
+/* Bytes by which an array that is read in order is prefetched. Measured: the processor's own prefetching falls
+ * behind a loop that also reads at random. */
+#define STREAM 2048
+
+/* Prefetches what lies `times` STREAM bytes on. That may be outside the array, so it is formed as an integer. */
+INLINE void stream(const void *place, int times) {
+    PREFETCH((const void *)((uintptr_t)place + (uintptr_t)(times * STREAM)));
+}
+
+/* Rows that kf_sort_by_length sorts together. By judgement: few lengths change, and the rows stay in cache. */
+#define SORTED 1024
+
+/* Returns the node to prefetch at row i of n. Sorted rows jump about in their window, so it is in the next. */
+INLINE int64_t coming(int64_t i, int64_t n) { return i + SORTED < n ? i + SORTED : i; }
+
+INLINE void prefetch_field(kf_field field, int64_t x) { PREFETCH(field.at + x * field.step); }
+
 /* Doubles up to which a single vector is not prefetched. By judgement it is larger: the loop is so short that
  * the processor looks far ahead by itself. */
 #define CACHED_SINGLE (1 << 19)

@@ -1,4 +1,4 @@
-/* Left-looking supernodal factorisation K = LDL^T without pivoting (Ng and Peyton, 1993), and solves with it.
+/* Left-looking supernodal factorisation K = LDL^T without pivoting (Ng and Peyton, 1993).
  *
  * A panel, or supernode, is a run of columns of L that share their rows. Each panel in turn is updated by
  * dense products with the earlier panels that have rows in it, and is then factored. K(x, y) = -gain(x) *
@@ -6,10 +6,6 @@
  * below the diagonal, and transposed above it.
  */
 #include "panel.h"
-
-/* Rows in the strips in which a solve reads down a panel's columns. By judgement: 8 kB at most, which stay in
- * the L1 cache. */
-#define SWEPT_ROWS 16
 
 /* Subtracts from the target panel its update by the source's columns. The source's rows from `top` on all
  * occur in the target, at `place`. Returns the first of them that is past the target's columns. */
@@ -137,79 +133,4 @@ VARIANTS(factor,
 void kf_factor(const kf_network *net, const kf_pattern *pattern, int summed, double *own, double *values,
                double *pivots, double *sizes, int32_t *work, const volatile int32_t *stop, int simd) {
     factor_variants[simd](net, pattern, summed, own, values, pivots, sizes, work, stop);
-}
-
-/* target -= the sum over k of factors[k * stride] * x[rows[k]], for 1, 4 or 8 `lanes` side by side. */
-INLINE void subtract_sum(double *target, const double *factors, int64_t stride, const int32_t *rows,
-                         int32_t count, const double *x, int lanes) {
-    double total[KF_SOLVED] = {0};
-    if (lanes == 1) {
-        for (int32_t k = 0; k < count; k++) total[0] += factors[k * stride] * x[rows[k]];
-    } else {
-        octet sum = ZEROS;
-        for (int32_t k = 0; k < count; k++)
-            add_multiple(&sum, factors[k * stride], x + (int64_t)rows[k] * lanes, lanes);
-        store(&sum, total);
-    }
-    for (int c = 0; c < lanes; c++) target[c] -= total[c];
-}
-
-/* x becomes L^-T diag(reciprocals) L^-1 x. */
-INLINE void substitute(const kf_pattern *pattern, const double *values, const double *reciprocals, int lanes,
-                       double *x) {
-    for (int32_t s = 0; s < pattern->panels; s++) {
-        panel p = panel_at(pattern, s);
-        for (int32_t i = 1; i < p.height; i++)
-            subtract_sum(x + (int64_t)p.rows[i] * lanes, values + row_at(p, i), 1, p.rows, lesser(i, p.width), x,
-                         lanes);
-    }
-    for (int32_t s = pattern->panels - 1; s >= 0; s--) {
-        panel p = panel_at(pattern, s);
-        double *head = x + (int64_t)p.first * lanes;
-        for (int32_t j = 0; j < p.width; j++)
-            for (int c = 0; c < lanes; c++) head[j * lanes + c] *= reciprocals[p.first + j];
-        for (int32_t i = p.width; i < p.height; i += SWEPT_ROWS)
-            for (int32_t j = 0; j < p.width; j++)
-                subtract_sum(head + j * lanes, values + row_at(p, i) + j, p.width, p.rows + i,
-                             lesser(SWEPT_ROWS, p.height - i), x, lanes);
-        for (int32_t j = p.width - 2; j >= 0; j--)
-            subtract_sum(head + j * lanes, values + row_at(p, j) + j + 1, 1, p.rows + j + 1, p.width - j - 1, x,
-                         lanes);
-    }
-}
-
-INLINE void solve(const kf_pattern *pattern, const double *values, const double *reciprocals, kf_field scale,
-                  int64_t columns, const double *right, double *solutions, double *work,
-                  const volatile int32_t *stop) {
-    for (int64_t done = 0; done < columns && !*stop; done += KF_SOLVED) {
-        int used = columns - done < KF_SOLVED ? (int)(columns - done) : KF_SOLVED;
-        int lanes = used > KF_SOLVED / 2 ? KF_SOLVED : used > 1 ? KF_SOLVED / 2 : 1;
-        for (int64_t j = 0; j < pattern->n; j++) {
-            int64_t x = pattern->order[j];
-            for (int c = 0; c < lanes; c++)
-                work[j * lanes + c] = c < used ? at(scale, x) * right[x * columns + done + c] : 0;
-        }
-        if (lanes == 1)
-            substitute(pattern, values, reciprocals, 1, work);
-        else if (lanes < KF_SOLVED)
-            substitute(pattern, values, reciprocals, KF_SOLVED / 2, work);
-        else
-            substitute(pattern, values, reciprocals, KF_SOLVED, work);
-        for (int64_t x = 0; x < pattern->n; x++)
-            for (int c = 0; c < used; c++)
-                solutions[x * columns + done + c] = at(scale, x) * work[(int64_t)pattern->rank[x] * lanes + c];
-    }
-}
-
-VARIANTS(solve,
-         (const kf_pattern *pattern, const double *values, const double *reciprocals, kf_field scale,
-          int64_t columns, const double *right, double *solutions, double *work, const volatile int32_t *stop),
-         (pattern, values, reciprocals, scale, columns, right, solutions, work, stop))
-
-/* solutions = S L^-T diag(reciprocals) L^-1 S right, for S = diag(scale). Both are by node, with `columns`
- * numbers in a row. `work` has n places for one column, and KF_SOLVED times as many for more. */
-void kf_solve(const kf_pattern *pattern, const double *values, const double *reciprocals, kf_field scale,
-              int64_t columns, const double *right, double *solutions, double *work,
-              const volatile int32_t *stop, int simd) {
-    solve_variants[simd](pattern, values, reciprocals, scale, columns, right, solutions, work, stop);
 }

@@ -17,10 +17,10 @@ typedef struct {
     quad low, high;
 } octet;
 
-/* Adds a multiple of `count` numbers, which is 4 or 8. */
-INLINE void add_multiple(octet *sum, double factor, const double *from, const int count) {
+/* Adds a multiple of eight numbers. */
+INLINE void add_multiple(octet *sum, double factor, const double *from) {
     sum->low += factor * *(const quad *)from;
-    if (count > 4) sum->high += factor * *(const quad *)(from + 4);
+    sum->high += factor * *(const quad *)(from + 4);
 }
 
 INLINE void store(const octet *sum, double *eight) {
@@ -32,8 +32,8 @@ typedef struct {
     double at[8];
 } octet;
 
-INLINE void add_multiple(octet *sum, double factor, const double *from, const int count) {
-    for (int c = 0; c < count; c++) sum->at[c] += factor * from[c];
+INLINE void add_multiple(octet *sum, double factor, const double *from) {
+    for (int c = 0; c < 8; c++) sum->at[c] += factor * from[c];
 }
 
 INLINE void store(const octet *sum, double *eight) { memcpy(eight, sum, sizeof *sum); }
@@ -75,7 +75,7 @@ INLINE void multiply(const double *left, int64_t stride, int32_t count, const bl
     for (int32_t j = 0; j < b->width; j += TILE_COLUMNS) {
         octet sum[TILE_ROWS] = {ZEROS, ZEROS, ZEROS, ZEROS};
         for (int32_t k = 0; k < b->depth; k++)
-            for (int r = 0; r < TILE_ROWS; r++) add_multiple(sum + r, row[r][k], b->at[k] + j, TILE_COLUMNS);
+            for (int r = 0; r < TILE_ROWS; r++) add_multiple(sum + r, row[r][k], b->at[k] + j);
         for (int r = 0; r < TILE_ROWS; r++) store(sum + r, product[r] + j);
     }
 }

@@ -9,6 +9,7 @@ INLINE void MULTIPLY(const kf_lanczos *s, int32_t chunk, const int lanes, const 
                      const int distant) {
     const int packs = lanes / (int)(sizeof(PACK) / sizeof(double));
     const kf_network net = s->net;
+    const int32_t *order = s->order;
     const PACK *restrict v = (const PACK *)s->current, zero = {0};
     PACK *restrict w = (PACK *)s->previous;
     PACK scale[MAX_LANES], behind[MAX_LANES], dot[MAX_LANES], even[MAX_LANES], odd[MAX_LANES];
@@ -19,11 +20,19 @@ INLINE void MULTIPLY(const kf_lanczos *s, int32_t chunk, const int lanes, const 
         behind[j] = ((const PACK *)s->beta)[j] * ((const PACK *)s->previous_scale)[j];
         dot[j] = zero;
     }
-    for (int64_t x = s->bounds[chunk], last = s->bounds[chunk + 1]; x < last; x++) {
-        int64_t e = net.indptr[x], end = net.indptr[x + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
+    for (int64_t i = s->bounds[chunk], last = s->bounds[chunk + 1]; i < last; i++) {
+        int64_t x = order ? order[i] : i;
+        int64_t e = net.indptr[i], end = net.indptr[i + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
+        if (order) {
+            int64_t y = coming(i, net.n);
+            PREFETCH(v + y * packs), PREFETCH(w + y * packs);
+            prefetch_field(net.diagonal, y), prefetch_field(net.gain, y), prefetch_field(net.mass, y);
+        }
         for (int j = 0; j < packs; j++) even[j] = odd[j] = zero;
         for (; e + 1 < end; e += 2) {
             const PACK *a = v + (int64_t)net.indices[e] * packs, *b = v + (int64_t)net.indices[e + 1] * packs;
+            stream(net.indices + e, 1);
+            if (weighted) stream(net.weights + e, 1);
             if (distant) {
                 PREFETCH(v + (int64_t)net.indices[e + ahead] * packs);
                 PREFETCH(v + (int64_t)net.indices[e + ahead + 1] * packs);

@@ -19,29 +19,56 @@
         else function(columns, __VA_ARGS__);                             \
     } while (0)
 
-INLINE void product(const int64_t columns, const int distant, const kf_network net, double unit,
-                    double shift, const double *restrict vectors, double *restrict images) {
+typedef struct {
+    kf_network net;
+    const int32_t *order;
+    double unit, shift;
+} scaled_matrix;
+
+INLINE void product(const int64_t columns, const int distant, const int by_differences, const int weighted,
+                    const scaled_matrix m, const double *restrict vectors, double *restrict images) {
+    const kf_network net = m.net;
     int64_t entries = net.indptr[net.n];
-    for (int64_t x = 0; x < net.n; x++) {
-        double *restrict image = images + x * columns;
-        double diagonal = unit * at(net.diagonal, x) + unit * shift, gain = unit * at(net.gain, x);
-        int64_t end = net.indptr[x + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
-        for (int64_t c = 0; c < columns; c++) image[c] = diagonal * vectors[x * columns + c];
-        for (int64_t e = net.indptr[x]; e < end; e++) {
-            const double *other = vectors + net.indices[e] * columns, rate = gain * weight(&net, e);
+    for (int64_t i = 0; i < net.n; i++) {
+        int64_t x = m.order ? m.order[i] : i, end = net.indptr[i + 1], ahead = end + AHEAD <= entries ? AHEAD : 0;
+        const double *own = vectors + x * columns;
+        double few[KF_SOLVED], *restrict sum = columns <= KF_SOLVED ? few : images + x * columns;
+        double diagonal = m.unit * at(net.diagonal, x) + m.unit * m.shift, gain = m.unit * at(net.gain, x);
+        if (m.order && columns > 1) {
+            int64_t y = coming(i, net.n);
+            PREFETCH(vectors + y * columns), PREFETCH(images + y * columns), prefetch_field(net.diagonal, y);
+        }
+        stream(net.indices + end, 1), stream(net.indptr + i, 1);
+        for (int64_t c = 0; c < columns; c++) sum[c] = diagonal * own[c];
+        for (int64_t e = net.indptr[i]; e < end; e++) {
+            const double *other = vectors + net.indices[e] * columns, rate = weighted ? gain * net.weights[e] : gain;
             const double *later = vectors + net.indices[e + ahead] * columns;
+            if (weighted) stream(net.weights + e, 1);
             if (distant) PREFETCH(later);
             if (distant && columns > 1) PREFETCH(later + columns - 1);
-            for (int64_t c = 0; c < columns; c++) image[c] -= rate * other[c];
+            for (int64_t c = 0; c < columns; c++) sum[c] -= rate * (by_differences ? other[c] - own[c] : other[c]);
         }
+        for (int64_t c = 0; c < columns && sum == few; c++) images[x * columns + c] = few[c];
     }
 }
 
-/* images = unit * (matrix + shift) * vectors. */
-void kf_product(const kf_network *net, double unit, double shift, int64_t columns, const double *vectors,
-                double *images) {
-    if (columns == 1 && net->n <= CACHED_SINGLE) product(1, 0, *net, unit, shift, vectors, images);
-    else BY_WIDTH(product, columns, 1, *net, unit, shift, vectors, images);
+INLINE void any_product(const int64_t columns, const int distant, int by_differences, scaled_matrix m,
+                        const double *vectors, double *images) {
+    if (by_differences && m.net.weights) product(columns, distant, 1, 1, m, vectors, images);
+    else if (by_differences) product(columns, distant, 1, 0, m, vectors, images);
+    else if (m.net.weights) product(columns, distant, 0, 1, m, vectors, images);
+    else product(columns, distant, 0, 0, m, vectors, images);
+}
+
+/* images = unit * (matrix + shift) * vectors. If there is an `order`, it is from kf_sort_by_length.
+ *
+ * With `by_differences`, `diagonal` holds the sums of the rows instead, and each rate multiplies the difference
+ * across its edge. A vector that is large but nearly constant then loses nothing to cancellation. */
+void kf_product(const kf_network *net, const int32_t *order, int by_differences, double unit, double shift,
+                int64_t columns, const double *vectors, double *images) {
+    scaled_matrix m = {*net, order, unit, shift};
+    if (columns == 1 && net->n <= CACHED_SINGLE) any_product(1, 0, by_differences, m, vectors, images);
+    else BY_WIDTH(any_product, columns, 1, by_differences, m, vectors, images);
 }
 
 INLINE void tile_product(const int64_t columns, const kf_tile tile, const double *of_rows,

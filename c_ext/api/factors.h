@@ -29,6 +29,9 @@ void kf_panel_rows(const kf_network *net, const kf_pattern *pattern, const int32
 
 void kf_factor(const kf_network *net, const kf_pattern *pattern, int summed, double *own, double *values,
                double *pivots, double *sizes, int32_t *work, const volatile int32_t *stop, int simd);
+
+/* substitution.c */
+
 void kf_solve(const kf_pattern *pattern, const double *values, const double *reciprocals, kf_field scale,
               int64_t columns, const double *right, double *solutions, double *work,
               const volatile int32_t *stop, int simd);
@@ -52,8 +55,8 @@ typedef struct {
 
 void kf_tile_product(const kf_tile *tile, int64_t columns, const double *of_rows, const double *of_columns,
                      double *to_rows, double *to_columns);
-void kf_product(const kf_network *net, double unit, double shift, int64_t columns, const double *vectors,
-                double *images);
+void kf_product(const kf_network *net, const int32_t *order, int by_differences, double unit, double shift,
+                int64_t columns, const double *vectors, double *images);
 void kf_dots(int64_t n, int64_t columns, const double *left, const double *right, double *sums);
 void kf_combine(int64_t n, int64_t columns, const double *kept, double *target, const double *taken,
                 const double *source);

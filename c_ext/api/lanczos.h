@@ -4,6 +4,7 @@
  * chunks of rows, so that the result does not depend on which thread takes a chunk. */
 typedef struct {
     kf_network net;
+    const int32_t *order; /* the node of each stored row, from kf_sort_by_length; NULL if they are in order */
     double unit;
     int32_t lanes, pooled; /* pooled lanes share their coefficients, as one long vector would */
     int32_t chunks;
@@ -46,6 +47,7 @@ typedef struct {
     int32_t simd;
 } kf_single;
 
+void kf_sort_by_length(const kf_network *net, int32_t *order, int64_t *indptr, int32_t *indices, double *weights);
 void kf_sort_rows(const kf_network *net, kf_single *state, int32_t first, int32_t last);
 void kf_lay_out(const kf_network *net, kf_single *state, int32_t first, int32_t last);
 void kf_row_products(const kf_single *state, int32_t window, int32_t rows, float *sums);

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,12 +52,16 @@ class KeepsConstants:
     Expanded to a full array, it would take other paths in the kernels, which round differently.
     """
 
+    # Attributes that are large, and cheap to make again.
+    _not_pickled: ClassVar[tuple[str, ...]] = ()
+
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         constants = {
             name: (a.flat[0], a.shape) for name, a in arrays.items() if a.size and not any(a.strides)
         }
-        return {name: value for name, value in vars(self).items() if name not in constants}, constants
+        left_out = {*constants, *self._not_pickled}
+        return {name: value for name, value in vars(self).items() if name not in left_out}, constants
 
     def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
         vars(self).update(state[0], **{name: np.broadcast_to(*stored) for name, stored in state[1].items()})

@@ -2,7 +2,8 @@
 
 The symbolic phase finds the elimination tree (Liu, 1990) and groups the columns into panels, or supernodes,
 which share their rows. The numeric phase factors and solves, and Takahashi's recurrence gives the entries of
-the inverse on the factor's pattern. The C code is in elimination.c, factors.c and inversion.c of c_ext/.
+the inverse on the factor's pattern. The C code is in elimination.c, factors.c, substitution.c and
+inversion.c of c_ext/.
 """
 
 from __future__ import annotations
@@ -105,7 +106,7 @@ class Pattern:
     def solve(self, values: Floats, reciprocals: Floats, scale: Floats, right: Floats, stop: Flag) -> Floats:
         """Returns S·L⁻ᵀ·diag(reciprocals)·L⁻¹·S·right, for S = diag(scale)."""
         columns, solutions = right.size // self.n, np.empty(right.shape)
-        work = np.empty(self.n * (SOLVE_WIDTH if columns > 1 else 1))
+        work = np.empty(self.n * min(1 << (columns - 1).bit_length(), SOLVE_WIDTH))
         factors = self._struct(), doubles(values), doubles(reciprocals), field_struct(scale)
         vectors = map(doubles, (np.ascontiguousarray(right), solutions, work))
         lib.kf_solve(*factors, columns, *vectors, int32s(stop), buffers.SIMD)

@@ -13,7 +13,8 @@ import numpy as np
 
 from .._native import ffi, lib
 from . import buffers
-from .buffers import Floats, Nodes, Rows, Share, aligned_empty, alone, doubles, int32s, network_struct
+from .buffers import Floats, Nodes, Rows, Share, aligned_empty, alone, doubles, int32s
+from .vectors import SortedRows, product_structs
 
 
 class LanczosBlock:
@@ -21,16 +22,24 @@ class LanczosBlock:
 
     Each column has norm 1 in the inner product weighted by the mass. If `pooled`, the columns are instead one
     long vector of norm 1, and share their coefficients. `bounds` cuts the rows into the chunks that threads
-    take.
+    take. A sorted `copy` of the rows is faster, and sums the inner products in another order.
     """
 
-    def __init__(self, rows: Rows, unit: float, probes: Floats, pooled: bool, bounds: Nodes) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        unit: float,
+        probes: Floats,
+        pooled: bool,
+        bounds: Nodes,
+        copy: SortedRows | None = None,
+    ) -> None:
         self.lanes, self.chunks = probes.shape[1], len(bounds) - 1
         current, previous = (aligned_empty((rows.n, self.lanes), np.float64) for _ in range(2))
         current[:], previous[:], sums = probes, 0, np.empty((self.chunks, self.lanes))
-        self._held = rows, current, previous, sums, bounds
-        network = network_struct(rows)
-        layout = network[0], unit, self.lanes, pooled, self.chunks, int32s(bounds)
+        self._held = rows, current, previous, sums, bounds, copy
+        network, order = product_structs(rows, copy, rows.diagonal)
+        layout = network[0], order, unit, self.lanes, pooled, self.chunks, int32s(bounds)
         self._state = ffi.new("kf_lanczos *", (*layout, *map(doubles, (current, previous, sums))))
         self._state.scale, self._state.simd = [1.0] * 8, buffers.SIMD
 

@@ -2,17 +2,54 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .._native import ffi, lib
-from .buffers import Floats, Nodes, Rows, doubles, int32s, network_struct
+from .buffers import Counts, Floats, Nodes, Rows, doubles, int32s, int64s, network_struct
 
 
-def product(rows: Rows, unit: float, shift: float, vectors: Floats) -> Floats:
-    """Returns unit·(matrix + shift·I)·vectors."""
+class SortedRows(NamedTuple):
+    """A copy of a matrix's entries, with nearby rows sorted by length. Row i belongs to the node order[i].
+
+    A product is up to twice as fast with it, since the processor can predict where each row ends.
+    """
+
+    order: Nodes
+    indptr: Counts
+    indices: Nodes
+    weights: Floats | None
+
+    @classmethod
+    def of(cls, rows: Rows) -> SortedRows:
+        weights = None if rows.weights is None else np.empty_like(rows.weights)
+        copy = cls(
+            np.empty(rows.n, np.int32), np.empty_like(rows.indptr), np.empty_like(rows.indices), weights
+        )
+        arrays = int32s(copy.order), int64s(copy.indptr), int32s(copy.indices), doubles(weights)
+        lib.kf_sort_by_length(network_struct(rows), *arrays)
+        return copy
+
+
+def product_structs(rows: Rows, copy: SortedRows | None, diagonal: Floats) -> tuple[Any, Any]:
+    """Returns the `kf_network` and the order of its rows that a product takes. They own no arrays."""
+    entries = copy or rows
+    stored = Rows(entries.indptr, entries.indices, entries.weights, rows.gain, diagonal, rows.mass)
+    return network_struct(stored), int32s(copy.order if copy else None)
+
+
+def product(
+    rows: Rows, copy: SortedRows | None, sums: Floats | None, unit: float, shift: float, vectors: Floats
+) -> Floats:
+    """Returns unit·(matrix + shift·I)·vectors. The `copy` changes no bit of it.
+
+    Given the `sums` of the rows, it works with the differences across the edges, and not with the diagonal.
+    """
     vectors, images = np.ascontiguousarray(vectors), np.empty((rows.n, vectors.shape[1]))
     if vectors.size:
-        lib.kf_product(network_struct(rows), unit, shift, vectors.shape[1], doubles(vectors), doubles(images))
+        matrix = *product_structs(rows, copy, rows.diagonal if sums is None else sums), sums is not None
+        lib.kf_product(*matrix, unit, shift, vectors.shape[1], doubles(vectors), doubles(images))
     return images
 
 

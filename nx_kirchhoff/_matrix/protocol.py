@@ -131,6 +131,9 @@ class InMemoryMatrix(Matrix):
     def product(self, vectors: Floats, scale: float = 1.0, shift: float = 0.0) -> Floats:
         """Returns scale·(A + shift·I)·vectors as a new array, for vectors in columns."""
 
+    def expect_products(self) -> None:
+        """Says that many products will follow, so that a faster layout would pay. No result changes."""
+
     @property
     def in_memory(self) -> InMemoryMatrix:
         return self

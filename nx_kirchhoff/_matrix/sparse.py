@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,10 @@ SINGLE_MASSES = 1e15
 # Threads share a Lanczos step in chunks of rows with this counted work: well above the cost of handing one
 # over.
 CHUNK_WORK = 2e5
+# The most entries that are copied to sort the rows. By judgement: beyond it products wait for memory anyway.
+SORTED_ENTRIES = 2**25
+# The copy pays if this share of the rows differ in length from the row before. A judgement.
+RAGGED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,7 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
     portable = gains_from_blocks = True
     # The rows within this many steps of `random_nodes` are filled in. Only an excerpt has a limit.
     depth = math.inf
+    _not_pickled = ("_sorted_rows",)
 
     @classmethod
     def from_rows(cls, rows: Rows, sums: tuple[Floats, Floats], excess: Floats) -> SparseMatrix:
@@ -130,7 +136,7 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
         chunks = self._chunks(int(self.step_work(LANES) / CHUNK_WORK) + 1)
         return _SideBySide(
             [
-                LanczosBlock(rows, self.unit, probes[:, i : i + LANES], False, chunks)
+                LanczosBlock(rows, self.unit, probes[:, i : i + LANES], False, chunks, self._sorted_rows)
                 for i in range(0, lanes, LANES)
             ]
         )
@@ -146,24 +152,43 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
         """The square roots of the masses, scaled to at most 1, as a column."""
         return np.sqrt(self.mass / self.mass.max())[:, None]
 
+    @cached_property
+    def _sorted_rows(self) -> kernels.SortedRows | None:
+        if len(self.indices) > SORTED_ENTRIES:
+            return None
+        is_ragged = np.count_nonzero(np.diff(self.indptr, 2)) > RAGGED_SHARE * self.n
+        return kernels.SortedRows.of(self) if is_ragged else None
+
+    def expect_products(self) -> None:
+        _ = self._sorted_rows
+
+    @cached_property
+    def by_differences(self) -> bool:
+        """Whether products use the differences across the edges, which suits a Laplacian plus a diagonal.
+
+        A vector that is nearly constant on each side of a light cut then keeps its energy to many digits.
+        """
+        return self.floor >= 0 and not self.signed
+
     def product(self, vectors: Floats, scale: float = 1.0, shift: float = 0.0) -> Floats:
+        sums = self.excess if self.by_differences else None
+        multiply = partial(kernels.product, self, vars(self).get("_sorted_rows"), sums, scale, shift)
+
         def images() -> Floats:
             if self.mass.strides == (0,):
-                return kernels.product(self, scale, shift, vectors)
-            return self.root_mass * kernels.product(self, scale, shift, vectors / self.root_mass)
+                return multiply(vectors)
+            return self.root_mass * multiply(vectors / self.root_mass)
 
         record(products=vectors.shape[1])
         return unstoppable(images, self.product_work * vectors.shape[1])
 
     def product_error(self, vectors: Floats, scale: float, shift: float) -> Floats:
         """It is ε·|A + shift·I|·|vectors|, entry by entry."""
-        moduli = replace(
-            self,
-            weights=None if self.weights is None else abs(self.weights),
-            gain=compact(-abs(self.gain)),
-            diagonal=abs(self.diagonal + shift),
-        )
-        return EPSILON * moduli.product(abs(vectors), scale)
+        weights, gain = None if self.weights is None else abs(self.weights), compact(-abs(self.gain))
+        moduli = Rows(self.indptr, self.indices, weights, gain, abs(self.diagonal + shift), self.mass)
+        record(products=vectors.shape[1])
+        sizes = partial(kernels.product, moduli, None, None, scale, 0.0, abs(vectors) / self.root_mass)
+        return EPSILON * self.root_mass * unstoppable(sizes, self.product_work * vectors.shape[1])
 
     def components(self) -> Nodes:
         """Returns each node's connected component, numbered in order of first appearance."""

@@ -172,7 +172,9 @@ class TextTable(Table):
         plain = read_integers(body, mark, width)
         self._is_plain = plain is not None
         self._body = body if self._is_plain else _without_comments(body, separator)
-        super().__init__(list(self._parse().values() if plain is None else plain), [], self._line_of, separator)
+        super().__init__(
+            list(self._parse().values() if plain is None else plain), [], self._line_of, separator
+        )
 
     @classmethod
     def below(cls, sample: Sample, start: int, names: Sequence[str] = (), advice: str = "") -> TextTable:

@@ -72,6 +72,7 @@ def conjugate_gradients(
     start = np.maximum(norms(right), np.finfo(float).tiny)
     active, history = norms(right) / start > rtol, [1.0]
     last_energy = smoothed = np.ones(len(start))
+    system.matrix.expect_products()
     while active.any():
         if limits.should_stop(history, rtol):
             return solutions, math.inf

@@ -159,7 +159,9 @@ class CholeskyCG:
     def solve(self, right: Floats, rtol: float) -> Floats:
         limits = IterationLimits(CHOLESKY_ITERATIONS, slow=GRACE_SHARE * CHOLESKY_ITERATIONS)
         clear = self._system.null.clear  # The preconditioner can magnify round-off along a null vector.
-        return conjugate_gradients(self._system, lambda x: clear(self.precondition(x)), right, rtol, limits)[0]
+        return conjugate_gradients(self._system, lambda x: clear(self.precondition(x)), right, rtol, limits)[
+            0
+        ]
 
 
 class JacobiCG:
