@@ -9,7 +9,7 @@ from .buffers import Counts, int64s, pointer
 
 
 def read_integers(text: bytes, separator: str, width: int) -> Counts | None:
-    """Returns the columns of a table, as rows, or None unless every line holds `width` plain whole numbers."""
+    """Returns a table's columns as rows, or None unless every line holds `width` plain whole numbers."""
     if not (text.endswith(b"\n") and len(separator) == 1 and separator in " \t,;|"):
         return None
     if 2 * width * (rows := text.count(b"\n")) > len(text):

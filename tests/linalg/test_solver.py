@@ -163,11 +163,41 @@ def test_factors_solve_weights_over_30_decades():
     assert potentials[0] - potentials[-1] == pytest.approx(np.sum(1 / W.diagonal(1)), rel=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_factors_keep_their_digits_at_a_large_shift_with_a_light_ground(seed):
+    W = sp.triu(nx.to_scipy_sparse_array(nx.grid_2d_graph(25, 25), dtype=float), format="csr")
+    W.data = 10 ** np.random.default_rng(seed).uniform(-20, 20, W.nnz)
+    W, right = sp.block_diag([W + W.T, np.ones((2, 2)) - np.eye(2)], format="csr"), np.cos(np.arange(627))
+    scale = W.sum(axis=1) ** -0.5
+    truth = np.linalg.solve(2 * np.eye(627) - W.toarray() * np.outer(scale, scale), right)
+    found = nxk.Estimator.from_adjacency(W, matrix="normalized").resolvent(1) @ right
+    np.testing.assert_allclose(found, truth, atol=1e-11)
+
+
+def test_approximate_cholesky_solves_weights_over_30_decades(monkeypatch):
+    W, right = spread(random_adjacency(1500, 3), 30), np.random.default_rng(0).standard_normal(1500)
+    found = []
+    for name in ("factors", "approximate"):
+        with monkeypatch.context() as patch:
+            prefer(name, patch)
+            found.append(nxk.Estimator.from_adjacency(W).resolvent(1e-9) @ right)
+    np.testing.assert_allclose(*found, atol=1e-9 * abs(found[0]).max())
+
+
+@pytest.mark.usefixtures("route")
+@pytest.mark.parametrize("weight", [1e-8, 1e-14])
+def test_the_resistance_of_a_light_bridge_on_every_route(weight):
+    G = nx.disjoint_union(*(nx.random_regular_graph(6, 300, seed=seed) for seed in (1, 2)))
+    G.add_edge(0, 300, weight=weight)
+    current = np.eye(600)[0] - np.eye(600)[300]
+    assert current @ (nxk.pseudoinverse(G) @ current) == pytest.approx(1 / weight, rel=1e-9)
+
+
 @pytest.mark.parametrize("name", ["approximate", "diagonal"])
-def test_iterations_give_up_early_on_weights_over_30_decades(name, monkeypatch):
+def test_iterations_give_up_early_on_weights_over_50_decades(name, monkeypatch):
     prefer(name, monkeypatch)
     monkeypatch.setattr(routes, "STALLED_WORK", 0)  # As on a large graph.
-    L = sp.csr_array(laplacian(spread(random_adjacency(5000, 3), 30)))
+    L = sp.csr_array(laplacian(spread(random_adjacency(5000, 3), 50)))
     operator = nxk.SpectralOperator(L if name == "approximate" else opaque(L))
     products = calls_of(System, "product", monkeypatch)
     with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
@@ -247,7 +277,9 @@ def test_the_child_process_in_an_odd_python(python, monkeypatch, tmp_path):
         monkeypatch.setattr("sys.executable", python)
     prepared = nxk.Estimator.from_graph(GRAPH)._prepared
     system = prepared.solvers.routes(prepared.matrix, 1.0).system
-    solutions = routes.CholeskyCG(system, prepared.matrix).solve(right := system.null.cleared(RIGHT), 1e-10)
+    solutions = (
+        routes.CholeskyCG(system, prepared.matrix).solve(right := system.null.cleared(RIGHT), 1e-10).columns
+    )
     np.testing.assert_allclose(system.product(solutions), right, atol=1e-7)
 
 

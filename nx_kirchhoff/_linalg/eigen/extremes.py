@@ -18,7 +18,6 @@ from functools import partial
 import numpy as np
 
 from ..._kernels.buffers import Floats
-from ..._kernels.factors import SOLVE_WIDTH
 from ..._matrix.arrays import EPSILON
 from ..._matrix.dense import VECTORS_FACTOR, diagonalise, diagonalising_work, fits
 from ..._matrix.protocol import InMemoryMatrix
@@ -34,7 +33,7 @@ from ..solvers.system import ROUNDINGS
 from .lanczos import LanczosEigensolver
 from .lobpcg import Operator, block_size, preconditioned_lobpcg, step_work
 from .pairs import EigenGoal, Eigenpairs, rayleigh_ritz
-from .shift_invert import ShiftInvertLanczos, solves_for
+from .shift_invert import ShiftInvertLanczos, steps_for, width_for
 
 # The blocks of vectors that LOBPCG holds at once, by a rough count of its basis, images and temporaries.
 BLOCKS_HELD = 14
@@ -66,26 +65,24 @@ class _Eigensolver:
         self._factors: Factors | None = None
         if matrix.entries:
             fill = solvers.fill(matrix.entries)
-            # Each step also passes over its vectors, and has its share of reading the Ritz values.
-            step = fill.solve_work(SOLVE_WIDTH) + step_work(matrix.n, 1) + SOLVE_WIDTH * CALL_WORK
-            self._factor_work = fill.price + solves_for(goal.count) * step
+            steps = steps_for(goal.count, width := width_for(goal.count))
+            # Reorthogonalisation takes about a quarter of a nanosecond for each node and pair of vectors.
+            self._factor_work = fill.price + steps * (fill.solve_work(width) + CALL_WORK)
+            self._factor_work += matrix.n * (steps * width) ** 2 / 4
         labels = np.zeros(matrix.n, np.int32) if goal.vectors else matrix.components()
         self._dense_work = diagonalising_work(matrix, labels) * (VECTORS_FACTOR if goal.vectors else 1)
 
     def _log_choice(self, method: str) -> None:
         LOGGER.debug("%d eigenpairs of %d rows are sought by %s", self._goal.count, self._matrix.n, method)
 
-    def allowed(self, wanted: Floats, values: Floats) -> Floats:
-        """The `Accuracy` of plain Lanczos. Half of the error is left for making the vectors orthogonal."""
-        return np.full(len(values), self._goal.allowed(wanted / self._system.unit) * self._system.unit / 2)
-
-    def blur(self, values: Floats) -> Floats:
-        return np.zeros(len(values))
+    def _allowed(self, wanted: Floats) -> float:
+        """Returns the residual allowed in plain Lanczos. Half is left for making the vectors orthogonal."""
+        return self._goal.allowed(wanted / self._system.unit) * self._system.unit / 2
 
     @cached_property
     def _search(self) -> LanczosEigensolver:
         project, goal = self._system.null.clear, self._goal
-        return LanczosEigensolver(self._matrix, project, goal.count, self, goal.vectors, self._job)
+        return LanczosEigensolver(self._matrix, project, goal.count, self._allowed, goal.vectors, self._job)
 
     def _lanczos(self, rival: float) -> Eigenpairs | None:
         """Goes on with Lanczos until it is done, or until a method of the price `rival` seems cheaper."""

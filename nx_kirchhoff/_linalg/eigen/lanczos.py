@@ -16,7 +16,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -38,16 +37,6 @@ ANGLE_MARGIN = 100
 RITZ_WORK = 600.0
 
 
-class Accuracy(Protocol):
-    """What is asked of the Ritz `values` of a matrix, and what its products permit."""
-
-    def allowed(self, wanted: Floats, values: Floats) -> Floats:
-        """Returns the residuals allowed at the values, given estimates of the `wanted` eigenvalues."""
-
-    def blur(self, values: Floats) -> Floats:
-        """Returns how far errors in the products move these values, beyond the round-off of the norm."""
-
-
 @dataclass(frozen=True, eq=False)
 class RitzPairs:
     """The lowest Ritz values that have converged, repeats included, with their `errors` beyond round-off.
@@ -67,7 +56,7 @@ class LanczosEigensolver:
 
     After each `advance`, `found` holds those that have converged, `spacing` estimates the distance between
     the next ones, and `work` is the price so far. It `is_stuck` if LAPACK has failed. `keep` says that
-    `vectors` will be called. It starts with two lanes, and takes `more_lanes` once it has met a repeat.
+    `vectors` will be called. `allowed` takes estimates of the wanted eigenvalues to the residual allowed.
     """
 
     def __init__(
@@ -75,15 +64,13 @@ class LanczosEigensolver:
         matrix: InMemoryMatrix,
         project: Callable[[Floats], Floats],
         count: int,
-        accuracy: Accuracy,
+        allowed: Callable[[Floats], float],
         keep: bool,
         job: Job,
-        more_lanes: int = LANES,
     ) -> None:
-        self._matrix, self._count, self._accuracy = matrix, count, accuracy
+        self._matrix, self._count, self._allowed = matrix, count, allowed
         self._start = partial(Lanes, matrix, project, keep=keep, job=job)
         self._lanes, self._listed, self._needs_lanes = self._start(2), count + 2, False
-        self._more_lanes = more_lanes
         self.found = RitzPairs(np.empty(0), np.empty(0), np.empty((0, 0, 0)), np.empty(0))
         self.work, self.is_stuck, self.spacing = 0.0, False, math.inf
 
@@ -109,11 +96,16 @@ class LanczosEigensolver:
     def work_left(self) -> float:
         """An optimistic forecast. At a distance x from the end, k steps resolve about π√(x·norm) / k."""
         steps = math.pi * math.sqrt(self._count * self.norm / self.spacing)
-        return max(steps - self.steps, 0) * self._lanes.step_work
+        steps = max(steps, self.steps)
+        return (steps - self.steps) * self._lanes.step_work + self._reading_work(steps)
 
-    def vectors(self, count: int | None = None) -> Floats:
-        """Returns the Ritz vectors of the first `count` pairs found. They are only nearly orthonormal."""
-        return self._lanes.combined(self.found.coefficients[:, :, :count])
+    def _reading_work(self, steps: float) -> float:
+        """Returns the price of the Ritz values after this many steps."""
+        return self._lanes.count * (RITZ_WORK * self._listed * steps + 20 * CALL_WORK)
+
+    def vectors(self) -> Floats:
+        """Returns the Ritz vectors of the pairs found. They are only nearly orthonormal."""
+        return self._lanes.combined(self.found.coefficients)
 
     def advance(self) -> None:
         """Takes more steps, and reads the Ritz values.
@@ -121,12 +113,11 @@ class LanczosEigensolver:
         Stopping late wastes half of those steps, so their number balances that against the price of reading.
         """
         if self._needs_lanes:
-            self._lanes, self._needs_lanes = self._start(self._more_lanes), False
-            self._more_lanes = LANES if self._more_lanes < LANES else 4 * self._more_lanes
+            self._lanes, self._needs_lanes = self._start(max(LANES, 4 * self._lanes.count)), False
         lanes, done = self._lanes, max(self.steps, 2 * self._count, 8)
-        reading = lanes.count * (RITZ_WORK * self._listed * done + 20 * CALL_WORK)
-        lanes.extend(steps := math.ceil(min(math.sqrt(done * reading / lanes.step_work), done)))
-        self.work += steps * lanes.step_work + reading
+        steps = math.ceil(min(math.sqrt(done * self._reading_work(done) / lanes.step_work), done))
+        lanes.extend(steps)
+        self.work += steps * lanes.step_work
         try:
             ritz = self._weighty()
         except np.linalg.LinAlgError:
@@ -140,19 +131,21 @@ class LanczosEigensolver:
             weight = ritz.weights[(later[0] <= ritz.values) & (ritz.values < later[-1])].sum() / lanes.count
             self.spacing = (later[-1] - later[0]) / max(self._matrix.n * weight, len(later) - 1)
 
-    def _resolution(self, values: Floats) -> Floats:
-        """Returns the distance that round-off can put between the copies of these Ritz values."""
-        return self.noise * math.sqrt(self.steps) + self._accuracy.blur(values)
+    @property
+    def _resolution(self) -> float:
+        """The distance that round-off can put between the copies of a Ritz value."""
+        return self.noise * math.sqrt(self.steps)
 
     def _distinct(self, ritz: RitzValues) -> RitzValues:
         """Returns the first lane's Ritz values, without copies."""
         own = ritz[ritz.lanes == 0]
-        return own[np.diff(own.values, prepend=-np.inf) > self._resolution(own.values)]
+        return own[np.diff(own.values, prepend=-np.inf) > self._resolution]
 
     def _weighty(self) -> RitzValues:
         """Returns the lowest Ritz values that have weight: more than are wanted, however many are copies."""
         while True:
             ritz, top = self._lanes.ritz(self._listed)
+            self.work += self._reading_work(self.steps)
             has_weight = ritz.weights > PARALLEL**2 / self._matrix.n
             ritz, self._spurious = ritz[has_weight & (ritz.values <= top)], ritz[~has_weight]
             if top == math.inf or len(self._distinct(ritz).values) > self._count:
@@ -165,32 +158,30 @@ class LanczosEigensolver:
         Eigenvalues within the allowed error may count as one, which spares the many steps that would part
         them. But in a crowded spectrum such groups have no end, so narrow ones are tried as well.
         """
-        allowed = self._accuracy.allowed(wanted, ritz.values)
+        allowed = self._allowed(wanted)
         narrow = self._converged(ritz, allowed, allowed / math.sqrt(self._matrix.n) / 2)
-        if len(narrow.values) == self._count or not np.any(np.diff(ritz.values) < allowed[1:]):
+        if len(narrow.values) == self._count or not np.any(np.diff(ritz.values) < allowed):
             return narrow
         return max(narrow, self._converged(ritz, allowed, allowed / 4), key=lambda pairs: len(pairs.values))
 
-    def _converged(self, ritz: RitzValues, allowed: Floats, widths: Floats) -> RitzPairs:
-        """Groups the Ritz values within these widths, and takes the groups until one has not converged."""
-        n, lanes, resolution = self._matrix.n, np.eye(self._lanes.count), self._resolution(ritz.values)
-        starts = np.flatnonzero(np.diff(ritz.values, prepend=-np.inf) > np.maximum(widths, resolution))
+    def _converged(self, ritz: RitzValues, allowed: float, width: float) -> RitzPairs:
+        """Groups the Ritz values within this width, and takes the groups until one has not converged."""
+        n, lanes, resolution = self._matrix.n, np.eye(self._lanes.count), self._resolution
+        starts = np.flatnonzero(np.diff(ritz.values, prepend=-np.inf) > max(width, resolution))
         centres = np.add.reduceat(ritz.weights * ritz.values, starts) / np.add.reduceat(ritz.weights, starts)
         gaps = np.diff(centres, prepend=-np.inf, append=np.inf)
         gaps, ends = np.minimum(gaps[:-1], gaps[1:]).clip(max=self.norm), [*starts[1:], len(ritz.values)]
         rows, columns, taken = list[tuple[float, float]](), list[Floats](), 0
         for start, end, centre, gap in zip(starts, ends, centres, gaps, strict=True):
             owners, lacking = lanes[(group := ritz[start:end]).lanes], self._count - len(rows)
-            spread = max(abs(group.values - centre).max() - resolution[start], 0)
-            if not lacking or spread > allowed[start] or not (weights := group.weights @ owners).all():
+            spread = max(abs(group.values - centre).max() - resolution, 0)
+            if not lacking or spread > allowed or not (weights := group.weights @ owners).all():
                 break
-            distances = abs(self._spurious.values - centre).clip(resolution[start] or 1)
+            distances = abs(self._spurious.values - centre).clip(resolution or 1)
             projections, residuals = group.projected(self._spurious, distances, len(lanes))
             residuals /= np.sqrt(weights)
             # An eigenvalue beside a much repeated one shows in the residual only by its share of the start.
-            if np.any(
-                residuals > np.maximum(allowed[start] / np.sqrt(n * weights).clip(1), resolution[start])
-            ):
+            if np.any(residuals > np.maximum(allowed / np.sqrt(n * weights).clip(1), resolution)):
                 break
             residual = residuals.max()
             if (mixtures := self._copies(projections, residual, gap, lacking)) is None:

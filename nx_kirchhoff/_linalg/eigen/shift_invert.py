@@ -1,32 +1,42 @@
 """Shift-and-invert Lanczos, with locking (Ericsson and Ruhe, 1980; Grimes, Lewis and Simon, 1994).
 
-Lanczos runs on −(B − σI)⁻¹, by a sparse factorisation. That separates the eigenvalues just above the shift σ,
-and gives small ones to high relative accuracy, however large the others are. Most searches take one round. A
-round ends early if the pairs that have converged dwarf the rest, or if the rest are crowded far from σ. Those
-pairs are then locked, which projects them out, and σ moves up as far as the inertia allows.
+Block Lanczos runs on (B − σI)⁻¹, by a sparse factorisation. That separates the eigenvalues just above the
+shift σ, and gives small ones to high relative accuracy, however large the others are. Most searches take one
+round. A round ends early if the pairs that have converged dwarf the rest, or if the rest are crowded far from
+σ. Those pairs are then locked, which projects them out, and σ moves up as far as the inertia allows. A round
+also ends if an eigenvalue has as many copies as the block has columns, and the next one seeks more with a
+wider block.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..._kernels.buffers import Floats
+from ..._kernels.factors import SOLVE_WIDTH
 from ..._kernels.vectors import dots
 from ..._matrix.arrays import EPSILON
 from ..._matrix.deflation import Deflation
-from ..._matrix.protocol import InMemoryMatrix
+from ..._matrix.dense import fits
 from ..._runtime.jobs import Job
 from ..._runtime.report import LOGGER
 from ..._runtime.waiting import unstoppable
 from ..factors.ldl import Factors
 from ..solvers.system import ROUNDINGS, System
-from .lanczos import LanczosEigensolver
-from .pairs import EigenGoal, Eigenpairs
+from .block import BlockLanczos, Ritz
+from .pairs import EigenGoal, Eigenpairs, value_errors
 
-# The steps that a round should take for each pair, and for two more. A judgement.
-STEPS_PER_PAIR = 4
+# A round should take this many steps, and as many more as give it this many vectors for each pair. Measured
+# on meshes. It may take twice as many unless its eigenvalues are crowded.
+LEAST_STEPS = 10
+VECTORS_PER_PAIR = 2.5
+# Ritz values within this many times their allowed residuals may be copies. If a block's width of them lie
+# further apart, the chance that they hide one more is below this to the power of minus that width.
+CLUSTER = 30
 # It gives up after this many rounds in a row that lock no pair. A judgement.
 IDLE_ROUNDS = 10
 # A new shift is at most this many times nearer to the next eigenvalue, and a round locks only the pairs
@@ -34,78 +44,104 @@ IDLE_ROUNDS = 10
 APPROACH = 30
 
 
-def solves_for(count: int) -> int:
+def width_for(count: int) -> int:
+    """Returns the columns of the block that seeks this many pairs."""
+    return SOLVE_WIDTH if count > 4 * SOLVE_WIDTH else SOLVE_WIDTH // 2
+
+
+def steps_for(count: int, width: int) -> int:
     """Returns the steps that this many pairs should take."""
-    return STEPS_PER_PAIR * (count + 2)
+    return LEAST_STEPS + math.ceil(VECTORS_PER_PAIR * count / width)
 
 
-class ShiftInvertLanczos(InMemoryMatrix):
-    """The matrix −(unit·(B − σI))⁻¹ with the locked pairs projected out, and the search on it.
+class _Round(NamedTuple):
+    """The first Ritz pairs have `converged`. If it `may_hide`, the last of them may have more copies."""
+
+    search: BlockLanczos
+    ritz: Ritz
+    converged: int
+    may_hide: bool
+
+
+def _noise(ritz: Ritz) -> float:
+    """Returns the round-off in a Ritz value."""
+    return ROUNDINGS * EPSILON * float(abs(ritz.values).max())
+
+
+class ShiftInvertLanczos:
+    """The search on the inverse of unit·(B − σI), with the locked pairs projected out.
 
     B is diagonally dominant, and `factors` are the definite factors of B − σI at the first `shift`.
     """
 
-    unit = 1.0
-
     def __init__(self, system: System, shift: float, factors: Factors, goal: EigenGoal, job: Job) -> None:
         self._system, self._goal, self._job = system, goal, job
         self._ordering, self._shift, self._factors = factors.ordering, shift, factors
-        self.n, self.product_work = system.n, factors.ordering.solve_work()
         self._locked = Eigenpairs(np.empty(0), np.empty(0), np.empty(0), np.empty((system.n, 0)))
 
     def _deflated(self, vectors: Floats) -> Floats:
         locked = self._locked
         return Deflation(self._system.null, locked.values, locked.vectors).clear(vectors, blas=True)
 
-    def product(self, vectors: Floats, scale: float = 1.0, shift: float = 0.0) -> Floats:
-        assert not shift
-        # Both sides are projected, since the matrix must stay symmetric though the locked vectors are
-        # inexact.
-        right = self._deflated(vectors.copy()) if len(self._locked) else vectors
-        return self._deflated(self._factors.solve(right)) * (-scale / self._system.unit)
+    def _product(self, vectors: Floats) -> Floats:
+        self._job.progress.advance(self._ordering.solve_work(vectors.shape[1]))
+        return self._deflated(self._factors.solve(vectors)) / self._system.unit
 
     def _distances(self, values: Floats) -> Floats:
-        """Returns how far above σ the eigenvalues of B lie, given those of this matrix."""
-        return 1 / (-values).clip(EPSILON * abs(values).max(initial=0)) / self._system.unit
+        """Returns how far above σ the eigenvalues of B lie, given those of the inverse."""
+        return 1 / values.clip(EPSILON * abs(values).max(initial=0)) / self._system.unit
 
-    def allowed(self, wanted: Floats, values: Floats) -> Floats:
-        """A vector that is to be locked must be better than the goal asks, since it shapes the later ones."""
-        allowed = self._goal.allowed(np.append(self._locked.values, self._shift + self._distances(wanted)))
-        return abs(values) * np.minimum(allowed / self._distances(values), self._goal.rtol) / 10
+    def _converged(self, search: BlockLanczos, left: int) -> _Round:
+        """Reads the Ritz values. A vector must be better than the goal asks, since it shapes later ones."""
+        ritz, goal, width = search.ritz(), self._goal, search.width
+        values, distances = ritz.values[:left], self._distances(ritz.values)[:left]
+        absolute = goal.allowed(np.append(self._locked.values, self._shift + distances))
+        allowed, noise = abs(values) * np.minimum(absolute / distances, goal.rtol) / 10, _noise(ritz)
+        # An eigenvalue beside a much repeated one shows in the residual only by its share of the start.
+        is_met = ritz.residuals[:left] <= np.maximum(allowed / np.sqrt(ritz.shares[:left].clip(1)), noise)
+        count = int(np.append(is_met, False).argmin())
+        for last in range(width - 1, min(count, left - 1)):
+            if values[last - width + 1] - values[last] <= CLUSTER * max(allowed[last], noise):
+                return _Round(search, ritz, last + 1, True)
+        return _Round(search, ritz, count, False)
 
-    def blur(self, values: Floats) -> Floats:
-        """A solve sums up to n terms. Unless the factors are accurate, it also solves a nearby system."""
-        return (
-            ROUNDINGS * EPSILON * (math.sqrt(self.n) * abs(values) + (not self._factors.accurate) * values**2)
-        )
-
-    def _round(self) -> LanczosEigensolver:
+    def _round(self, width: int) -> _Round:
         """Runs Lanczos until it is done, or until locking or a new shift would serve it better."""
-        left = self._goal.count - len(self._locked)
-        # A solve costs the same for two vectors as for four, and meshes often have pairs of eigenvalues.
-        search = LanczosEigensolver(self, self._deflated, left, self, True, self._job, more_lanes=4)
-        while not (search.is_done or search.is_stuck):
-            search.advance()
-            values, later = search.found.values, search.found.later[: left + 1]
-            is_dwarfed = len(values) and len(later) and later[0] > values[0] / APPROACH**2
-            is_crowded = 2 * len(values) < left and len(later) > 1 and later[-1] < later[0] / 2
-            if is_dwarfed or search.steps > solves_for(left) * (1 if is_crowded else 3):
-                break
-        return search
+        system, left = self._system, self._goal.count - len(self._locked)
+        dimension, steps = system.n - system.null.count - len(self._locked), steps_for(left, width)
+        search = BlockLanczos(
+            self._product, self._deflated, system.n, dimension, width, 2 * steps * width, self._job.rng
+        )
+        while True:
+            for _ in range(1 + search.steps * width // 100):  # Reading a large basis is dear too.
+                if not search.is_full:
+                    search.step()
+            found = self._converged(search, left)
+            count, later = found.converged, found.ritz.values[found.converged : left + 1]
+            is_dwarfed = count and len(later) and later[0] < found.ritz.values[0] / APPROACH**2
+            # Only if they lie within half of their distance from σ can `_move_shift` halve that distance.
+            is_crowded = search.steps > steps and 2 * count < left and later[-1] > later[0] / 1.5
+            if count == left or found.may_hide or is_dwarfed or is_crowded or search.is_full:
+                return found
 
-    def _lock(self, search: LanczosEigensolver) -> int:
+    def _lock(self, found: _Round) -> int:
         """Locks the pairs that were found, except those that the round-off of the first would spoil.
 
         They take one step of inverse iteration first, which damps the errors that B would magnify.
         """
-        system, found = self._system, search.found
+        system, ritz, values = self._system, found.ritz, found.ritz.values[: found.converged]
         reach = np.clip(self._goal.rtol / (100 * ROUNDINGS * EPSILON), 2, APPROACH**2)
-        if not (count := int(np.sum(found.values <= found.values[:1] / reach))):
+        if not (count := int(np.sum(values >= values[:1] / reach))):
             return 0
-        images, distances = self.product(search.vectors(count)), self._distances(found.values[:count])
-        vectors = unstoppable(lambda: np.linalg.qr(images)[0], 2.0 * self.n * count**2)
+        images, distances = (
+            self._product(found.search.vectors(ritz.coefficients[:, :count])),
+            self._distances(values[:count]),
+        )
+        vectors = unstoppable(lambda: scipy.linalg.qr(images, mode="economic")[0], 2.0 * system.n * count**2)
         stretch = distances**2 * system.unit  # It takes an error in the inverse to one in B.
-        errors, noise = found.errors[:count] * stretch, search.noise * stretch
+        gaps = -np.diff(ritz.values, prepend=np.inf, append=ritz.values[-1])
+        gaps = np.minimum(gaps[:-1], gaps[1:])[:count] * (not found.may_hide)
+        errors, noise = value_errors(ritz.residuals[:count], gaps) * stretch, _noise(ritz) * stretch
         if not self._factors.accurate:  # Factors that were made with subtraction are checked against B.
             misses = dots(vectors, system.product(vectors)) / system.unit - self._shift - distances
             errors = np.maximum(errors, abs(misses))
@@ -132,15 +168,18 @@ class ShiftInvertLanczos(InMemoryMatrix):
 
     def lowest(self) -> Eigenpairs | None:
         """Returns the pairs that the goal asks for, or None if the rounds cease to make progress."""
-        idle, goal = 0, self._goal
+        idle, goal, width = 0, self._goal, width_for(self._goal.count)
         while len(self._locked) < goal.count:
-            if idle == IDLE_ROUNDS:
-                return None
-            search = self._round()
-            count = self._lock(search)
+            count = self._lock(found := self._round(width))
             idle, left = 0 if count else idle + 1, goal.count - len(self._locked)
-            later = self._distances(search.found.later[: left + 1])
-            is_next = left and len(later) and count == len(search.found.values)
-            if not (is_next and self._move_shift(self._shift + later[0], later[-1] - later[0])) and not count:
+            later = self._distances(found.ritz.values[count : count + left + 1])
+            is_next = left and len(later) and count == found.converged and not found.may_hide
+            has_moved = is_next and self._move_shift(self._shift + later[0], later[-1] - later[0])
+            if found.may_hide:
+                width = max(min(4 * width, left), width_for(left))
+            elif not (count or has_moved):  # A cluster that is wider than the block converges slowly.
+                width *= 2
+            has_room = fits(math.isqrt(2 * steps_for(left, width) * width * self._system.n))
+            if idle and (idle == IDLE_ROUNDS or width > 4 * (left + 2) or not has_room):
                 return None
         return self._locked

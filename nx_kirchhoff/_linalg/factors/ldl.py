@@ -32,6 +32,8 @@ from .fill import factor_work, solve_work
 INVERSE_FACTORS = 2
 # A pivot below this share of the terms summed in it has no reliable sign. By judgement: some 500 roundings.
 CANCELLED = 1e-13
+# The most by which the projection along a harmonic extension may magnify round-off. A judgement.
+OBLIQUE = 100
 # SuperLU keeps a diagonal pivot down to this share of its column. By judgement: other pivots add fill.
 PIVOT_SHARE = 0.01
 
@@ -179,10 +181,30 @@ class Factors:
         values /= self.null.coordinates(self._harmonic)[basis.indices]
         return sp.csr_array((values, basis.indices, basis.indptr), basis.shape)
 
+    @cached_property
+    def _for_solves(self) -> tuple[Floats, sp.csr_array]:
+        """The reciprocal pivots and the matrix H that `solve` uses.
+
+        At a large shift an extension dies out near its ground. It is then nearly orthogonal to the null
+        vector, above all if the ground is light, and would magnify round-off. But the ground's own pivot is
+        then reliable, so such a component is not grounded, and the null vector takes the extension's place.
+        """
+        basis, grounds, numeric = self.null.basis, self.ordering.grounds, self._numeric
+        is_freed = np.bincount(basis.indices, abs(self._extensions.data).clip(max=1e100) ** 2) > OBLIQUE**2
+        is_freed &= numeric.pivots[grounds] > CANCELLED * numeric.sizes[grounds]
+        if not is_freed.any():
+            return self._reciprocals, self._extensions
+        reciprocals = self._reciprocals.copy()
+        reciprocals[grounds[is_freed]] = 1 / numeric.pivots[grounds[is_freed]]
+        values = np.where(is_freed[basis.indices], basis.data, self._extensions.data)
+        return reciprocals, sp.csr_array((values, basis.indices, basis.indptr), basis.shape)
+
     def solve(self, right: Floats) -> Floats:
-        solutions = self._substitute(self._reciprocals, self.null.cleared(right))
-        if self.null.count:
-            solutions -= self._extensions @ self.null.coordinates(solutions)
+        if not self.null.count:
+            return self._substitute(self._reciprocals, right)
+        reciprocals, extensions = self._for_solves
+        solutions = self._substitute(reciprocals, self.null.cleared(right))
+        solutions -= extensions @ self.null.coordinates(solutions)
         return solutions
 
     @cached_property

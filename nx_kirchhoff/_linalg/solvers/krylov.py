@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, minres
 from ..._kernels.buffers import Floats
 from ..._kernels.vectors import combine, dots
 from ..._matrix.arrays import EPSILON
-from .system import System, norms
+from .system import SMALL_RESIDUAL, System, norms
 
 # Convergence tends to speed up, so the rate so far may be this many times too slow. By judgement.
 SPEED_UP = 3
@@ -55,14 +55,25 @@ class IterationLimits(NamedTuple):
         return bool(later < LEAST_GAIN and later <= LEAST_GROWTH * earlier)
 
 
+class Solutions(NamedTuple):
+    """The `columns` that a method found, and its `iterations`: infinite if it gave up, NaN after a breakdown.
+
+    They `are_sound` if they are right but for their own rounding, however large a residual that leaves.
+    """
+
+    columns: Floats
+    iterations: float = 0
+    are_sound: bool = False
+
+
 def conjugate_gradients(
     system: System,
     precondition: Callable[[Floats], Floats],
     right: Floats,
     rtol: float,
     limits: IterationLimits,
-) -> tuple[Floats, float]:
-    """Returns the solutions, and the iterations taken: infinite if it gave up, and NaN after a breakdown.
+) -> Solutions:
+    """Iterates until the relative residual of each column is `rtol`, or until the `limits` stop it.
 
     Each column has its own recurrence, and they share the passes over the matrix. The residuals rise and
     fall, so progress is judged by their smoothed norm (Σ‖rₖ‖⁻²)^(−1/2), the least that a mean of the iterates
@@ -70,12 +81,12 @@ def conjugate_gradients(
     """
     solutions, direction, residual = np.zeros(right.shape), np.zeros(right.shape), right.copy()
     start = np.maximum(norms(right), np.finfo(float).tiny)
-    active, history = norms(right) / start > rtol, [1.0]
+    active, history, peak = norms(right) / start > rtol, [1.0], 1.0
     last_energy = smoothed = np.ones(len(start))
     system.matrix.expect_products()
     while active.any():
         if limits.should_stop(history, rtol):
-            return solutions, math.inf
+            return Solutions(solutions, math.inf)
         preconditioned = precondition(residual)
         energy = dots(residual, preconditioned)
         combine(np.where(active, energy / last_energy, 0), direction, 1, preconditioned)
@@ -83,17 +94,20 @@ def conjugate_gradients(
         image = system.null.clear(system.product(direction))
         step = np.where(active, energy / dots(direction, image), 0)
         if not np.isfinite(step).all():
-            return solutions, math.nan
+            return Solutions(solutions, math.nan)
         combine(1, solutions, step, direction)
         combine(1, residual, -step, image)
         relative = norms(residual) / start
         if not relative.max() < 1 / EPSILON:  # The right-hand side is lost in the residual's round-off.
-            return solutions, math.nan
+            return Solutions(solutions, math.nan)
         active = active & (relative > rtol)
-        last_energy = energy
+        last_energy, peak = energy, max(peak, relative.max())
         smoothed = (smoothed**-2 + relative**-2) ** -0.5
         history.append(smoothed[active].max(initial=0))
-    return solutions, len(history) - 1
+    # Products by differences err only by the round-off of their currents, which the residuals bound. So the
+    # recurrence's residual is then that of the iterate before it was rounded.
+    is_faithful = system.by_differences and EPSILON * peak <= SMALL_RESIDUAL
+    return Solutions(solutions, len(history) - 1, is_faithful)
 
 
 class _Abandoned(Exception):

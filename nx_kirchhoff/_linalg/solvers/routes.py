@@ -24,7 +24,7 @@ from ..._runtime.waiting import unstoppable
 from ..factors.ldl import Factors, PivotedFactors
 from ..factors.orderings import Orderings
 from .approximate_cholesky import ApproximateCholesky
-from .krylov import IterationLimits, conjugate_gradients, minimum_residual
+from .krylov import IterationLimits, Solutions, conjugate_gradients, minimum_residual
 from .system import System
 
 # The counted work of an iteration beyond its product, in nanoseconds, roughly: for each node,
@@ -66,7 +66,7 @@ class Route(Protocol):
     def work(self, rtol: float) -> float:
         """Returns the counted work of one more right-hand side, within a block."""
 
-    def solve(self, right: Floats, rtol: float) -> Floats:
+    def solve(self, right: Floats, rtol: float) -> Solutions:
         """Returns its best solutions, which the caller must check. May raise LinAlgError."""
 
 
@@ -110,10 +110,10 @@ class SparseDirect:
         """Whether solutions are right however large the round-off in their residuals."""
         return self.unpivoted is not None and self.unpivoted.accurate
 
-    def solve(self, right: Floats, rtol: float) -> Floats:
+    def solve(self, right: Floats, rtol: float) -> Solutions:
         if (factors := self.unpivoted or self._pivoted) is None:
             raise np.linalg.LinAlgError("the matrix is singular, or its factors do not fit in memory")
-        return factors.solve(right) / self._system.unit
+        return Solutions(factors.solve(right) / self._system.unit, are_sound=self.accurate)
 
 
 class DenseInverse:
@@ -137,8 +137,8 @@ class DenseInverse:
         matrix = self._system.dense(along_null=1)
         return unstoppable(lambda: np.asarray(np.linalg.inv(matrix), np.float64), self._setup_work)
 
-    def solve(self, right: Floats, rtol: float) -> Floats:
-        return self._inverse @ right
+    def solve(self, right: Floats, rtol: float) -> Solutions:
+        return Solutions(self._inverse @ right)
 
 
 class CholeskyCG:
@@ -156,12 +156,10 @@ class CholeskyCG:
         iterations = CHOLESKY_PER_DIGIT * -math.log10(rtol)
         return iterations * (_iteration_work(self._system) + self.precondition.work)
 
-    def solve(self, right: Floats, rtol: float) -> Floats:
+    def solve(self, right: Floats, rtol: float) -> Solutions:
         limits = IterationLimits(CHOLESKY_ITERATIONS, slow=GRACE_SHARE * CHOLESKY_ITERATIONS)
         clear = self._system.null.clear  # The preconditioner can magnify round-off along a null vector.
-        return conjugate_gradients(self._system, lambda x: clear(self.precondition(x)), right, rtol, limits)[
-            0
-        ]
+        return conjugate_gradients(self._system, lambda x: clear(self.precondition(x)), right, rtol, limits)
 
 
 class JacobiCG:
@@ -188,7 +186,7 @@ class JacobiCG:
         diagonal = np.where(self._system.null.diagonal()[:, None] == 1, 1, self._system.diagonal)
         return 1 / diagonal if diagonal.min() > 0 else np.ones_like(diagonal)
 
-    def _gradients(self, right: Floats, rtol: float, limits: IterationLimits) -> tuple[Floats, float]:
+    def _gradients(self, right: Floats, rtol: float, limits: IterationLimits) -> Solutions:
         return conjugate_gradients(self._system, lambda x: x * self._reciprocals, right, rtol, limits)
 
     def _least_condition(self) -> float:
@@ -221,7 +219,9 @@ class JacobiCG:
         if (trial := self.watched(cheapest, TRIAL_RTOL)) is None:
             return self._limit / digits
         right = self._system.null.clear(np.random.default_rng(0).standard_normal((self._system.n, 1)))
-        return float(np.fmin(self._gradients(right, TRIAL_RTOL, trial._limits)[1], self._limit)) / digits
+        return (
+            float(np.fmin(self._gradients(right, TRIAL_RTOL, trial._limits).iterations, self._limit)) / digits
+        )
 
     def least_price(self, columns: float, rtol: float) -> float:
         """Returns an optimistic price, which needs no trial."""
@@ -233,9 +233,10 @@ class JacobiCG:
     def work(self, rtol: float) -> float:
         return max(self._iterations_per_digit * -math.log10(rtol), 1) * self._work
 
-    def solve(self, right: Floats, rtol: float) -> Floats:
-        solutions, iterations = self._gradients(right, rtol, self._limits)
-        if not math.isnan(iterations) or self._system.dominant:
-            return solutions
+    def solve(self, right: Floats, rtol: float) -> Solutions:
+        found = self._gradients(right, rtol, self._limits)
+        if not math.isnan(found.iterations) or self._system.dominant:
+            return found
         record(Algorithm.MINRES)
-        return np.column_stack([minimum_residual(self._system, own, rtol, self._limits) for own in right.T])
+        columns = [minimum_residual(self._system, own, rtol, self._limits) for own in right.T]
+        return Solutions(np.column_stack(columns))

@@ -14,7 +14,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from operator import itemgetter
 
 import numpy as np
@@ -136,8 +135,12 @@ class Solver:
                 self._priced, self._is_watching = self._priced[1:], False
                 del self.route
 
-    def _fallbacks(self) -> Iterator[Route]:
-        """Yields the other routes that are worth trying after the chosen one has failed."""
+    def _in_turn(self) -> Iterator[Route]:
+        """Yields the chosen route and then, each time that one has failed, the next that is worth trying."""
+        if self._is_watching:
+            yield self.route
+            self._stop_watching()
+        yield self.route
         limit = max(AFFORDABLE_WORK, FALLBACK_FACTOR * self.price)
         for price, route in self._priced:
             if route is self.route or not (price <= limit or isinstance(route, JacobiCG)):
@@ -165,11 +168,11 @@ class Solver:
         solutions, left, worst = np.zeros(right.shape), right, 1.0
         with suppress(np.linalg.LinAlgError):
             while True:
-                step = route.solve(left, min(rtol / worst, 0.01))
-                if isinstance(route, SparseDirect) and route.accurate:
-                    return step, 0.0 if np.isfinite(step).all() else worst
+                step, _, are_sound = route.solve(left, min(rtol / worst, 0.01))
                 if not np.isfinite(step).all():
                     break
+                if are_sound and left is right:
+                    return self.null.clear(step), 0.0
                 solutions += self.null.cleared(step)
                 left = self.null.cleared(right - self._system.product(solutions))
                 before, worst = worst, self._worst_residual(norms(left), solutions, rtol)
@@ -184,13 +187,7 @@ class Solver:
         right = right / size
         right = self.null.cleared(right / (lengths := np.maximum(norms(right), 1)))
         least = math.inf
-        if self._is_watching:
-            record(self.route.algorithm)
-            solutions, residual = self._refine(self.route, right, rtol)
-            if residual == 0:
-                return solutions * (lengths * self._system.unit) * size
-            self._stop_watching()
-        for route in chain([self.route], self._fallbacks()):
+        for route in self._in_turn():
             record(route.algorithm)
             solutions, residual = self._refine(route, right, rtol)
             if residual == 0:

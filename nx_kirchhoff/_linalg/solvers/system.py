@@ -29,6 +29,7 @@ class System:
         self.matrix, self.shift, self.null, self.n = matrix, shift, null, matrix.n
         self.unit = min(matrix.unit, unit_for(abs(shift))) if shift else matrix.unit
         self.dominant = matrix.floor + shift >= 0
+        self.by_differences = bool(matrix.entries and matrix.entries.by_differences and shift >= 0)
 
     @cached_property
     def diagonal(self) -> Floats:
