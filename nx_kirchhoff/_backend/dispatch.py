@@ -16,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 import networkx as nx
 import numpy as np
 
-from .._input.graphs import as_floats, graph_adjacency
+from .._input.graphs import as_floats, graph_adjacency, weights_in
 from .._input.matrices import MAX_NORM
 from . import resistances, spectral, trees
 from .info import EXACT_NODES, NOTES
@@ -70,7 +70,7 @@ def _weights_declined(graph: nx.Graph, weight: object, conducting: bool) -> str 
     # An undirected view of a directed graph can show another weight from each end of an edge.
     is_view = nx.is_frozen(graph) and not graph.is_directed() and len(graph) > 0
     try:
-        weights = as_floats([edge.get(weight, 1) for _, _, edge in graph.edges(data=True)])
+        weights = as_floats(weights_in((row for _, row in graph.adjacency()), weight, graph.is_multigraph()))
         rows = graph_adjacency(graph, weight, quiet=True)[0] if is_view or not weights.all() else None
     except (TypeError, OverflowError):
         return "only finite real weights are implemented"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from itertools import chain
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,9 @@ def graph_adjacency(
     nodes, by_node = tuple(graph), dict(graph.adjacency())
     rows = list(map(by_node.__getitem__, nodes))
     neighbours: Iterable[Hashable] = chain.from_iterable(rows)
-    attributes: Iterator[Any] = chain.from_iterable(row.values() for row in rows)
     lengths: Iterable[int] = map(len, rows)
     if graph.is_multigraph():
         neighbours = (node for row in rows for node, parallel in row.items() for _ in parallel)
-        attributes = chain.from_iterable(parallel.values() for parallel in attributes)
         lengths = (sum(map(len, row.values())) for row in rows)
     indptr = np.cumsum(np.fromiter(chain([0], lengths), np.int64, len(nodes) + 1))
     if set(map(type, nodes)) != {int} or nodes != tuple(range(len(nodes))):
@@ -43,12 +42,19 @@ def graph_adjacency(
     if weight is None:
         values = np.ones(len(indices))
     else:
-        found = [edge.get(weight, 1) for edge in attributes]
+        found = weights_in(rows, weight, graph.is_multigraph())
         values = _weights(
             found, weight, nodes, lambda at: (indptr.searchsorted(at, "right") - 1, indices[at])
         )
     narrow = indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr  # Else scipy widens the indices.
     return sp.csr_array((values, indices, narrow), shape=(len(nodes),) * 2), nodes
+
+
+def weights_in(rows: Iterable[Any], weight: Hashable, is_multigraph: bool) -> list[Any]:
+    """Returns the attribute of each edge in these rows of a networkx adjacency, or 1 where it is missing."""
+    edges = chain.from_iterable(map(methodcaller("values"), rows))
+    edges = chain.from_iterable(map(methodcaller("values"), edges)) if is_multigraph else edges
+    return [edge.get(weight, 1) for edge in edges]
 
 
 def _is_igraph(graph: Any) -> bool:

@@ -75,7 +75,7 @@ def diagonalise(
 
 def snap_to_zero(values: Floats, precision: float) -> Floats:
     """Takes each block's eigenvalues as a row. Zeroes those within round-off of 0, and returns that bound."""
-    errors = (2 + 2 * np.sqrt(values.shape[1])) * precision * abs(values).max(axis=1, keepdims=True)
+    errors = (2 + 2 * math.sqrt(values.shape[1])) * precision * abs(values).max(axis=1, keepdims=True)
     values[abs(values) <= errors] = 0
     return errors
 

@@ -67,20 +67,23 @@ class KnownEigenvalues:
         """Returns the distinct values and their multiplicities. Values within round-off count as one."""
         if not len(self):
             return self.values, np.empty(0, np.int64)
-        order = np.argsort(self.values)
-        values, errors = self.values[order], self.errors[order]
-        apart = np.diff(values) > np.minimum(errors[1:] + errors[:-1], 1e-6 * abs(values[1:]))
-        starts = np.flatnonzero(np.concatenate([[True], apart]))
-        sizes = np.diff(starts, append=len(values))
-        middle = starts + sizes // 2
-        counts = sizes if self.repeats is None else np.add.reduceat(self.repeats[order], starts)
-        # Rounding to short decimals can bring two values together.
-        atoms, group = np.unique(_short_decimals(values[middle], errors[middle]), return_inverse=True)
-        return atoms, np.bincount(group, counts).astype(np.int64)
+        order = self.values.argsort()
+        values, errors, is_edge = self.values[order], self.errors[order], np.ones(len(order) + 1, bool)
+        is_edge[1:-1] = values[1:] - values[:-1] > np.minimum(
+            errors[1:] + errors[:-1], 1e-6 * abs(values[1:])
+        )
+        (edges,) = is_edge.nonzero()
+        middle = (edges[1:] + edges[:-1]) // 2
+        ranks = edges if self.repeats is None else np.append(0, self.repeats[order].cumsum())[edges]
+        atoms, counts = _short_decimals(values[middle], errors[middle]), ranks[1:] - ranks[:-1]
+        if (atoms[1:] <= atoms[:-1]).any():  # Rounding to short decimals has brought two values together.
+            atoms, group = np.unique(atoms, return_inverse=True)
+            counts = np.bincount(group, counts)
+        return atoms, counts.astype(np.int64)
 
 
 def _short_decimals(values: Floats, errors: Floats) -> Floats:
-    exponent = DIGITS - 1 - np.floor(np.log10(np.where(values == 0, 1, abs(values))))
-    power = 10.0 ** np.clip(exponent, 0, 22)  # These powers of ten are exact.
-    short = np.round(values * power) / power
+    exponent = DIGITS - 1 - np.floor(np.log10(abs(values) + (values == 0)))
+    power = 10.0 ** np.minimum(np.maximum(exponent, 0), 22)  # These powers of ten are exact.
+    short = np.rint(values * power) / power
     return np.where(abs(short - values) <= errors, short, values)

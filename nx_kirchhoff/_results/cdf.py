@@ -255,7 +255,7 @@ class SpectralCDF(ResultWithInfo):
         1.0
         """
         levels = real_array(p, "p")
-        if np.any((levels < 0) | (levels > 1)):
+        if ((levels < 0) | (levels > 1)).any():
             raise ValueError("p must be between 0 and 1: it is a fraction of the eigenvalues")
         return unwrap(self._measure.quantile(levels))
 

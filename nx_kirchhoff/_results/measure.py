@@ -29,12 +29,12 @@ class SpectralMeasure:
         self.n = n
         self.values = points = real_array(values, "atoms") + 0.0  # Turns -0.0 into 0.0.
         self.multiplicities = counts = np.array(multiplicities, dtype=np.int64)
-        if points.ndim != 1 or points.shape != counts.shape or np.any(counts < 1):
+        if points.ndim != 1 or points.shape != counts.shape or (counts < 1).any():
             raise ValueError("atoms must be one-dimensional, with a positive multiplicity for each value")
-        if not np.isfinite(points).all() or np.any(points[1:] <= points[:-1]):
+        if not np.isfinite(points).all() or (points[1:] <= points[:-1]).any():
             raise ValueError("atoms must be finite, distinct and sorted")
         points.flags.writeable = counts.flags.writeable = False
-        self.ranks = np.append(0, np.cumsum(counts))
+        self.ranks = np.concatenate([[0], counts.cumsum()])
         self.exact = int(self.ranks[-1])
         self.curve = _completing_curve(curve, n, self.exact)
 
@@ -52,6 +52,9 @@ class SpectralMeasure:
 
     def quantile(self, p: ArrayLike) -> Floats:
         """Returns the smallest x whose rank is at least p·n; for p = 0, the lowest point of the spectrum."""
+        if self.curve is None:  # A staircase needs no interpolation.
+            steps = (self.ranks[1:-1] / self.n).searchsorted(p)
+            return np.where(np.isnan(p), np.nan, self.values[steps])
         knots = self._knots()
         x, y = np.repeat(knots, 2), self._limits(knots).T.ravel()
         start = np.searchsorted(y, 0, "right") - 1
