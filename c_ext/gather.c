@@ -9,6 +9,9 @@
 #endif
 #include "common.h"
 
+/* Columns of the next tile that are prefetched for each KF_SLICE entries: four cache lines. Measured. */
+#define FETCHED 64
+
 /* Sums a regular slice, whose eight rows read eight consecutive columns at a time. */
 INLINE void from_regular(const float *v, const uint32_t *entries, const float *weights, int64_t length, float *sums,
                          const int weighted) {
@@ -56,24 +59,31 @@ INLINE void from_slices(const kf_single *s, int32_t window, int32_t rows, float 
     }
 }
 
-INLINE void add_entry(uint32_t entry, float weight, const float *restrict v, float *restrict sums) {
-    sums[entry >> 16] += weight * v[entry & 0xffff];
+INLINE void add_entry(uint32_t entry, float weight, int bits, const float *restrict v, float *restrict sums) {
+    sums[entry >> bits] += weight * v[entry & ((1u << bits) - 1)];
 }
 
+/* A tile reads its columns at random, which the processor cannot foresee. So the tile before fetches them. */
 INLINE void from_tiles(const kf_single *s, int32_t window, int32_t rows, float *restrict sums, const int weighted) {
     const float *restrict weights = s->weights;
     const uint32_t *restrict entries = s->entries;
     const int64_t *starts = s->starts + (int64_t)window * s->tiles;
+    const int bits = s->tile_bits;
     memset(sums, 0, (size_t)rows * sizeof *sums);
     for (int64_t tile = 0; tile < s->tiles; tile++) {
-        const float *restrict v = s->current + (tile << s->tile_bits);
-        int64_t e = starts[tile], end = starts[tile + 1];
+        const float *restrict v = s->current + (tile << bits);
+        int64_t e = starts[tile], end = starts[tile + 1], column = (tile + 1) << bits;
+        int64_t last = ((tile + 2) << bits < s->n ? (tile + 2) << bits : s->n) - FETCHED;
         for (; e + KF_SLICE <= end; e += KF_SLICE) {
             PREFETCH(entries + e + KF_AHEAD);
             if (weighted) PREFETCH(weights + e + KF_AHEAD);
-            for (int j = 0; j < KF_SLICE; j++) add_entry(entries[e + j], weighted ? weights[e + j] : 1, v, sums);
+            if (column <= last) {
+                for (int j = 0; j < FETCHED; j += 16) PREFETCH(s->current + column + j);
+                column += FETCHED;
+            }
+            for (int j = 0; j < KF_SLICE; j++) add_entry(entries[e + j], weighted ? weights[e + j] : 1, bits, v, sums);
         }
-        for (; e < end; e++) add_entry(entries[e], weighted ? weights[e] : 1, v, sums);
+        for (; e < end; e++) add_entry(entries[e], weighted ? weights[e] : 1, bits, v, sums);
     }
 }
 

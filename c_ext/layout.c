@@ -128,7 +128,7 @@ INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window
         double gain = weighted ? s->unit * at(net->gain, base + row) : 0;
         for (int64_t e = indptr[row], stop = indptr[row + 1]; e < stop; e++) {
             int64_t to = place[indices[e] >> bits]++;
-            entries[to] = (uint32_t)row << 16 | ((uint32_t)indices[e] & ((1u << bits) - 1));
+            entries[to] = (uint32_t)row << bits | ((uint32_t)indices[e] & ((1u << bits) - 1));
             if (weighted) s->weights[to] = (float)(gain * net->weights[e]);
         }
     }

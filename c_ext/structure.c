@@ -27,6 +27,9 @@ INLINE void join(int32_t *up, int32_t x, int32_t y) {
     up[x > y ? x : y] = x > y ? y : x;
 }
 
+/* Prefetches the label of the label of x, or of the last node. */
+INLINE void prefetch_above(const int32_t *label, int32_t n, int32_t x) { PREFETCH(label + label[x < n ? x : n - 1]); }
+
 /* Numbers the components in order of their first nodes, and returns how many there are.
  *
  * Each row's first edge is joined. If that leaves few trees, a few edges of their roots follow, and otherwise
@@ -38,6 +41,7 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
     int32_t n = net->n, giant = 0, votes = 0, count = 0, firsts = 0;
     for (int32_t x = 0; x < n; x++) {
         if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
+        if (x + 32 < n && indptr[x + 32] < indptr[n]) PREFETCH(label + net->indices[indptr[x + 32]]);
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x]] : x;
         label[x] = x;
         label[x] = label[y < x ? y : x];
@@ -49,7 +53,10 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
             join(label, x, net->indices[e]);
     for (int32_t x = 0; x < n && firsts >= n / FEW; x++) {
         if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
-        if (x + 16 < n && indptr[x + 16]) PREFETCH(label + net->indices[indptr[x + 16] - 1]);
+        if (x + 32 < n && indptr[x + 16]) {
+            PREFETCH(label + net->indices[indptr[x + 32] - 1]);
+            prefetch_above(label, n, net->indices[indptr[x + 16] - 1]), prefetch_above(label, n, x + 16);
+        }
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x + 1] - 1] : x;
         if (label[label[x]] != label[label[y]]) join(label, x, y);
     }
@@ -59,10 +66,14 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
         votes += root == giant ? 1 : -1;
     }
     for (int32_t x = 0; x < n; x++) {
+        prefetch_above(label, n, x + 32);
         if (label[label[x]] == giant || find(label, x) == (giant = find(label, giant))) continue;
         for (int64_t e = indptr[x]; e < indptr[x + 1]; e++) join(label, x, net->indices[e]);
     }
-    for (int32_t x = 0; x < n; x++) label[x] = label[x] == x ? count++ : label[label[x]];
+    for (int32_t x = 0; x < n; x++) {
+        prefetch_above(label, n, x + 32);
+        label[x] = label[x] == x ? count++ : label[label[x]];
+    }
     return count;
 }
 

@@ -29,9 +29,9 @@ enum { KF_SLICE_WINDOW = 2048 };
 
 /* One recurrence on unit * matrix in single precision. Arrays by node go on, with zeros, past the last slice. */
 typedef struct {
-    int32_t n, window; /* the rows that are summed together: a multiple of KF_SLICE, up to 65536 */
-    int32_t tiles;     /* of 2^tile_bits columns, up to 65536; 0 if the rows are in slices */
-    int32_t tile_bits;
+    int32_t n, window; /* the rows that are summed together: a multiple of KF_SLICE */
+    int32_t tiles;     /* of 2^tile_bits columns; 0 if the rows are in slices */
+    int32_t tile_bits; /* an entry's other bits hold its row in the window */
     double unit, mass_unit;
     int64_t *starts; /* of each slice, or of each window's tiles */
     uint16_t *order; /* the rows of the slices, within their window */

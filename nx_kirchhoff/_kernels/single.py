@@ -19,12 +19,14 @@ from .buffers import Floats, Rows, Share, alone, network_struct, pointer
 
 Singles = NDArray[np.float32]
 
-# Rows in a window of tiles. Their sums take 128 kB, and stay in the L2 cache.
-TILE_WINDOW = 32768
-# The base-2 logarithm of the fewest columns in a tile. Their part of the vector fills an L1 cache of 32 kB.
+# The base-2 logarithms of the fewest and the most rows in a window of tiles. Their sums take from 128 kB,
+# which stay in the L2 cache, to 4 MB, which stay in the L3 cache.
+WINDOW_BITS = 15, 20
+# Each window reads the whole vector. So it grows until it has this many entries for each column: four for each
+# cache line. Measured at ten million nodes, where that makes a step four times as fast as the least window.
+COLUMN_ENTRIES = 1 / 4
+# The base-2 logarithm of the usual columns in a tile. Their part of the vector fills an L1 cache of 32 kB.
 TILE_BITS = 13
-# The base-2 logarithm of the most columns in a tile, since an entry stores its column in 16 bits.
-MOST_TILE_BITS = 16
 # Entries that a tile should hold on average to repay its overhead, or it is widened. Chosen by judgement.
 TILE_ENTRIES = 256
 # The factor by which padding may multiply the entries before tiles replace slices. Chosen by judgement.
@@ -78,9 +80,11 @@ class SingleLanczos:
 
     def _tiles(self, rows: Rows) -> tuple[int, int]:
         """Plans the tiles. Returns the numbers of column indices and of weights to be stored."""
-        columns = TILE_ENTRIES * rows.n**2 // (TILE_WINDOW * len(rows.indices))
-        self._state.window = TILE_WINDOW
-        self._state.tile_bits = min(max(columns.bit_length(), TILE_BITS), MOST_TILE_BITS)
+        density = len(rows.indices) / rows.n**2
+        window_bits = int(np.clip(int(COLUMN_ENTRIES / density).bit_length(), *WINDOW_BITS))
+        self._state.window = 2**window_bits
+        columns = int(TILE_ENTRIES / (density * self._state.window))
+        self._state.tile_bits = min(max(columns.bit_length(), TILE_BITS), 32 - window_bits)
         self._state.tiles = (rows.n >> self._state.tile_bits) + 1
         self._attach("starts", "int64_t", np.zeros(self._windows * self._state.tiles + 1, np.int64))
         return len(rows.indices), len(rows.indices)
