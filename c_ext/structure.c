@@ -12,29 +12,62 @@
 /* Neighbours that are tried in the search for a node's twin. Chosen by judgement, to bound the time at a hub.
  */
 #define TRIED 128
-/* If the first edges leave fewer than n / FEW trees, FEW more edges of each root are joined. Chosen by
- * judgement. */
+/* If the first edges leave fewer than n / FEW trees, and the graph is not nearly a tree, then FEW more edges of
+ * each root are joined. Chosen by judgement. */
 #define FEW 5
+/* The mean degree below which a graph is so. Measured: the roots' edges then join too little. */
+#define TREELIKE 3
+/* Edges whose cache misses overlap. By judgement: their labels stay in the L1 cache. */
+#define PAIRS 128
 
+/* The first two hops are always taken, since most paths end within them and a branch would mispredict. */
 INLINE int32_t find(int32_t *up, int32_t x) {
-    while (up[x] != x) x = up[x] = up[up[x]];
+    for (x = up[up[x]]; up[x] != x;) x = up[x] = up[up[x]];
     return x;
 }
 
-INLINE void join(int32_t *up, int32_t x, int32_t y) {
-    x = find(up, x);
-    y = find(up, y);
-    up[x > y ? x : y] = x > y ? y : x;
+/* Edges that wait to be joined. */
+typedef struct {
+    int32_t count, ends[2 * PAIRS];
+} edge_batch;
+
+static void join_all(int32_t *up, edge_batch *batch) {
+    for (int32_t i = 0; i < batch->count; i++) PREFETCH(up + up[batch->ends[i]]);
+    for (int32_t i = 0; i < batch->count; i += 2) {
+        int32_t x = batch->ends[i], y = batch->ends[i + 1], a = find(up, x), b = find(up, y), low = a < b ? a : b;
+        up[a] = up[b] = up[x] = up[y] = low;
+    }
+    batch->count = 0;
 }
 
-/* Prefetches the label of the label of x, or of the last node. */
-INLINE void prefetch_above(const int32_t *label, int32_t n, int32_t x) { PREFETCH(label + label[x < n ? x : n - 1]); }
+INLINE void join_soon(int32_t *up, edge_batch *batch, int32_t x, int32_t y) {
+    PREFETCH(up + y);
+    batch->ends[batch->count++] = x, batch->ends[batch->count++] = y;
+    if (batch->count == 2 * PAIRS) join_all(up, batch);
+}
+
+/* Joins up to `most` edges of each node that is a root or, if there is a `giant`, that is outside it. */
+static void join_rows(const kf_network *net, int32_t *up, int32_t giant, int64_t most) {
+    edge_batch batch = {0};
+    for (int32_t start = 0; start < net->n; start += PAIRS) {
+        int32_t nodes[PAIRS], count = 0, root = giant < 0 ? giant : find(up, giant);
+        for (int32_t x = start; x < start + PAIRS && x < net->n; x++) {
+            nodes[count] = x;
+            count += giant < 0 ? up[x] == x : up[up[x]] != root;
+        }
+        for (int32_t i = 0; i < count; i++) PREFETCH(net->indices + net->indptr[nodes[i]]);
+        for (int32_t i = 0; i < count; i++)
+            for (int64_t first = net->indptr[nodes[i]], e = first; e < net->indptr[nodes[i] + 1] && e - first < most; e++)
+                join_soon(up, &batch, nodes[i], net->indices[e]);
+    }
+    join_all(up, &batch);
+}
 
 /* Numbers the components in order of their first nodes, and returns how many there are.
  *
  * Each row's first edge is joined. If that leaves few trees, a few edges of their roots follow, and otherwise
  * each row's last edge. Then the giant component is guessed by a majority vote. Rows already inside it are
- * skipped, since any edge that leaves it is met from the other end.
+ * skipped, since any edge that leaves it is met from the other end. A label never exceeds its node.
  */
 int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
@@ -48,32 +81,23 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
         firsts += y >= x;
     }
     if (firsts == 1) return 1; /* Every other node leads down to node 0. */
-    for (int32_t x = 0; x < n && firsts < n / FEW; x++)
-        for (int64_t e = indptr[x], end = label[x] == x ? indptr[x + 1] : e; e < end && e < indptr[x] + FEW; e++)
-            join(label, x, net->indices[e]);
-    for (int32_t x = 0; x < n && firsts >= n / FEW; x++) {
-        if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
-        if (x + 32 < n && indptr[x + 16]) {
-            PREFETCH(label + net->indices[indptr[x + 32] - 1]);
-            prefetch_above(label, n, net->indices[indptr[x + 16] - 1]), prefetch_above(label, n, x + 16);
+    if (firsts < n / FEW && indptr[n] >= TREELIKE * (int64_t)n) {
+        join_rows(net, label, -1, FEW);
+    } else {
+        edge_batch batch = {0};
+        for (int32_t x = 0; x < n; x++) {
+            if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
+            if (indptr[x] < indptr[x + 1]) join_soon(label, &batch, x, net->indices[indptr[x + 1] - 1]);
         }
-        int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x + 1] - 1] : x;
-        if (label[label[x]] != label[label[y]]) join(label, x, y);
+        join_all(label, &batch);
     }
+    for (int32_t x = 0; x < n; x++) label[x] = label[label[x]];
     for (int32_t x = 0; x < n; x += n / POLLED + 1) {
-        int32_t root = find(label, x);
-        if (votes == 0) giant = root;
-        votes += root == giant ? 1 : -1;
+        if (votes == 0) giant = label[x];
+        votes += label[x] == giant ? 1 : -1;
     }
-    for (int32_t x = 0; x < n; x++) {
-        prefetch_above(label, n, x + 32);
-        if (label[label[x]] == giant || find(label, x) == (giant = find(label, giant))) continue;
-        for (int64_t e = indptr[x]; e < indptr[x + 1]; e++) join(label, x, net->indices[e]);
-    }
-    for (int32_t x = 0; x < n; x++) {
-        prefetch_above(label, n, x + 32);
-        label[x] = label[x] == x ? count++ : label[label[x]];
-    }
+    join_rows(net, label, giant, INT64_MAX);
+    for (int32_t x = 0; x < n; x++) label[x] = label[x] == x ? count++ : label[label[x]];
     return count;
 }
 

@@ -25,6 +25,8 @@ WINDOW_BITS = 15, 20
 # Each window reads the whole vector. So it grows until it has this many entries for each column: four for each
 # cache line. Measured at ten million nodes, where that makes a step four times as fast as the least window.
 COLUMN_ENTRIES = 1 / 4
+# It also grows until there are only this many, which threads still share well. Measured: that gains a tenth.
+MOST_WINDOWS = 16
 # The base-2 logarithm of the usual columns in a tile. Their part of the vector fills an L1 cache of 32 kB.
 TILE_BITS = 13
 # Entries that a tile should hold on average to repay its overhead, or it is widened. Chosen by judgement.
@@ -81,7 +83,8 @@ class SingleLanczos:
     def _tiles(self, rows: Rows) -> tuple[int, int]:
         """Plans the tiles. Returns the numbers of column indices and of weights to be stored."""
         density = len(rows.indices) / rows.n**2
-        window_bits = int(np.clip(int(COLUMN_ENTRIES / density).bit_length(), *WINDOW_BITS))
+        wanted = max(int(COLUMN_ENTRIES / density), rows.n // MOST_WINDOWS)
+        window_bits = int(np.clip(wanted.bit_length(), *WINDOW_BITS))
         self._state.window = 2**window_bits
         columns = int(TILE_ENTRIES / (density * self._state.window))
         self._state.tile_bits = min(max(columns.bit_length(), TILE_BITS), 32 - window_bits)
