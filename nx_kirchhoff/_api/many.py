@@ -39,9 +39,10 @@ class _HeatTraces:
 
     def of_small(self, values: Floats, round_off: Floats) -> Sequence[tuple[Floats, Floats, float] | None]:
         traces, errors = np.zeros((len(values), len(self.times))), np.zeros(len(self.times))
+        terms = np.empty_like(traces)
         with np.errstate(over="ignore", under="ignore"):
             for column in values.T:
-                traces += np.exp(np.multiply.outer(column, -self.times))
+                traces += np.exp(np.einsum("i,j->ij", -column, self.times, out=terms), out=terms)
         is_finite = np.isfinite(traces.max(axis=1))
         return [(row, errors, np.inf) if own else None for row, own in zip(traces, is_finite, strict=True)]
 
@@ -110,8 +111,11 @@ def heat_signatures(
     times = arguments.positive_grid(ts, "ts", or_zero=True)
     arguments.samples_or_tolerance(None, rtol=rtol)
     call = ManyGraphs(_HeatTraces(times, rtol), weight, matrix, rng, workers, executor, progress)
-    found = call.run(graphs)
-    values, errors = (np.reshape([row[part] for row in found], (-1, *np.shape(ts))) for part in (0, 1))
+    found, shape = call.run(graphs), np.shape(ts)
+    # The table can be large, so it is copied only once, and errors that are all 0 are not listed.
+    values = [row.reshape(shape) for row, _, _ in found] or np.empty((0, *shape))
+    is_exact = not any(np.count_nonzero(row) for _, row, _ in found)
+    errors = 0.0 if is_exact else [row.reshape(shape) for _, row, _ in found]
     dof = min((row[2] for row in found), default=np.inf)
     return Estimate(values, errors, dof=dof)._with_info(call.info(matrix))
 

@@ -134,12 +134,9 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
         lanes, probes = start.shape[1], start / np.linalg.norm(start, axis=0) / self.root_mass
         rows = replace(self, mass=compact(self.mass / self.mass.max()))
         chunks = self._chunks(int(self.step_work(LANES) / CHUNK_WORK) + 1)
-        return _SideBySide(
-            [
-                LanczosBlock(rows, self.unit, probes[:, i : i + LANES], False, chunks, self._sorted_rows)
-                for i in range(0, lanes, LANES)
-            ]
-        )
+        blocks = (probes[:, i : i + LANES] for i in range(0, lanes, LANES))
+        parts = [LanczosBlock(rows, self.unit, own, False, chunks, self._sorted_rows) for own in blocks]
+        return _SideBySide(parts, lanes)
 
     def _chunks(self, count: int) -> Nodes:
         """Returns the bounds of about `count` ranges of rows with equal work."""
@@ -177,7 +174,8 @@ class SparseMatrix(Rows, InMemoryMatrix):  # type: ignore[override]  # Its `n` c
         def images() -> Floats:
             if self.mass.strides == (0,):
                 return multiply(vectors)
-            return self.root_mass * multiply(vectors / self.root_mass)
+            found = multiply(vectors / self.root_mass)
+            return np.multiply(found, self.root_mass, out=found)
 
         record(products=vectors.shape[1])
         return unstoppable(images, self.product_work * vectors.shape[1])
@@ -319,14 +317,18 @@ class _SideBySide:
     """Compiled recurrences that run as one, with all their lanes."""
 
     kernels: list[LanczosBlock]
+    lanes: int
 
     @property
     def current(self) -> tuple[Floats, Floats]:
+        if len(self.kernels) == 1:
+            return self.kernels[0].current
         vectors, scales = zip(*(kernel.current for kernel in self.kernels), strict=True)
-        return np.hstack(vectors) if len(vectors) > 1 else vectors[0], np.hstack(scales)
+        return np.hstack(vectors), np.hstack(scales)
 
     def steps(self, count: int, share: Share = alone) -> Floats:
-        return np.dstack([_Counted(kernel, kernel.lanes).steps(count, share) for kernel in self.kernels])
+        record(products=count * self.lanes)
+        return np.concatenate([kernel.steps(count, share) for kernel in self.kernels], axis=2)
 
 
 def absolute_sums(rows: Rows) -> tuple[Floats, Floats]:

@@ -107,7 +107,7 @@ class Estimate(ResultWithInfo):
     ) -> None:
         values, errors = real_array(value, "value"), real_array(standard_error, "standard_error")
         if errors.ndim == 0:
-            errors = np.full(values.shape, errors)
+            errors = np.full(values.shape, errors) if errors else np.zeros(values.shape)
         if errors.shape != values.shape:
             raise ValueError(f"standard_error has shape {errors.shape}, but value has shape {values.shape}")
         if not np.all(errors >= 0):

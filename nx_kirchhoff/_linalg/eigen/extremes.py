@@ -240,5 +240,5 @@ def extreme_eigenpairs(
     values = sign * np.maximum.accumulate(values)[::sign] + 0.0
     if columns is None:
         return values, None
-    signs = np.sign(columns[abs(columns).argmax(axis=0), np.arange(k)])  # The largest entry is positive.
-    return values, np.ascontiguousarray((columns * signs)[:, ::sign])
+    columns *= np.sign([own[abs(own).argmax()] for own in columns.T])  # The largest entry is positive.
+    return values, np.ascontiguousarray(columns[:, ::sign])

@@ -23,8 +23,10 @@ from ..lanczos import threads_for
 
 # The most numbers that are kept of the Lanczos vectors: 512 MB.
 KEPT_NUMBERS = 2**26
-# They are kept, and multiplied, in panels of this many steps. A judgement: enough for a fast matrix product.
-PANEL = 32
+# They are kept, and multiplied, in panels of about this many numbers: 32 MB, most of it in huge pages,
+PANEL_NUMBERS = 2**22
+# but of at least and at most these steps. By judgement, the least are enough for a fast matrix product.
+PANEL_STEPS = 32, 256
 # The counted work of a step's calls from Python, by a rough timing.
 CALL_WORK = 3e4
 
@@ -78,6 +80,7 @@ class Lanes:
         self.step_work = matrix.step_work(count) + count * matrix.n + CALL_WORK
         self._row_scale = matrix.entries.root_mass if matrix.entries else np.ones((1, 1))
         self._sketch = job.rng.standard_normal((count + 2, matrix.n)) * self._row_scale.T
+        self._length = int(np.clip(PANEL_NUMBERS // (self.used * matrix.n), *PANEL_STEPS))
         self._panels: list[Floats] | None = [] if keep else None
         self._steps = self._recurrence()
         self.alpha, self.beta, self._scales = np.empty((3, 0, count))
@@ -100,9 +103,9 @@ class Lanes:
             rows.append((alpha, beta, scales))
             sketches.append(self._sketch @ vectors * scales)
             if self._panels is not None:
-                if step % PANEL == 0:
-                    self._panels.append(np.empty((PANEL, self.used, self._matrix.n)))
-                self._panels[-1][step % PANEL] = vectors[:, : self.used].T
+                if step % self._length == 0:
+                    self._panels.append(np.empty((self._length, self.used, self._matrix.n)))
+                self._panels[-1][step % self._length] = vectors[:, : self.used].T
             self._job.progress.advance(self.step_work)
         self.alpha, self.beta, self._scales = np.hstack(
             [[self.alpha, self.beta, self._scales], np.swapaxes(rows, 0, 1)]
@@ -111,8 +114,8 @@ class Lanes:
 
     def _replayed(self) -> Iterator[Floats]:
         """Yields the panels from a second run. Each overwrites the last."""
-        steps, panel = self._recurrence(), np.empty((PANEL, self.used, self._matrix.n))
-        for first in range(0, len(self.alpha), PANEL):
+        steps, panel = self._recurrence(), np.empty((self._length, self.used, self._matrix.n))
+        for first in range(0, len(self.alpha), self._length):
             for row, (vectors, _, _) in zip(panel[: len(self.alpha) - first], steps, strict=False):
                 row[:] = vectors[:, : self.used].T
             yield panel
@@ -122,9 +125,10 @@ class Lanes:
         scaled = (coefficients * self._scales[:, :, None])[:, : self.used]
         total = np.zeros((self._matrix.n, scaled.shape[2]))
         for index, panel in enumerate(self._panels or self._replayed()):
-            part = scaled[index * PANEL :][:PANEL].reshape(-1, total.shape[1])
+            part = scaled[index * self._length :][: self._length].reshape(-1, total.shape[1])
             total += panel.reshape(-1, len(total))[: len(part)].T @ part
-        return total * self._row_scale
+        total *= self._row_scale
+        return total
 
     def ritz(self, count: int) -> tuple[RitzValues, float]:
         """Returns each lane's `count` lowest Ritz values, sorted, and a value below which none is missing."""
@@ -135,7 +139,7 @@ class Lanes:
             values, vectors = eigh_tridiagonal(
                 alpha[:size] / scale, beta[: size - 1] / scale, False, "i", (0, last)
             )
-            vectors = np.pad(vectors, ((0, len(beta) - size), (0, 0)))
+            vectors = np.vstack([vectors, np.zeros((len(beta) - size, last + 1))])
             found.append(
                 (values * scale, np.full(last + 1, lane), vectors, beta[size - 1] * vectors[size - 1])
             )

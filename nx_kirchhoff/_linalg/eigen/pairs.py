@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ..._kernels.buffers import Counts, Floats
-from ..._kernels.vectors import dots
+from ..._kernels.vectors import combine, dots
 from ..._matrix.arrays import EPSILON
 from ..._matrix.sparse import SparseMatrix
 from ..solvers.system import ROUNDINGS, System, norms
@@ -95,8 +95,9 @@ def rayleigh_ritz(system: System, vectors: Floats, beyond: float, goal: EigenGoa
         values, turn = scipy.linalg.eigh(differences.T @ differences, gram)
         slips = EPSILON * (abs(root) @ abs(vectors))  # The round-off of each difference.
         noise[:] = ROUNDINGS * dots(abs(differences) + slips, slips).max()
-    vectors = vectors @ turn
-    residuals = norms(images @ turn - vectors * values)
+    vectors, images = vectors @ turn, images @ turn
+    combine(1, images, -values, vectors)
+    residuals = norms(images)
     errors = np.maximum(value_errors(residuals, beyond - values), noise)
     if goal.vectors:  # No residual need fall below round-off, if that leaves the vector's angle within rtol.
         floor = min(ROUNDINGS**2 * system.matrix.precision, goal.rtol * (beyond - values[-1]) / GAP_MARGIN)
