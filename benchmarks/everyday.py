@@ -3,10 +3,13 @@ start from the same input, and must agree. A speed-up is the rival's time over o
 """
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg, eigsh
@@ -95,6 +98,24 @@ def _solve(n: int) -> Job:
     return Job(name, lambda: ours.estimator(W, 0).resolvent(0.05) @ right, "`cg` with the diagonal", rival)
 
 
+def _edge_list(count: int) -> Job:
+    folder = TemporaryDirectory()  # The two functions keep it alive.
+    ends = np.random.default_rng(0).integers(count // 8, size=(count, 2))
+    pd.DataFrame(ends).to_csv(Path(folder.name, "edges.csv"), header=["source", "target"], index=False)
+
+    def rival() -> Any:
+        codes, labels = pd.factorize(
+            pd.read_csv(Path(folder.name, "edges.csv")).to_numpy().ravel(), sort=True
+        )
+        W = sp.csr_array((np.ones(count), tuple(codes.reshape(-1, 2).T)), (len(labels),) * 2)
+        return np.diff((W + W.T).indptr)
+
+    def own() -> Any:
+        return np.diff(nxk.read_adjacency(Path(folder.name, "edges.csv"))[0].indptr)
+
+    return Job(f"an edge list of {count:,} rows into CSR", own, "pandas", rival)
+
+
 def _small_graphs(count: int) -> list[nx.Graph]:
     return [nx.gnm_random_graph(15 + seed % 25, 20 + seed % 25, seed=seed) for seed in range(count)]
 
@@ -130,6 +151,7 @@ JOBS = {
     _bridge: 20_000,
     _smallest: 60_000,
     _solve: 400_000,
+    _edge_list: 4_000_000,
     _signatures: 3000,
     _one_by_one: 1000,
 }

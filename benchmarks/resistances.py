@@ -1,10 +1,8 @@
 """The diagonal of L⁺ beside NetworKit's `ApproxElectricalCloseness`, and the resistances of all edges beside
 its `SpanningEdgeCentrality`, on one thread each. We take the defaults, from the CSR adjacency; NetworKit is
 handed its own graph. The error is the median relative one of 200 entries, against solves. NetworKit would
-take many minutes to reach our error, so it runs at two loose settings, and its time is scaled: the part that
-grows from one to the other goes as one over the squared error. Where our answer is exact, its time is scaled
-to an error of 2%. A speed-up is its scaled time over ours. A run of NetworKit is ended after 30 s, which
-leaves a lower bound.
+take many minutes to reach our error, so it runs at a loose setting, and each time stands beside its own
+error. A run of NetworKit is ended after 30 s.
 """
 
 import time
@@ -21,13 +19,13 @@ import nx_kirchhoff as nxk
 from . import cartesian, graphs, ours, timing
 from .graphs import Floats
 from .isolation import last_report
-from .tables import Row, duration, percent
-from .trials import Trial, speedup
+from .tables import Row
+from .trials import Trial
 
-COLUMNS = ("Graph", "Quantity", "ours", "NetworKit, scaled", "speed-up")
+COLUMNS = ("Graph", "Quantity", "ours", "NetworKit")
 CHECKED, QUICK_CHECKED = 200, 40
-# The error to which the peer is scaled if ours is round-off.
-ROUND_OFF, USUAL_ERROR = 1e-6, 0.02
+# An error below this is round-off.
+ROUND_OFF = 1e-6
 # Seconds after which a run of NetworKit is ended.
 DEADLINE = 30.0
 # From the number of nodes; then that number, and the one of a quick run.
@@ -63,17 +61,17 @@ def _networkit(W: sp.csr_array, by_edge: bool, setting: float) -> tuple[float, F
 
 
 class Quantity(NamedTuple):
-    """Our call, and NetworKit's two tolerances: the second takes about four times the samples."""
+    """Our call, and NetworKit's tolerance."""
 
     name: str
     call: Callable[[nxk.Estimator], nxk.Estimate]
     by_edge: bool
-    settings: tuple[float, float]
+    setting: float
 
 
 QUANTITIES = (
-    Quantity("diagonal of L⁺", nxk.Estimator.pseudoinverse_diagonal, False, (5.2, 2.6)),
-    Quantity("resistances", nxk.Estimator.edge_resistances, True, (1.2, 0.6)),
+    Quantity("diagonal of L⁺", nxk.Estimator.pseudoinverse_diagonal, False, 2.6),
+    Quantity("resistances", nxk.Estimator.edge_resistances, True, 0.6),
 )
 
 
@@ -98,21 +96,10 @@ class Checked(NamedTuple):
         return float(np.median(abs(found[self.entries] / self.values - 1)))
 
 
-def scaled_seconds(loose: tuple[float, float], tight: tuple[float, float], error: float) -> float:
-    """On the line a + b / error² through two runs, each (seconds, error), with neither a nor b negative."""
-    (loose_seconds, loose_error), (seconds, reached) = loose, tight
-    sampling = np.clip((seconds - loose_seconds) / max(1 - (reached / loose_error) ** 2, 0.5), 0, seconds)
-    return float(seconds + sampling * ((reached / error) ** 2 - 1))
-
-
-def _networkit_trials(W: sp.csr_array, quantity: Quantity, checked: Checked, error: float) -> Iterator[Trial]:
-    runs = []
-    for setting in quantity.settings:
-        yield Trial(DEADLINE, done=False)
-        seconds, found = _networkit(W, quantity.by_edge, setting)
-        runs.append((seconds, checked.error(found)))
-    measured = f"from {duration(runs[1][0])} at {percent(runs[1][1])}"
-    yield Trial(scaled_seconds(runs[0], runs[1], error), error, measured)
+def _networkit_trials(W: sp.csr_array, quantity: Quantity, checked: Checked) -> Iterator[Trial]:
+    yield Trial(DEADLINE, done=False)
+    seconds, found = _networkit(W, quantity.by_edge, quantity.setting)
+    yield Trial(seconds, checked.error(found))
 
 
 def _measure(W: sp.csr_array, quantity: Quantity, count: int) -> Row:
@@ -120,8 +107,8 @@ def _measure(W: sp.csr_array, quantity: Quantity, count: int) -> Row:
     seconds, results = timing.timed(lambda seed: np.asarray(quantity.call(ours.estimator(W, seed))))
     error = float(np.mean(list(map(checked.error, results))))
     own = Trial(seconds, error) if error > ROUND_OFF else Trial(seconds, setting="exact")
-    peer = last_report(_networkit_trials, W, quantity, checked, own.error or USUAL_ERROR, cap=DEADLINE)
-    return str(own), str(peer), speedup(own, [peer])
+    peer = last_report(_networkit_trials, W, quantity, checked, cap=DEADLINE)
+    return str(own), str(peer)
 
 
 def rows(quick: bool) -> Iterator[Row]:

@@ -1,13 +1,10 @@
-"""Small graphs, conversion, spanning trees and files. A speed-up is the rival's time over ours; the crossover
+"""Small graphs, conversion and spanning trees. A speed-up is the rival's time over ours; the crossover
 with the dense spectrum lies where it passes 1.
 """
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import networkx as nx
-import pandas as pd
 import scipy.sparse as sp
 
 import nx_kirchhoff as nxk
@@ -66,18 +63,6 @@ def _tree(W: sp.csr_array) -> Row:
     return f"`random_spanning_tree`, adjacency ({graphs.size(W)})", str(Trial(seconds)), BLANK, BLANK, BLANK
 
 
-def _file(W: sp.csr_array) -> Row:
-    edges = sp.triu(W, format="coo")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "edges.txt")
-        pd.DataFrame({"u": edges.row, "v": edges.col}).to_csv(path, sep="\t", header=False, index=False)
-        seconds = timing.seconds(lambda _: nxk.read_adjacency(path))
-        parsing = Trial(timing.seconds(lambda _: pd.read_csv(path, sep="\t", header=None)))
-    return _row(
-        f"`read_adjacency`, edge list ({graphs.size(W)})", seconds, "`read_csv`: parsing only", parsing
-    )
-
-
 def rows(quick: bool) -> Iterator[Row]:
     ours.warm_up()
     yield _spectrum("karate club", nx.karate_club_graph(), MANY_REPEATS)
@@ -88,6 +73,4 @@ def rows(quick: bool) -> Iterator[Row]:
     yield _conversion("unweighted", W, weighted=False)
     yield _conversion("weighted", graphs.widely_weighted(W), weighted=True)
     yield _backend(QUICK_GRID_SIDE if quick else GRID_SIDE)
-    W = graphs.random(n, 20)
-    yield _tree(W)
-    yield _file(W)
+    yield _tree(graphs.random(n, 20))

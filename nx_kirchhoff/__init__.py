@@ -1,7 +1,7 @@
 """Eigenvalue distributions of large graphs and symmetric matrices, with error bands.
 
-The method extends Barthelmé, Castell, Gaudillière, Mélot, Quattropani and Tremblay, *Spectrum Estimation
-through Kirchhoff Random Forests*, arXiv:2507.19164.
+The random forests follow Barthelmé, Castell, Gaudillière, Mélot, Quattropani and Tremblay, *Spectrum
+Estimation through Kirchhoff Random Forests*, arXiv:2507.19164.
 
 Names load on first use, so that networkx can find the backend, and the command can print its help,
 without importing numpy or scipy.

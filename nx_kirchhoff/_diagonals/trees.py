@@ -18,6 +18,8 @@ import numpy as np
 from .._forests.sampler import STEP_WORK, Sampler
 from .._kernels.buffers import Counts, Flag, Floats, Rows
 from .._kernels.forests import Replicas, Walk
+from .._linalg.solvers.solver import NotConverged
+from .._linalg.solvers.system import ROUNDINGS
 from .._matrix.arrays import EPSILON
 from .._planning.sources import Sampled
 from .._planning.tolerance import Approximation, Tolerance
@@ -124,8 +126,8 @@ class TreeVisits(_Trees):
         return max(variance / tolerance.rtol**2, self.least_samples) * self.sample_work + solves
 
     @cached_property
-    def _rest(self) -> Floats:
-        """The diagonal of L⁺ − G."""
+    def _rest(self) -> tuple[Floats, float]:
+        """The diagonal of L⁺ − G, and its relative error."""
         grounds, first = self.grounds, self.grounds[0]
         currents = np.zeros((self._circuit.n, len(grounds)))
         currents[first, 1:] = -1
@@ -133,8 +135,13 @@ class TreeVisits(_Trees):
         potentials = self._circuit.potentials(currents, self._residual, len(grounds))
         # With only the first ground, the inverse has these columns K at the others, and is G + K·K_S⁻¹·Kᵀ.
         columns = potentials[:, 1:] - potentials[first, 1:]
-        shares = np.einsum("xi,ij->xj", columns, np.linalg.inv(columns[grounds[1:]]))
-        return np.einsum("xi,xi->x", shares, columns) + 2 * potentials[:, 0] - potentials[first, 0]
+        among = columns[grounds[1:]]
+        # Grounds on both sides of a very light cut make K_S so ill-conditioned that round-off takes over.
+        if (round_off := ROUNDINGS * EPSILON * np.linalg.cond(among) if among.size else 0.0) > MISSED:
+            raise NotConverged("spanning trees lose their digits across a cut as light as this graph's")
+        shares = np.einsum("xi,ij->xj", columns, np.linalg.inv(among))
+        rest = np.einsum("xi,xi->x", shares, columns) + 2 * potentials[:, 0] - potentials[first, 0]
+        return rest, self._residual + round_off
 
     @cached_property
     def _holding(self) -> Floats:
@@ -154,12 +161,12 @@ class TreeVisits(_Trees):
 
     def draw(self, samples: range) -> Approximation:
         network, count = self._circuit.network, samples.stop
-        rest = network.mass * self._rest
+        rest, rest_error = network.mass * self._rest[0], self._rest[1]
         for visits in self._drawn(_visits_task, samples):
             self._visits += visits
         total = self._visits + count * self._paired
         variance = visit_variance(total, count) - self._paired * (1 + self._paired)
-        error = self._holding * np.sqrt(variance / count) + self._residual * abs(rest)
+        error = self._holding * np.sqrt(variance / count) + rest_error * abs(rest)
         return Approximation(rest + self._holding * (total / count), error)
 
 

@@ -22,8 +22,8 @@ Singles = NDArray[np.float32]
 # The base-2 logarithms of the fewest and the most rows in a window of tiles. Their sums take from 128 kB,
 # which stay in the L2 cache, to 4 MB, which stay in the L3 cache.
 WINDOW_BITS = 15, 20
-# Each window reads the whole vector. So it grows until it has this many entries for each column: four for each
-# cache line. Measured at ten million nodes, where that makes a step four times as fast as the least window.
+# Each window reads the whole vector. So it grows until it has this many entries for each column: four for
+# a cache line. Measured at ten million nodes, where a step is then four times as fast as in the least window.
 COLUMN_ENTRIES = 1 / 4
 # It also grows until there are only this many, which threads still share well. Measured: that gains a tenth.
 MOST_WINDOWS = 16

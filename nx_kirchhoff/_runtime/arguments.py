@@ -24,7 +24,7 @@ def real_array(values: ArrayLike, name: str) -> Floats:
     if array.dtype.kind not in "biuf" and not boxed:
         found = type(values).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
         raise TypeError(f"{name} must be a real number or an array of real numbers, not {found}")
-    return array.astype(np.float64, copy=type(values) is not list)  # A list has been copied already.
+    return array.astype(np.float64, copy=not isinstance(values, list))  # A list has been copied already.
 
 
 def choice(value: object, name: str, options: Sequence[str]) -> str:

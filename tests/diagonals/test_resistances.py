@@ -196,6 +196,16 @@ def test_the_sides_of_a_weak_bridge_do_not_rise_and_fall_together(only):
         np.testing.assert_allclose(estimator.pseudoinverse_diagonal().value, truth, 0.003)
 
 
+@pytest.mark.parametrize("weight", [1e-9, 1e-12, 1e-14])
+def test_samples_keep_their_digits_across_a_very_light_bridge(only, weight):
+    only("trees", "solves", "noise")
+    estimator = Estimator.from_graph(communities(2, 400, weight), rng=0)
+    for _ in range(4):  # Trees are drawn only where the grounds fall on both sides.
+        np.testing.assert_allclose(estimator.pseudoinverse_diagonal().value, 0.25 / weight, 1e-4)
+    assert estimator.kirchhoff_index().value == pytest.approx(400**2 / weight, 1e-4)
+    assert estimator.kemeny_constant().value == pytest.approx(2 * 400 / weight, 1e-4)
+
+
 def test_modes_are_added_only_where_they_spare_samples(only, monkeypatch):
     only("solves")
     added, add_modes = [], FreeField._add_modes

@@ -11,7 +11,9 @@ import scipy.sparse as sp
 from nx_kirchhoff import read_adjacency
 from nx_kirchhoff._cli.cli import main
 from nx_kirchhoff._io.options import Options
+from nx_kirchhoff._io.tables import table
 from nx_kirchhoff._io.tables.parse import read_frame
+from nx_kirchhoff._kernels.integers import read_integers
 
 ROWS = [("Al", "Bo", 2), ("Bo", "Cy", 3), ("Al", "Cy", 4), ("Cy", "Di", 5)]
 WEIGHTED = {(u, v): w for u, v, w in ROWS}
@@ -328,3 +330,30 @@ def test_a_small_table_is_told_by_its_values_alone(tmp_path, text, nodes, total)
     (path := tmp_path / "network.txt").write_text(text)
     W, labels = read_adjacency(path)
     assert (labels, W.sum()) == (nodes, total)
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("width", [2, 3])
+def test_plain_integers_read_as_pandas_reads_them(tmp_path, monkeypatch, separator, width):
+    rng = np.random.default_rng(0)
+    ends = np.column_stack([np.arange(300) * 10**15, rng.integers(1, 10**6, 300), rng.integers(1, 9, 300)])
+    path = tmp_path / "edges.txt"
+    np.savetxt(
+        path, ends[:, :width], "%d", separator, header=separator.join(FRAME[:0].columns[:width]), comments=""
+    )
+    expected = {tuple(sorted(row[:2])): row[2] if width == 3 else 1 for row in ends.tolist()}
+    with monkeypatch.context() as patch:
+        patch.setattr(table.TextTable, "_parse", None)
+        assert edges(path) == expected
+    monkeypatch.setattr(table, "read_integers", lambda *_: None)
+    assert edges(path) == expected
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["07 8", "-7 8", "+7 8", "7.0 8", "7  8", "7 8 ", "7", "7 8 9", "", "# 7 8", "7,8", "9" * 19 + " 8"],
+)
+def test_the_reader_of_plain_integers_declines_any_other_line(line):
+    assert read_integers(b"1 2\n0 30\n", " ", 2).tolist() == [[1, 0], [2, 30]]
+    assert read_integers(f"1 2\n{line}\n0 30\n".encode(), " ", 2) is None
+    assert read_integers(f"1 2\n{line}".encode() + b"1", " ", 2) is None

@@ -194,3 +194,9 @@ def test_table_and_summary():
     table = cdf.to_pandas()
     assert table.x.is_monotonic_increasing and table.x.iloc[[0, -1]].tolist() == [0, 4]
     assert "10, of which 4 are known exactly" in cdf._repr_html_()
+
+
+def test_the_quantiles_of_an_exact_spectrum_are_its_eigenvalues():
+    F = SpectralCDF(5, "exact", ([0, 1, 5], [1, 3, 1]))
+    found = F.quantile([0, 0.2, np.nextafter(0.2, 1), 0.8, np.nextafter(0.8, 1), 1, np.nan])
+    np.testing.assert_array_equal(found, [0, 0, 1, 1, 5, 5, np.nan])

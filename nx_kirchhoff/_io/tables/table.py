@@ -1,7 +1,7 @@
 """A table as columns of labels and numbers.
 
-`Table` is made from arrays, `TextTable` from text that pandas parses, and `MemoryTable` from a caller's
-DataFrame, whose labels keep their types.
+`Table` is made from arrays, `TextTable` from text, which pandas parses unless it is plain whole numbers, and
+`MemoryTable` from a caller's DataFrame, whose labels keep their types.
 """
 
 from __future__ import annotations

@@ -33,7 +33,7 @@ VECTOR_WORK = 8.0
 CALL_WORK = 1e4
 # The counted work of a product with a dense inverse, for each entry; a rough estimate.
 DENSE_ENTRY_WORK = 0.5
-# Iterations for each digit with approximate Cholesky. docs/solver.md has measurements from 2 to 4.6.
+# Iterations for each digit with approximate Cholesky. The benchmarks measure from 2 to 4.6.
 CHOLESKY_PER_DIGIT = 3.5
 # The most iterations with it, by judgement: about ten times what twelve digits should take.
 CHOLESKY_ITERATIONS = 400
