@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+from contextlib import suppress
 
 import networkx as nx
 import numpy as np
@@ -16,8 +17,10 @@ from scipy.sparse.linalg import LinearOperator
 import nx_kirchhoff as nxk
 from nx_kirchhoff._linalg.factors import fill, ldl
 from nx_kirchhoff._linalg.solvers import approximate_cholesky, routes
-from nx_kirchhoff._linalg.solvers.krylov import IterationLimits
+from nx_kirchhoff._linalg.solvers.krylov import IterationLimits, Solutions
+from nx_kirchhoff._linalg.solvers.solver import NotConverged, Solver, Solvers
 from nx_kirchhoff._linalg.solvers.system import System
+from nx_kirchhoff._prepared.matrix import PreparedMatrix
 
 PARTS = nx.barabasi_albert_graph(120, 2, seed=0), nx.cycle_graph(30), nx.star_graph(9), nx.empty_graph(3)
 GRAPH = with_weights(nx.disjoint_union_all(PARTS))
@@ -301,3 +304,49 @@ def test_an_operator_pays_for_a_set_up_once_the_diagonal_has_proved_slow(caplog)
         "it has the lowest price",
     ]
     np.testing.assert_allclose(laplacian(W) @ solution + 1e-6 * solution, right, 0, 1e-5)
+
+
+@pytest.mark.parametrize("decades", [4, 12])
+def test_iterates_that_drift_along_a_null_vector_keep_their_digits(decades, monkeypatch):
+    G = nx.disjoint_union_all([nx.barabasi_albert_graph(24, 2, seed=0), nx.path_graph(4), nx.path_graph(1)])
+    plain = PreparedMatrix.of_adjacency(nx.to_scipy_sparse_array(G, dtype=float), "laplacian").matrix
+    solved = 0
+    for seed in range(60):
+        rng, found = np.random.default_rng(seed), []
+        matrix, right = plain.rescaled(10 ** (decades * rng.uniform(-0.5, 0.5, 29))), rng.standard_normal(29)
+        for name in ("factors", "diagonal"):
+            with monkeypatch.context() as patch, suppress(NotConverged):  # Another route would take over.
+                prefer(name, patch)
+                found.append(Solvers().solver(matrix, 1e-12).solve(right))
+        np.testing.assert_allclose(found[-1], found[0], 0, 1e-9 * abs(found[0]).max())
+        solved += len(found) == 2
+    assert solved >= 45
+
+
+def watching_solver():
+    matrix = PreparedMatrix.of_adjacency(random_adjacency(5000, 4), "laplacian").matrix
+    solver = Solver(Solvers().routes(matrix, 0.0), 1, 1e-12, watch=True)
+    assert isinstance(solver.route, routes.JacobiCG)
+    return solver, solver.null.cleared(np.random.default_rng(0).standard_normal(5000)), matrix
+
+
+def test_a_watched_iteration_that_gives_up_near_the_goal_is_not_believed(monkeypatch):
+    solver, right, matrix = watching_solver()
+    solve = solver.route.solve
+    monkeypatch.setattr(solver.route, "solve", lambda right, _: Solutions(solve(right, 5e-9)[0], math.inf))
+    np.testing.assert_allclose(matrix.symmetric() @ solver.solve(right), right, 0, 1e-10)
+
+
+def test_solves_that_overlap_all_move_on_from_the_watched_route():
+    solver, *_ = watching_solver()
+    first, second = solver._in_turn(), solver._in_turn()
+    assert next(first) is next(second) is solver.route
+    assert next(first) is next(second) is next(solver._in_turn()) is solver.route
+    assert not isinstance(solver.route, routes.JacobiCG)
+
+
+def test_an_iteration_does_not_take_nan_for_convergence(monkeypatch):
+    prefer("diagonal", monkeypatch)
+    solver, right, _ = watching_solver()
+    with pytest.raises(NotConverged):
+        Solver(solver._routes, 1, 1e-12).solve(np.append(right[1:], np.nan))

@@ -81,7 +81,7 @@ def conjugate_gradients(
     """
     solutions, direction, residual = np.zeros(right.shape), np.zeros(right.shape), right.copy()
     start = np.maximum(norms(right), np.finfo(float).tiny)
-    active, history, peak = norms(right) / start > rtol, [1.0], 1.0
+    active, history, peak = ~(norms(right) / start <= rtol), [1.0], 1.0
     last_energy = smoothed = np.ones(len(start))
     system.matrix.expect_products()
     while active.any():
@@ -107,6 +107,9 @@ def conjugate_gradients(
     # Products by differences err only by the round-off of their currents, which the residuals bound. So the
     # recurrence's residual is then that of the iterate before it was rounded.
     is_faithful = system.by_differences and EPSILON * peak <= SMALL_RESIDUAL
+    if is_faithful and system.null.count:  # An iterate that drifted along a null vector was rounded coarsely.
+        drifted = norms(solutions)
+        is_faithful = bool(np.all(EPSILON * drifted <= rtol * norms(system.null.clear(solutions))))
     return Solutions(solutions, len(history) - 1, is_faithful)
 
 

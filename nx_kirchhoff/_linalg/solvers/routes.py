@@ -16,6 +16,7 @@ import numpy as np
 from ..._kernels.buffers import Floats
 from ..._kernels.factors import SOLVE_WIDTH
 from ..._kernels.vectors import dots
+from ..._matrix.arrays import EPSILON
 from ..._matrix.dense import CUBE_WORK, fits
 from ..._matrix.sparse import SparseMatrix
 from ..._runtime.caching import cached_property
@@ -25,7 +26,7 @@ from ..factors.ldl import Factors, PivotedFactors
 from ..factors.orderings import Orderings
 from .approximate_cholesky import ApproximateCholesky
 from .krylov import IterationLimits, Solutions, conjugate_gradients, minimum_residual
-from .system import System
+from .system import ROUNDINGS, System
 
 # The counted work of an iteration beyond its product, in nanoseconds, roughly: for each node,
 VECTOR_WORK = 8.0
@@ -183,7 +184,8 @@ class JacobiCG:
     @cached_property
     def _reciprocals(self) -> Floats:
         """The preconditioner: the inverse of the diagonal, or the identity if that is not positive."""
-        diagonal = np.where(self._system.null.diagonal()[:, None] == 1, 1, self._system.diagonal)
+        is_isolated = self._system.null.diagonal()[:, None] > 1 - ROUNDINGS * EPSILON
+        diagonal = np.where(is_isolated, 1, self._system.diagonal)
         return 1 / diagonal if diagonal.min() > 0 else np.ones_like(diagonal)
 
     def _gradients(self, right: Floats, rtol: float, limits: IterationLimits) -> Solutions:

@@ -18,7 +18,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..._forking import NO_FORK
 from ..._kernels.buffers import Floats
 from ..._kernels.factors import SOLVE_WIDTH
 from ..._matrix.null_space import NullSpace
@@ -106,14 +105,21 @@ class Solver:
 
     def __init__(self, routes: Routes, columns: float, rtol: float, watch: bool = False) -> None:
         self._routes, self._system, self._priced = routes, routes.system, routes.priced(columns, rtol, watch)
-        self.null, self.price = routes.system.null, self._priced[0][0]
-        self._is_watching = watch and isinstance(self._priced[0][1], JacobiCG) and len(self._priced) > 1
+        self.null, (self.price, first) = routes.system.null, self._priced[0]
+        self._watched: Route | None = None
+        if watch and isinstance(first, JacobiCG) and len(self._priced) > 1:
+            self._watched, self._priced = first, self._priced[1:]
+
+    @property
+    def route(self) -> Route:
+        """The route that the next solve tries first."""
+        return self._watched or self._cheapest
 
     @cached_property
-    def route(self) -> Route:
+    def _cheapest(self) -> Route:
         """The cheapest route. A factorisation gives way if ordering shows it to be dearer than the next."""
         (_, route), *rest = self._priced
-        reason = "it needs no set-up" if self._is_watching else "it has the lowest price"
+        reason = "it has the lowest price"
         if isinstance(route, SparseDirect) and not route.is_affordable(rest[0][0]):
             route, reason = rest[0][1], "the factors have more fill than was estimated"
         self._routes.log_choice(route, reason)
@@ -128,19 +134,13 @@ class Solver:
         """Returns the counted work of one more right-hand side, within a block."""
         return self.route.work(rtol)
 
-    def _stop_watching(self) -> None:
-        """Pays for a set-up from now on, since the cheap iteration has proved too slow."""
-        with NO_FORK:  # Several threads may find that at once.
-            if self._is_watching:
-                self._priced, self._is_watching = self._priced[1:], False
-                del self.route
-
     def _in_turn(self) -> Iterator[Route]:
         """Yields the chosen route and then, each time that one has failed, the next that is worth trying."""
-        if self._is_watching:
-            yield self.route
-            self._stop_watching()
-        yield self.route
+        if watched := self._watched:  # It is read once, since another thread may end the watch.
+            self._routes.log_choice(watched, "it needs no set-up")
+            yield watched
+            self._watched = None
+        yield self._cheapest
         limit = max(AFFORDABLE_WORK, FALLBACK_FACTOR * self.price)
         for price, route in self._priced:
             if route is self.route or not (price <= limit or isinstance(route, JacobiCG)):
@@ -163,18 +163,25 @@ class Solver:
     def _refine(self, route: Route, right: Floats, rtol: float) -> tuple[Floats, float]:
         """Returns solutions for columns of norm at most 1, and their `_worst_residual`.
 
-        Iterative refinement goes on for as long as each round gains a digit.
+        Iterative refinement goes on for as long as each round gains a digit. A watched iteration that gave up
+        gets no second round and no allowance for round-off: its last residual may be all the current that
+        crosses a light cut, and the next route can do better.
         """
+        is_watched = all(route is not other for _, other in self._priced)
         solutions, left, worst = np.zeros(right.shape), right, 1.0
         with suppress(np.linalg.LinAlgError):
             while True:
-                step, _, are_sound = route.solve(left, min(rtol / worst, 0.01))
+                step, iterations, are_sound = route.solve(left, min(rtol / worst, 0.01))
                 if not np.isfinite(step).all():
                     break
                 if are_sound and left is right:
                     return self.null.clear(step), 0.0
-                solutions += self.null.cleared(step)
+                # One projection leaves the round-off of a large part along a null vector.
+                solutions = self.null.clear(solutions + self.null.cleared(step))
                 left = self.null.cleared(right - self._system.product(solutions))
+                if is_watched and not math.isfinite(iterations):
+                    worst = float(norms(left).max())
+                    return solutions, 0.0 if worst <= 2 * rtol else worst
                 before, worst = worst, self._worst_residual(norms(left), solutions, rtol)
                 if not 0 < worst < before / 10:
                     break
