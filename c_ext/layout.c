@@ -6,6 +6,8 @@
  * before plus one, as on a mesh, and then it stores only the columns of its first row. Slices suit graphs
  * whose neighbours are near in memory. Elsewhere the product would wait for memory, so in the second format a
  * window's entries are grouped by tiles of columns, which fit in the cache.
+ *
+ * The products in double precision use neither format, but only a copy of the rows that is sorted by length.
  */
 /* These loops are short, and slower when vectorised. */
 #if defined(__GNUC__) && !defined(__clang__)
@@ -112,7 +114,7 @@ INLINE void fill_slices(const kf_network *net, const kf_single *s, int32_t windo
     }
 }
 
-/* An entry holds its row in the window and its column in the tile. `starts` has the end of each tile. */
+/* An entry holds its row in the window and its column in the tile. `starts` gets the end of each tile. */
 INLINE void fill_tiles(const kf_network *net, const kf_single *s, int32_t window, const int weighted) {
     int64_t base = (int64_t)window * s->window, *restrict place = s->starts + (int64_t)window * s->tiles + 1;
     const int64_t *indptr = net->indptr + base;

@@ -94,7 +94,8 @@ INLINE void scan(const kf_network *net, int64_t first, int64_t last, int32_t *ou
 }
 
 VARIANTS(scan,
-         (const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values, findings *found),
+         (const kf_network *net, int64_t first, int64_t last, int32_t *out_indices, double *out_values,
+          findings *found),
          (net, first, last, out_indices, out_values, found))
 
 /* Copies a range of the entries and returns what it finds in them, as flags. Only indptr must be valid.

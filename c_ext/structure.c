@@ -15,7 +15,7 @@
 /* If the first edges leave fewer than n / FEW trees, and the graph is not nearly a tree, then FEW more edges of
  * each root are joined. Chosen by judgement. */
 #define FEW 5
-/* The mean degree below which a graph is so. Measured: the roots' edges then join too little. */
+/* The mean degree below which a graph is nearly a tree. Measured: the roots' edges then join too little. */
 #define TREELIKE 3
 /* Edges whose cache misses overlap. By judgement: their labels stay in the L1 cache. */
 #define PAIRS 128
@@ -49,16 +49,18 @@ INLINE void join_soon(int32_t *up, edge_batch *batch, int32_t x, int32_t y) {
 /* Joins up to `most` edges of each node that is a root or, if there is a `giant`, that is outside it. */
 static void join_rows(const kf_network *net, int32_t *up, int32_t giant, int64_t most) {
     edge_batch batch = {0};
-    for (int32_t start = 0; start < net->n; start += PAIRS) {
+    for (int64_t start = 0; start < net->n; start += PAIRS) {
         int32_t nodes[PAIRS], count = 0, root = giant < 0 ? giant : find(up, giant);
-        for (int32_t x = start; x < start + PAIRS && x < net->n; x++) {
+        for (int32_t x = (int32_t)start; x < start + PAIRS && x < net->n; x++) {
             nodes[count] = x;
             count += giant < 0 ? up[x] == x : up[up[x]] != root;
         }
         for (int32_t i = 0; i < count; i++) PREFETCH(net->indices + net->indptr[nodes[i]]);
-        for (int32_t i = 0; i < count; i++)
-            for (int64_t first = net->indptr[nodes[i]], e = first; e < net->indptr[nodes[i] + 1] && e - first < most; e++)
+        for (int32_t i = 0; i < count; i++) {
+            const int64_t *row = net->indptr + nodes[i];
+            for (int64_t e = row[0]; e < row[1] && e - row[0] < most; e++)
                 join_soon(up, &batch, nodes[i], net->indices[e]);
+        }
     }
     join_all(up, &batch);
 }
@@ -73,8 +75,8 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
     const int64_t *indptr = net->indptr;
     int32_t n = net->n, giant = 0, votes = 0, count = 0, firsts = 0;
     for (int32_t x = 0; x < n; x++) {
-        if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
-        if (x + 32 < n && indptr[x + 32] < indptr[n]) PREFETCH(label + net->indices[indptr[x + 32]]);
+        if (x < n - 64) PREFETCH(net->indices + indptr[x + 64]);
+        if (x < n - 32 && indptr[x + 32] < indptr[n]) PREFETCH(label + net->indices[indptr[x + 32]]);
         int32_t y = indptr[x] < indptr[x + 1] ? net->indices[indptr[x]] : x;
         label[x] = x;
         label[x] = label[y < x ? y : x];
@@ -86,13 +88,13 @@ int32_t kf_components(const kf_network *net, int32_t *label) {
     } else {
         edge_batch batch = {0};
         for (int32_t x = 0; x < n; x++) {
-            if (x + 64 < n) PREFETCH(net->indices + indptr[x + 64]);
+            if (x < n - 64) PREFETCH(net->indices + indptr[x + 64]);
             if (indptr[x] < indptr[x + 1]) join_soon(label, &batch, x, net->indices[indptr[x + 1] - 1]);
         }
         join_all(label, &batch);
     }
     for (int32_t x = 0; x < n; x++) label[x] = label[label[x]];
-    for (int32_t x = 0; x < n; x += n / POLLED + 1) {
+    for (int64_t x = 0; x < n; x += n / POLLED + 1) {
         if (votes == 0) giant = label[x];
         votes += label[x] == giant ? 1 : -1;
     }

@@ -48,7 +48,7 @@ INLINE void product(const int64_t columns, const int distant, const int by_diffe
             if (distant && columns > 1) PREFETCH(later + columns - 1);
             for (int64_t c = 0; c < columns; c++) sum[c] -= rate * (by_differences ? other[c] - own[c] : other[c]);
         }
-        for (int64_t c = 0; c < columns && sum == few; c++) images[x * columns + c] = few[c];
+        for (int64_t c = 0; c < columns && columns <= KF_SOLVED; c++) images[x * columns + c] = sum[c];
     }
 }
 

@@ -56,12 +56,13 @@ class KeepsConstants:
     _not_pickled: ClassVar[tuple[str, ...]] = ()
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        state = vars(self).copy()  # Another thread may be caching an attribute.
+        arrays = {name: value for name, value in state.items() if isinstance(value, np.ndarray)}
         constants = {
             name: (a.flat[0], a.shape) for name, a in arrays.items() if a.size and not any(a.strides)
         }
         left_out = {*constants, *self._not_pickled}
-        return {name: value for name, value in vars(self).items() if name not in left_out}, constants
+        return {name: value for name, value in state.items() if name not in left_out}, constants
 
     def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
         vars(self).update(state[0], **{name: np.broadcast_to(*stored) for name, stored in state[1].items()})

@@ -35,6 +35,8 @@ class LanczosBlock:
         copy: SortedRows | None = None,
     ) -> None:
         self.lanes, self.chunks = probes.shape[1], len(bounds) - 1
+        if self.lanes not in (1, 2, 4, 8):
+            raise ValueError(f"a block of recurrences has 1, 2, 4 or 8 lanes, not {self.lanes}")
         current, previous = (aligned_empty((rows.n, self.lanes), np.float64) for _ in range(2))
         current[:], previous[:], sums = probes, 0, np.empty((self.chunks, self.lanes))
         self._held = rows, current, previous, sums, bounds, copy

@@ -7,6 +7,7 @@ from oracles import random_adjacency
 
 from nx_kirchhoff._kernels import buffers
 from nx_kirchhoff._kernels.lanczos import add_masses
+from nx_kirchhoff._kernels.single import WINDOW_BITS
 from nx_kirchhoff._linalg.lanczos import LanczosRun
 from nx_kirchhoff._matrix.known import KnownEigenvalues
 from nx_kirchhoff._matrix.probes import ProbeBlock
@@ -63,6 +64,23 @@ def test_every_instruction_set_and_number_of_workers_gives_the_same_bits(monkeyp
         monkeypatch.setattr(buffers, "SIMD", level)
         found.add(coefficients(name, "normalized", weighted, True).tobytes())
     assert len(found) == 1
+
+
+@pytest.mark.parametrize("bits", [3, 16, 17, 19, 20])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_tiles_with_any_split_of_an_entry_between_row_and_column(monkeypatch, bits, weighted):
+    monkeypatch.setattr("nx_kirchhoff._kernels.single.WINDOW_BITS", (bits, bits))
+    monkeypatch.setattr("nx_kirchhoff._kernels.single.TILE_ENTRIES", 2**20 if bits > 3 else 0)
+    monkeypatch.setattr("nx_kirchhoff._linalg.lanczos.SHARED_WORK", 1)
+    single, double = (coefficients("tiles", "normalized", weighted, single, 2) for single in (True, False))
+    np.testing.assert_allclose(single, double, rtol=0, atol=2e-5)
+
+
+def test_a_full_window_of_the_most_rows(monkeypatch):
+    monkeypatch.setattr("nx_kirchhoff._kernels.single.WINDOW_BITS", (WINDOW_BITS[1],) * 2)
+    monkeypatch.setitem(GRAPHS, "large", lambda: random_adjacency(2 ** WINDOW_BITS[1] + 1, 1))
+    single, double = (coefficients("large", "laplacian", False, single) for single in (True, False))
+    np.testing.assert_allclose(single[:, :3], double[:, :3], rtol=0, atol=2e-5)
 
 
 @pytest.mark.parametrize("count", [6, 40])
