@@ -12,7 +12,8 @@ from routing import ROUTES, prefer
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
-from nx_kirchhoff._linalg.eigen import extremes, lanes, lobpcg
+from nx_kirchhoff._linalg.eigen import block, extremes, lanes, lobpcg, shift_invert
+from nx_kirchhoff._runtime.progress import Progress
 
 GRAPHS = {
     "torus": nx.grid_2d_graph(14, 14, periodic=True),
@@ -300,3 +301,137 @@ def test_lanczos_gives_way_early_to_factors_on_a_mesh(caplog):
         found = nxk.extreme_eigenvalues(mesh, 8, rng=0)
     assert sought_by(caplog) == ["Lanczos", "shift-and-invert Lanczos"]
     np.testing.assert_allclose(found, np.sort(np.add.outer(line(120), line(121)), axis=None)[:8], 0, 1e-8)
+
+
+@pytest.fixture
+def only_factors(monkeypatch):
+    monkeypatch.setattr(extremes._Eigensolver, "best", extremes._Eigensolver._shift_invert)
+
+
+def block_lanczos(levels, width, size, project=lambda x: x):
+    n, rng = len(levels), np.random.default_rng(0)
+    return block.BlockLanczos(lambda x: levels[:, None] * x, project, n, n, width, size, rng)
+
+
+@pytest.mark.parametrize("width", [1, 3, 4, 20])
+@pytest.mark.parametrize("levels", [np.arange(13.0), np.ones(13), np.zeros(13), np.r_[1e200, np.ones(12)]])
+def test_block_lanczos_exhausts_the_space(levels, width):
+    search = block_lanczos(levels, width, 100)
+    while not search.is_full:
+        search.step()
+        assert np.isfinite(search.ritz().residuals).all()
+    ritz = search.ritz()
+    vectors = search.vectors(ritz.coefficients)
+    assert search.steps == math.ceil(13 / width)
+    np.testing.assert_allclose(ritz.values, np.sort(levels)[::-1], 0, 1e-14 * levels.max())
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(13), 0, 1e-13)
+
+
+@pytest.mark.parametrize("size", range(4, 15))
+def test_block_lanczos_stops_at_its_size_with_true_residuals(size):
+    search = block_lanczos(levels := np.arange(15.0), 4, size)
+    while not search.is_full:
+        search.step()
+    ritz = search.ritz()
+    vectors = search.vectors(ritz.coefficients)
+    assert len(ritz.values) == (15 if size > 10 else size // 4 * 4)
+    residuals = np.linalg.norm(levels[:, None] * vectors - vectors * ritz.values, axis=0)
+    np.testing.assert_allclose(ritz.residuals, residuals, 0, 1e-12)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_block_lanczos_refuses_a_product_that_is_not_finite(bad):
+    with np.errstate(invalid="ignore"), pytest.raises(np.linalg.LinAlgError, match="not finite"):
+        block_lanczos(np.r_[bad, np.ones(9)], 2, 10).step()
+
+
+def test_block_lanczos_ends_if_the_space_is_smaller_than_it_was_told():
+    with pytest.raises(np.linalg.LinAlgError, match="orthogonal"):
+        block_lanczos(np.ones(9), 4, 9, lambda x: x * (np.arange(9) < 3)[:, None])
+
+
+@pytest.mark.usefixtures("only_factors")
+@pytest.mark.parametrize("has_room", [True, False])
+@pytest.mark.parametrize("split", [0, 1e-12, 1e-7, 1e-4])
+def test_a_cluster_wider_than_the_block(split, has_room, monkeypatch):
+    widths, start = [], block.BlockLanczos
+    monkeypatch.setattr(shift_invert, "BlockLanczos", lambda *own: widths.append(own[4]) or start(*own))
+    monkeypatch.setattr(shift_invert, "fits", lambda size: has_room or size < 320)
+    path = nx.to_scipy_sparse_array(nx.path_graph(20), dtype=float)
+    W = sp.block_diag([path * (1 + split * copy) for copy in range(19)], "csr")
+    check(nxk.Estimator.from_adjacency(W, rng=0), sp.csgraph.laplacian(W).toarray(), 45, "smallest")
+    assert has_room or max(widths) <= 16
+
+
+@pytest.mark.parametrize("weight", [1e-18, 1e-30, 1e-60, 1e-200, 1e-315])
+def test_a_tiny_eigenvalue_does_not_swamp_the_next(weight):
+    n = 2000
+    weights = np.r_[np.ones(n - 1), weight, np.ones(n - 1)]
+    W = sp.diags_array([weights, weights], offsets=[-1, 1], format="csr")
+    values, vectors = nxk.Estimator.from_adjacency(W, rng=0).extreme_eigenvalues(6, vectors=True)
+    truth = np.repeat(4 * np.sin(np.pi * np.arange(3) / (2 * n)) ** 2, 2)
+    np.testing.assert_allclose(values, truth, 0, 1e-6 * truth[-1])
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(6), 0, 1e-9)
+    np.testing.assert_allclose(sp.csgraph.laplacian(W) @ vectors, vectors * values, 0, 1e-6 * truth[-1])
+    assert values[1] == pytest.approx(2 * weight / n, rel=1e-6, abs=1e-290)
+
+
+@pytest.mark.usefixtures("only_factors")
+@pytest.mark.parametrize("kind", ["laplacian", "normalized"])
+@pytest.mark.parametrize("seed", range(3))
+def test_weights_over_sixty_decades(seed, kind):
+    G, rng = nx.cycle_graph(30), np.random.default_rng(seed)
+    nx.set_edge_attributes(G, {edge: 10 ** rng.uniform(-30, 30) for edge in G.edges}, "weight")
+    check(nxk.Estimator.from_graph(G, matrix=kind, rng=0), dense_matrix(G, kind), 29, "smallest")
+
+
+@pytest.mark.usefixtures("only_factors")
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_factors_of_a_matrix_of_extreme_size(scale):
+    W = nx.to_scipy_sparse_array(nx.path_graph(50), dtype=float) * scale
+    found = nxk.Estimator.from_adjacency(W, rng=0).extreme_eigenvalues(4)
+    np.testing.assert_allclose(found / scale, 4 * np.sin(np.pi * np.arange(4) / 100) ** 2, 1e-6)
+
+
+@pytest.mark.usefixtures("only_factors")
+def test_hidden_copies_do_not_loosen_the_tolerance():
+    """Until the copies are found, the last Ritz values are far larger than the last eigenvalue wanted."""
+    star, path = (nx.laplacian_matrix(G).astype(float) for G in (nx.star_graph(150), nx.path_graph(30)))
+    L = sp.kronsum(star, 1e-5 * path, "csr")
+    root = sp.diags_array(np.random.default_rng(0).lognormal(0, 1, L.shape[0]))
+    A = root @ L @ root
+    found = nxk.SpectralOperator((A + A.T) / 2, mass=root.diagonal() ** 2, rng=0).extreme_eigenvalues(10)
+    np.testing.assert_allclose(found, 4e-5 * np.sin(np.pi * np.arange(10) / 60) ** 2, 0, 1e-11)
+
+
+def test_lanes_are_at_most_two_for_each_pair(monkeypatch):
+    only_lanczos(monkeypatch)
+    counts, start = [], lanes.Lanes.__init__
+
+    def counted(self, matrix, project, count, **rest):
+        counts.append(count)
+        start(self, matrix, project, count, **rest)
+
+    monkeypatch.setattr(lanes.Lanes, "__init__", counted)
+    check(nxk.Estimator.from_graph(GRAPHS["star"], rng=0), dense_matrix(GRAPHS["star"]), 21, "smallest")
+    assert max(counts) == 40
+
+
+@pytest.mark.parametrize("method", ["_lanczos", "_shift_invert"])
+def test_progress_is_planned_and_can_be_interrupted(method, monkeypatch):
+    arguments, shares, advance = [1e10] * (method == "_lanczos"), [], Progress.advance
+    monkeypatch.setattr(extremes._Eigensolver, "best", lambda solver: getattr(solver, method)(*arguments))
+
+    def interrupted(progress, work):
+        advance(progress, work)
+        if work:
+            shares.append(progress._done / max(progress._planned, 1))
+        if len(shares) == 5:
+            raise KeyboardInterrupt
+
+    estimator = nxk.Estimator.from_graph(GRAPHS["hubs"], rng=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Progress, "advance", interrupted)
+        estimator.extreme_eigenvalues(5)
+    assert 0 < shares[0] < shares[-1] < 1
+    check(estimator, dense_matrix(GRAPHS["hubs"]), 5, "smallest")

@@ -21,6 +21,8 @@ from ..._runtime.waiting import unstoppable
 KEPT = 0.25
 # One that keeps less than this is round-off, and a random one takes its place. A judgement.
 LOST = 1e-12
+# Three passes mend a lost direction. After this many the space has no room for the block. A judgement.
+PASSES = 8
 
 
 class Ritz(NamedTuple):
@@ -39,6 +41,7 @@ class BlockLanczos:
     """Builds an orthonormal basis of up to `size` vectors, `width` at a time, for a symmetric `product`.
 
     `project` removes unwanted eigenvectors from n-row columns, in place, and leaves a space of `dimension`.
+    LinAlgError is raised if it leaves less, or if a product is not finite.
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class BlockLanczos:
     def _append(self, block: Floats) -> None:
         """Extends the basis by as many vectors as the block has, and so that it spans the block."""
         basis = self._basis[: self._known]
-        while True:
+        for _ in range(PASSES):
             block = self._project(np.ascontiguousarray(scipy.linalg.qr(block, mode="economic")[0]))
             block -= basis.T @ (basis @ block)
             squares, turn = np.linalg.eigh(block.T @ block)
@@ -76,6 +79,8 @@ class BlockLanczos:
                 break
             block = block @ turn
             block[:, squares < LOST] = self._rng.standard_normal((len(block), int(np.sum(squares < LOST))))
+        else:
+            raise np.linalg.LinAlgError("the block cannot be made orthogonal to the basis")
         np.matmul((turn / np.sqrt(squares)).T, block.T, out=self._basis[self._known :][: len(squares)])
         self._known += len(squares)
 
@@ -85,7 +90,8 @@ class BlockLanczos:
             slice(self._done, self._known),
             self._basis[max(self._done - self.width, 0) : self._known],
         )
-        inner = recent @ images
+        if not np.isfinite(inner := recent @ images).all():
+            raise np.linalg.LinAlgError("a product is not finite")
         self._projected[own, own] = inner[-images.shape[1] :]
         images -= recent.T @ inner
         self._done = self._known
@@ -104,7 +110,7 @@ class BlockLanczos:
         done, n = self._done, self._basis.shape[1]
         values, vectors = unstoppable(lambda: np.linalg.eigh(self._projected[:done, :done]), done**3)
         values, vectors = values[::-1], vectors[:, ::-1]
-        residuals = np.linalg.norm(self._projected[done : self._known, :done] @ vectors, axis=0)
+        residuals = np.hypot.reduce(self._projected[done : self._known, :done] @ vectors, initial=0)
         return Ritz(values, vectors, residuals, n * np.mean(vectors[: self.width] ** 2, axis=0))
 
     def vectors(self, coefficients: Floats) -> Floats:

@@ -73,6 +73,7 @@ class LanczosEigensolver:
         self._lanes, self._listed, self._needs_lanes = self._start(2), count + 2, False
         self.found = RitzPairs(np.empty(0), np.empty(0), np.empty((0, 0, 0)), np.empty(0))
         self.work, self.is_stuck, self.spacing = 0.0, False, math.inf
+        self._progress, self._planned = job.progress, 0.0
 
     @property
     def steps(self) -> int:
@@ -93,10 +94,14 @@ class LanczosEigensolver:
         return ROUNDINGS * self._matrix.precision * self.norm
 
     @property
-    def work_left(self) -> float:
+    def _steps_needed(self) -> float:
         """An optimistic forecast. At a distance x from the end, k steps resolve about π√(x·norm) / k."""
-        steps = math.pi * math.sqrt(self._count * self.norm / self.spacing)
-        steps = max(steps, self.steps)
+        return max(math.pi * math.sqrt(self._count * self.norm / self.spacing), self.steps)
+
+    @property
+    def work_left(self) -> float:
+        """The price of the further steps that are forecast, and of reading their Ritz values."""
+        steps = self._steps_needed
         return (steps - self.steps) * self._lanes.step_work + self._reading_work(steps)
 
     def _reading_work(self, steps: float) -> float:
@@ -113,9 +118,14 @@ class LanczosEigensolver:
         Stopping late wastes half of those steps, so their number balances that against the price of reading.
         """
         if self._needs_lanes:
-            self._lanes, self._needs_lanes = self._start(max(LANES, 4 * self._lanes.count)), False
+            count = min(4 * self._lanes.count, 2 * self._count)  # Two for each copy always suffice.
+            self._lanes, self._needs_lanes = self._start(max(LANES, count)), False
         lanes, done = self._lanes, max(self.steps, 2 * self._count, 8)
         steps = math.ceil(min(math.sqrt(done * self._reading_work(done) / lanes.step_work), done))
+        # The progress bar counts the steps that are forecast, and at least these.
+        ahead = max(self._steps_needed - self.steps, steps) * lanes.step_work
+        self._progress.plan(max(ahead - self._planned, 0))
+        self._planned = max(ahead, self._planned) - steps * lanes.step_work
         lanes.extend(steps)
         self.work += steps * lanes.step_work
         try:

@@ -7,6 +7,7 @@ vectors themselves are kept only on request and while they fit in memory. Otherw
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -25,8 +26,10 @@ from ..lanczos import threads_for
 KEPT_NUMBERS = 2**26
 # They are kept, and multiplied, in panels of about this many numbers: 32 MB, most of it in huge pages,
 PANEL_NUMBERS = 2**22
-# but of at least and at most these steps. By judgement, the least are enough for a fast matrix product.
-PANEL_STEPS = 32, 256
+# but of at least this many vectors, which by judgement are enough for a fast matrix product,
+PANEL_VECTORS = 32
+# and of at most this many steps, so that a short run takes little memory. A judgement.
+PANEL_STEPS = 256
 # The counted work of a step's calls from Python, by a rough timing.
 CALL_WORK = 3e4
 
@@ -80,7 +83,7 @@ class Lanes:
         self.step_work = matrix.step_work(count) + count * matrix.n + CALL_WORK
         self._row_scale = matrix.entries.root_mass if matrix.entries else np.ones((1, 1))
         self._sketch = job.rng.standard_normal((count + 2, matrix.n)) * self._row_scale.T
-        self._length = int(np.clip(PANEL_NUMBERS // (self.used * matrix.n), *PANEL_STEPS))
+        self._length = min(math.ceil(max(PANEL_NUMBERS // matrix.n, PANEL_VECTORS) / self.used), PANEL_STEPS)
         self._panels: list[Floats] | None = [] if keep else None
         self._steps = self._recurrence()
         self.alpha, self.beta, self._scales = np.empty((3, 0, count))
@@ -115,9 +118,11 @@ class Lanes:
     def _replayed(self) -> Iterator[Floats]:
         """Yields the panels from a second run. Each overwrites the last."""
         steps, panel = self._recurrence(), np.empty((self._length, self.used, self._matrix.n))
+        self._job.progress.plan(len(self.alpha) * self.step_work)
         for first in range(0, len(self.alpha), self._length):
             for row, (vectors, _, _) in zip(panel[: len(self.alpha) - first], steps, strict=False):
                 row[:] = vectors[:, : self.used].T
+                self._job.progress.advance(self.step_work)
             yield panel
 
     def combined(self, coefficients: Floats) -> Floats:
