@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 from oracles import KINDS, dense_matrix, random_adjacency, with_weights
 from routing import ROUTES, prefer
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import nx_kirchhoff as nxk
@@ -435,3 +436,15 @@ def test_progress_is_planned_and_can_be_interrupted(method, monkeypatch):
         estimator.extreme_eigenvalues(5)
     assert 0 < shares[0] < shares[-1] < 1
     check(estimator, dense_matrix(GRAPHS["hubs"]), 5, "smallest")
+
+
+@pytest.mark.usefixtures("only_factors")
+def test_a_tight_goal_keeps_the_accurate_factors():
+    n = 2000
+    weights = np.r_[np.ones(n - 1), 1e-9, np.ones(n // 2)]
+    W = sp.diags_array([weights, weights], offsets=[-1, 1], format="csr")
+    # The singular values of the incidence matrix, by bisection, have high relative accuracy.
+    size, links = W.shape[0], np.repeat(np.sqrt(weights), 2)
+    roots = eigvalsh_tridiagonal(np.zeros(2 * size - 1), links, "i", (size, size + 1), tol=1e-30)
+    found = nxk.Estimator.from_adjacency(W, rng=0).extreme_eigenvalues(3, rtol=1e-12)
+    np.testing.assert_allclose(found[1:], roots**2, 2e-12)

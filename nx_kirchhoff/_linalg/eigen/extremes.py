@@ -91,8 +91,11 @@ class _Eigensolver:
         while not search.is_done:
             left = search.work_left if search.work > TRIAL_SHARE * rival else 0
             if search.is_stuck or left > rival or search.work >= OVERRUN * rival:
-                return None
+                break
             search.advance()
+        search.pause()
+        if not search.is_done:
+            return None
         found, noise = search.found, np.full(self._goal.count, search.noise / unit)
         pairs = Eigenpairs(
             found.values / unit, np.maximum(found.errors / unit, noise), noise, np.empty((0, len(noise)))
@@ -128,6 +131,7 @@ class _Eigensolver:
         if zero > 0:
             if not self._search.steps:
                 self._search.advance()
+                self._search.pause()
             found, shift = self._search.found, zero - self._search.spacing / unit
             is_likely = shift > 0 and np.append(found.values, found.later)[0] >= shift * unit
             if is_likely and (factors := ordering.factors(-shift)).definite:

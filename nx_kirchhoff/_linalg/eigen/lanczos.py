@@ -112,6 +112,11 @@ class LanczosEigensolver:
         """Returns the Ritz vectors of the pairs found. They are only nearly orthonormal."""
         return self._lanes.combined(self.found.coefficients)
 
+    def pause(self) -> None:
+        """Takes the steps that were forecast, but not taken, off the progress bar."""
+        self._progress.plan(-self._planned)
+        self._planned = 0.0
+
     def advance(self) -> None:
         """Takes more steps, and reads the Ritz values.
 

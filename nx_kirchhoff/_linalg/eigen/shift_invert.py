@@ -106,7 +106,7 @@ class ShiftInvertLanczos:
         return bool(nearest < np.inf and nearest * abs(ritz.values).max() < EPSILON)
 
     def _met(self, ritz: Ritz, count: int) -> tuple[int, Floats]:
-        """Returns how many of the first `count` pairs have converged, and the residuals that they are allowed.
+        """Returns how many of the first `count` pairs have converged, and the residuals allowed.
 
         A vector must be better than the goal asks, since it shapes later ones.
         """
@@ -127,7 +127,7 @@ class ShiftInvertLanczos:
             ):
                 count, may_hide = last + 1, True
                 break
-        # The pairs that are still to come may be far smaller than they seem, so they must not set the tolerance.
+        # The pairs still to come may be far smaller than they seem, so they must not set the tolerance.
         while (fewer := self._met(ritz, count)[0]) < count:
             count, may_hide = fewer, False
         return _Round(search, ritz, count, may_hide)
@@ -206,7 +206,7 @@ class ShiftInvertLanczos:
 
     def lowest(self) -> Eigenpairs | None:
         """Returns the pairs that the goal asks for, or None if the rounds cease to make progress."""
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):  # Block Lanczos raises if a solve has overflowed.
             with suppress(np.linalg.LinAlgError):
                 return self._rounds()
             self._set_shift(self._shift - LEAST_DISTANCE / self._system.unit)
@@ -215,12 +215,13 @@ class ShiftInvertLanczos:
         return None
 
     def _rounds(self) -> Eigenpairs | None:
+        """Runs rounds from the present shift and locked pairs, and returns what `lowest` does."""
         idle, goal, width = 0, self._goal, width_for(self._goal.count)
         while len(self._locked) < goal.count:
             for _ in range(RETREATS):
                 if not self._is_swamped((found := self._round(width)).ritz):
                     break
-                nearest = self._distances(abs(found.ritz.values)).min()
+                nearest = self._distances(abs(found.ritz.values)).min(initial=1 / self._system.unit)
                 self._set_shift(self._shift - nearest / APPROACH)
             else:
                 return None
@@ -228,6 +229,9 @@ class ShiftInvertLanczos:
             idle, left = 0 if count else idle + 1, goal.count - len(self._locked)
             later = self._distances(found.ritz.values[count : count + left + 1])
             is_next = left and len(later) and count == found.converged and not found.may_hide
+            # The factors at a higher shift are made with subtraction, which a tight goal may not bear.
+            is_tight = goal.allowed(self._shift + later[:left]) * self._system.unit < ROUNDINGS * EPSILON
+            is_next = is_next and not (count and is_tight and self._factors.accurate and not goal.offset)
             has_moved = is_next and self._move_shift(self._shift + later[0], later[-1] - later[0])
             if found.may_hide:
                 wider = max(min(4 * width, left), width_for(left))
