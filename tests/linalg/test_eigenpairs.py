@@ -405,7 +405,8 @@ def test_hidden_copies_do_not_loosen_the_tolerance():
     np.testing.assert_allclose(found, 4e-5 * np.sin(np.pi * np.arange(10) / 60) ** 2, 0, 1e-11)
 
 
-def test_lanes_are_at_most_two_for_each_pair(monkeypatch):
+@pytest.mark.parametrize("k, most", [(12, 24), (21, 40), (24, 48)])
+def test_lanes_stop_at_two_for_each_pair_in_whole_groups(k, most, monkeypatch):
     only_lanczos(monkeypatch)
     counts, start = [], lanes.Lanes.__init__
 
@@ -414,8 +415,8 @@ def test_lanes_are_at_most_two_for_each_pair(monkeypatch):
         start(self, matrix, project, count, **rest)
 
     monkeypatch.setattr(lanes.Lanes, "__init__", counted)
-    check(nxk.Estimator.from_graph(GRAPHS["star"], rng=0), dense_matrix(GRAPHS["star"]), 21, "smallest")
-    assert max(counts) == 40
+    check(nxk.Estimator.from_graph(GRAPHS["star"], rng=0), dense_matrix(GRAPHS["star"]), k, "smallest")
+    assert max(counts) == most
 
 
 @pytest.mark.parametrize("method", ["_lanczos", "_shift_invert"])

@@ -123,8 +123,9 @@ class LanczosEigensolver:
         Stopping late wastes half of those steps, so their number balances that against the price of reading.
         """
         if self._needs_lanes:
-            count = min(4 * self._lanes.count, 2 * self._count)  # Two for each copy always suffice.
-            self._lanes, self._needs_lanes = self._start(max(LANES, count)), False
+            # Two lanes for each copy always suffice. The kernel takes them in whole groups of LANES.
+            count = LANES * math.ceil(min(4 * self._lanes.count, 2 * self._count) / LANES)
+            self._lanes, self._needs_lanes = self._start(count), False
         lanes, done = self._lanes, max(self.steps, 2 * self._count, 8)
         steps = math.ceil(min(math.sqrt(done * self._reading_work(done) / lanes.step_work), done))
         # The progress bar counts the steps that are forecast, and at least these.
