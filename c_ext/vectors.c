@@ -67,7 +67,7 @@ INLINE void any_product(const int64_t columns, const int distant, int by_differe
 void kf_product(const kf_network *net, const int32_t *order, int by_differences, double unit, double shift,
                 int64_t columns, const double *vectors, double *images) {
     scaled_matrix m = {*net, order, unit, shift};
-    if (columns == 1 && net->n <= CACHED_SINGLE) any_product(1, 0, by_differences, m, vectors, images);
+    if (columns == 1 && !order && net->n <= CACHED_SINGLE) any_product(1, 0, by_differences, m, vectors, images);
     else BY_WIDTH(any_product, columns, 1, by_differences, m, vectors, images);
 }
 

@@ -201,7 +201,9 @@ class ManyGraphs(Generic[T]):
     def _finish_wave(self) -> None:
         job, stacks = self._job, list(self._stacks.values())
         tasks = (([small for *_, small in stack], self._kind) for stack in stacks)
-        results = job.map(_stack_task, self._quantity, tasks, len(stacks), TASK_WORK)
+        # A stack is brief, so one worker need not hand it to a thread to stay open to Ctrl-C.
+        run = job.map_here if job.workers == 1 and self._executor is None else job.map
+        results = run(_stack_task, self._quantity, tasks, len(stacks), TASK_WORK)
         for stack, rows in zip(stacks, results, strict=True):
             self._algorithms.append((stack[0][0], [Algorithm.DENSE]))
             for (number, name, small), found in zip(stack, rows, strict=True):

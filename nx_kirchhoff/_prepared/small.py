@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from itertools import chain, count
+from itertools import chain, count, repeat
 from operator import contains, methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._input.graphs import is_misspelt
+from .._input.graphs import is_misspelt, weights_in
 from .._input.matrices import GRAPH_MATRICES
 from .._kernels.buffers import Floats
 from .._matrix.arrays import EPSILON
@@ -32,18 +32,22 @@ MOST_WEIGHT = 1e100
 
 
 class SmallGraph(NamedTuple):
-    """An adjacency by rows: their `lengths`, and their entries' `columns` and `weights`."""
+    """An adjacency by rows: their `lengths`, and their entries' `columns` and `weights`, if any is not 1.
 
-    lengths: list[int]
-    columns: list[int]
-    weights: list[float]
+    The graph has under 256 nodes, so bytes hold the numbers. They are quick to join and to collect.
+    """
+
+    lengths: bytes
+    columns: bytes
+    weights: list[float] | None
 
     @property
     def n(self) -> int:
         return len(self.lengths)
 
     def adjacency(self) -> sp.csr_array:
-        return sp.csr_array((self.weights, self.columns, np.cumsum([0, *self.lengths])), (self.n,) * 2, float)
+        arrays = self.weights or np.ones(len(self.columns)), list(self.columns), np.cumsum([0, *self.lengths])
+        return sp.csr_array(arrays, (self.n,) * 2, float)
 
 
 def small_graph(graph: Any, weight: object, kind: object) -> SmallGraph | None:
@@ -69,26 +73,27 @@ def small_graph(graph: Any, weight: object, kind: object) -> SmallGraph | None:
         arcs = {(u, v): edge for u, row in zip(nodes, rows, strict=True) for v, edge in row.items()}
         if any(arcs.get((v, u)) is not edge for (u, v), edge in arcs.items()):
             return None
-    index = dict(zip(nodes, count()))
-    columns = list(map(index.__getitem__, chain.from_iterable(rows)))
-    edges = list(chain.from_iterable(map(methodcaller("values"), rows))) if weight is not None else []
-    if not any(edges):
-        return SmallGraph(list(map(len, rows)), columns, [1.0] * len(columns))
-    weights = [edge.get(weight, 1) for edge in edges]
+    index, lengths = dict(zip(nodes, count())), bytes(map(len, rows))
+    columns = bytes(map(index.__getitem__, chain.from_iterable(rows)))
+    if weight is None or not any(chain.from_iterable(map(methodcaller("values"), rows))):
+        return SmallGraph(lengths, columns, None)
+    weights = weights_in(rows, weight, is_multigraph=False)
     if not set(map(type, weights)) <= {int, float, np.float64}:
         return None
     sizes = set(map(abs, weights) if kind in ("signed", "adjacency") else weights)
     is_in_range = all(1 / MOST_WEIGHT < size < MOST_WEIGHT for size in sizes)
     is_plain = is_in_range and max(sizes) <= MOST_SPREAD * min(sizes)
-    return SmallGraph(list(map(len, rows)), columns, weights) if is_plain else None
+    return SmallGraph(lengths, columns, weights) if is_plain else None
 
 
 def small_eigenvalues(graphs: Sequence[SmallGraph], kind: str) -> tuple[Floats, Floats]:
     """Returns a row of eigenvalues for each of these graphs of one size, and a column of their round-off."""
-    n, (lengths, columns, weights) = graphs[0].n, map(chain.from_iterable, zip(*graphs, strict=True))
+    n, (lengths, columns, weights) = graphs[0].n, zip(*graphs, strict=True)
     stack = np.zeros((len(graphs), n * n))
-    starts = np.arange(0, stack.size, n).repeat(np.fromiter(lengths, np.intp))
-    stack.ravel()[starts + np.fromiter(columns, np.intp)] = np.fromiter(weights, np.float64)
+    places = np.arange(0, stack.size, n).repeat(np.frombuffer(b"".join(lengths), np.uint8))
+    places += np.frombuffer(b"".join(columns), np.uint8)
+    listed = chain.from_iterable(own.weights or repeat(1, len(own.columns)) for own in graphs)
+    stack.ravel()[places] = np.fromiter(listed, np.float64) if any(weights) else 1
     blocks = stack.reshape(-1, n, n)
     if kind != "adjacency":
         degrees = abs(blocks).sum(axis=2)

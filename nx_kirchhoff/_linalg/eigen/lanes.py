@@ -30,6 +30,8 @@ PANEL_NUMBERS = 2**22
 PANEL_VECTORS = 32
 # and of at most this many steps, so that a short run takes little memory. A judgement.
 PANEL_STEPS = 256
+# Steps are taken one by one, so a thread needs this many times the usual work to repay waking it. Measured.
+HANDOVERS = 3
 # The counted work of a step's calls from Python, by a rough timing.
 CALL_WORK = 3e4
 
@@ -92,7 +94,10 @@ class Lanes:
     def _recurrence(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yields each step's vectors, the factors that normalise them, and its alphas and betas."""
         start = self._project(np.random.default_rng(self._key).standard_normal((self._matrix.n, self.count)))
-        recurrence, share = self._matrix.open_recurrence(start), threads_for(self.step_work, self._job)
+        recurrence, share = (
+            self._matrix.open_recurrence(start),
+            threads_for(self.step_work / HANDOVERS, self._job),
+        )
         while True:
             vectors, scales = recurrence.current
             yield vectors, scales, recurrence.steps(1, share)[:, 0]
