@@ -122,9 +122,8 @@ class ShiftInvertLanczos:
         ritz, width, may_hide = search.ritz(), search.width, False
         count, allowed = self._met(ritz, left)
         for last in range(width - 1, min(count, left - 1)):
-            if ritz.values[last - width + 1] - ritz.values[last] <= CLUSTER * max(
-                allowed[last], _noise(ritz)
-            ):
+            spread = ritz.values[last - width + 1] - ritz.values[last]
+            if spread <= CLUSTER * max(allowed[last], _noise(ritz)):
                 count, may_hide = last + 1, True
                 break
         # The pairs still to come may be far smaller than they seem, so they must not set the tolerance.
@@ -163,10 +162,8 @@ class ShiftInvertLanczos:
         reach = np.clip(self._goal.rtol / (100 * ROUNDINGS * EPSILON), 2, APPROACH**2)
         if not (count := int(np.sum(values >= values[:1] / reach))):
             return 0
-        images, distances = (
-            self._product(found.search.vectors(ritz.coefficients[:, :count])),
-            self._distances(values[:count]),
-        )
+        images = self._product(found.search.vectors(ritz.coefficients[:, :count]))
+        distances = self._distances(values[:count])
         vectors = unstoppable(lambda: scipy.linalg.qr(images, mode="economic")[0], 2.0 * system.n * count**2)
         gaps = -np.diff(ritz.values, prepend=np.inf, append=ritz.values[-1])
         gaps = np.minimum(gaps[:-1], gaps[1:])[:count] * (not found.may_hide)
