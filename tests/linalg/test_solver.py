@@ -240,13 +240,13 @@ def test_iteration_limits():
 def processes(monkeypatch):
     """Every set-up counts as long."""
     prefer("approximate", monkeypatch)
-    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", 0)
+    monkeypatch.setattr(approximate_cholesky, "IN_PLACE_WORK", 0)
     return calls_of(approximate_cholesky._ChildProcess, "__init__", monkeypatch)
 
 
 def test_a_long_set_up_runs_in_one_process_with_the_same_bits(processes, monkeypatch):
     there = nxk.pseudoinverse(GRAPH) @ RIGHT
-    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", math.inf)
+    monkeypatch.setattr(approximate_cholesky, "IN_PLACE_WORK", math.inf)
     np.testing.assert_array_equal(nxk.pseudoinverse(GRAPH) @ RIGHT, there)
     assert len(processes) == 1
 
@@ -271,7 +271,7 @@ def test_where_no_process_can_start_the_set_up_runs_here(monkeypatch):
 
 @pytest.mark.parametrize("python", ["talks", None, ""])
 def test_the_child_process_in_an_odd_python(python, monkeypatch, tmp_path):
-    monkeypatch.setattr(approximate_cholesky, "BRIEF_WORK", 0)
+    monkeypatch.setattr(approximate_cholesky, "IN_PLACE_WORK", 0)
     if python:
         (tmp_path / "sitecustomize.py").write_text("print('x' * 99_999, flush=True); print('y', end='')")
         monkeypatch.syspath_prepend(tmp_path)

@@ -23,7 +23,7 @@ from ..._kernels.buffers import Floats
 from ..._matrix.arrays import EPSILON
 from ..._matrix.sparse import SparseMatrix
 from ..._runtime.caching import cached_property
-from ..._runtime.waiting import BRIEF_WORK, unstoppable
+from ..._runtime.waiting import unstoppable
 from . import approximate_process
 from .approximate_process import READY, Laplacian, factored
 from .system import System
@@ -32,6 +32,11 @@ from .system import System
 SETUP_PRODUCTS = 150
 # The price of applying the preconditioner to one vector, in products; a rough estimate.
 APPLY_PRODUCTS = 2.5
+# A set-up of up to this counted work, 0.4 s, keeps Ctrl-C waiting instead. Measured: at that size, starting a
+# child and piping vectors to it doubles the time of a call.
+IN_PLACE_WORK = 4e8
+# The bytes that a pipe to the child holds: the most that Linux allows by default. Measured: it saves a fifth.
+PIPE_BYTES = 2**20
 # A shift below this share of the norm is left out, since its inverse would magnify round-off past the
 # solution. It is ε², with a margin chosen by judgement.
 NEGLIGIBLE = 1e8 * EPSILON**2
@@ -54,6 +59,12 @@ class _ChildProcess:
         self._process = subprocess.Popen(
             command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
         )
+        if sys.platform == "linux":
+            import fcntl  # Windows has no such module.
+
+            for end in filter(None, (self._process.stdin, self._process.stdout)):
+                with suppress(OSError):
+                    fcntl.fcntl(end, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
         self._unsent: list[object] = [laplacian]
         self.end = weakref.finalize(self, _end, self._process, os.getpid())
 
@@ -120,7 +131,7 @@ class ApproximateCholesky:
     def _potentials(self, rows: Floats) -> Floats:
         """Returns the approximate potentials for the currents in these rows."""
         has_python = sys.executable and not hasattr(sys, "frozen")  # An embedded or frozen program has none.
-        if has_python and self.setup_work > BRIEF_WORK and "_solve_in_place" not in vars(self):
+        if has_python and self.setup_work > IN_PLACE_WORK and "_solve_in_place" not in vars(self):
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # Without a child, Ctrl-C must wait.
                 return self._solve_in_child(rows)
         return self._solve_in_place(rows)
